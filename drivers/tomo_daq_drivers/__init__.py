@@ -1,0 +1,5 @@
+"""QCoDeS instruments. The exports are listed in `__init__.pyi`; each loads its vendor code on first use."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

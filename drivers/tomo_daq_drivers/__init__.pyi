@@ -1,0 +1,5 @@
+from .alazar import AlazarHomodyne as AlazarHomodyne
+from .artiq import ArtiqPMT as ArtiqPMT
+from .estimator import LiveEstimator as LiveEstimator
+from .lecroy import LeCroyHomodyne as LeCroyHomodyne
+from .nidaq import NIDaqPMT as NIDaqPMT

@@ -1,0 +1,152 @@
+"""What every instrument that produces shots has in common."""
+
+import threading
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, Protocol, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qcodes.instrument import Instrument, InstrumentBaseKWArgs
+
+from tomo_daq.errors import InputError, InstrumentError, Notice
+from tomo_daq.estimation.likelihood import Batch
+from tomo_daq.models.base import Model
+
+
+class Sink(Protocol):
+    """Where a driver puts its shots. `tomo_daq.Sender` is one."""
+
+    def send(self, **columns: ArrayLike) -> None:
+        """Take a batch. The caller may reuse the arrays afterwards."""
+
+    def warn(self, code: str, message: str) -> None:
+        """Attach a warning to the run. It replaces an earlier one with the same code."""
+
+    def record_calibration(self, calibration: Mapping[str, Any]) -> None:
+        """Note the calibration, as JSON values, that holds from the next batch on."""
+
+
+class Recording:
+    """A sink that keeps everything in memory."""
+
+    def __init__(self) -> None:
+        self.batches: list[Batch] = []
+        self.warnings: dict[str, Notice] = {}
+        self.calibrations: list[Mapping[str, Any]] = []
+
+    def send(self, **columns: ArrayLike) -> None:
+        self.batches.append({name: np.array(values) for name, values in columns.items()})
+
+    def warn(self, code: str, message: str) -> None:
+        self.warnings[code] = Notice(code, message)
+
+    def record_calibration(self, calibration: Mapping[str, Any]) -> None:
+        self.calibrations.append(calibration)
+
+    def columns(self) -> Batch:
+        """All batches joined, ready for `reconstruct(model, **columns)`."""
+        names = self.batches[0] if self.batches else ()
+        return {name: np.concatenate([batch[name] for batch in self.batches]) for name in names}
+
+
+class ShotSource(Instrument):
+    """An instrument that delivers batches to a sink, in the foreground or from a background thread."""
+
+    def __init__(self, name: str, **kwargs: Unpack[InstrumentBaseKWArgs]) -> None:
+        self._busy = threading.Lock()
+        self._stop = threading.Event()
+        self._thread: threading.Thread | None = None
+        self._failure: Exception | None = None
+        self.last_recording = Recording()
+        """What the latest `acquire` took, also if it ended in an error."""
+        super().__init__(name, **kwargs)
+
+    @abstractmethod
+    def measurement_model(self) -> Model:
+        """The model for this instrument's batches, with its present calibration."""
+
+    @abstractmethod
+    def calibration_record(self) -> dict[str, Any]:
+        """The present calibration as JSON values, to be stored with a run."""
+
+    @abstractmethod
+    def _run(self, sink: Sink, shots: int | None, stop: threading.Event) -> None:
+        """Send batches until at least `shots` are sent, or without end, and return soon after `stop` is set.
+
+        Shots taken before a fault are sent before it is raised, and the device is left ready to run again.
+        """
+
+    @property
+    def acquiring(self) -> bool:
+        return self._busy.locked()
+
+    def acquire(self, shots: int) -> Batch:
+        """Take at least `shots` shots and return their columns. Warnings are logged and kept."""
+        recording = Recording()
+        self._claim(shots)
+        self.last_recording = recording
+        try:
+            self._run_claimed(recording, shots)
+        finally:
+            for notice in recording.warnings.values():
+                self.log.warning("%s", notice)
+        return recording.columns()
+
+    def stream(self, sink: Sink, shots: int) -> None:
+        """Send at least `shots` shots to `sink`, and return when that is done."""
+        self._claim(shots)
+        self._run_claimed(sink, shots)
+
+    def start(self, sink: Sink, shots: int | None = None) -> None:
+        """Stream in the background until `stop`, a fault, or `shots` shots."""
+        self._claim(shots)
+        self._failure = None
+        self._thread = threading.Thread(
+            target=self._run_in_background, args=(sink, shots), name=self.name, daemon=True
+        )
+        self._thread.start()
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Whether the background stream ended within `timeout` seconds. Raises the fault that ended it."""
+        if self._thread is not None:
+            self._thread.join(timeout)
+            if self._thread.is_alive():
+                return False
+        failure, self._failure = self._failure, None
+        if failure is not None:
+            raise failure
+        return True
+
+    def stop(self) -> None:
+        """End the background stream. Raises the fault, if one ended it earlier."""
+        self._stop.set()
+        self.wait()
+
+    def close(self) -> None:
+        # QCoDeS strips the attributes on closing, and may close twice.
+        thread = self.__dict__.get("_thread")
+        if thread is not None:
+            self._stop.set()
+            thread.join()
+        super().close()
+
+    def _claim(self, shots: int | None) -> None:
+        if shots is not None and not shots >= 1:
+            raise InputError(f"shots must be at least 1, not {shots}")
+        if not self._busy.acquire(blocking=False):
+            raise InstrumentError(f"{self.name} is already acquiring: call stop() first")
+        self._stop.clear()
+
+    def _run_claimed(self, sink: Sink, shots: int | None) -> None:
+        try:
+            self._run(sink, None if shots is None else int(shots), self._stop)
+        finally:
+            self._busy.release()
+
+    def _run_in_background(self, sink: Sink, shots: int | None) -> None:
+        try:
+            self._run_claimed(sink, shots)
+        except Exception as error:  # noqa: BLE001 - raised again in the user's thread by wait()
+            self._failure = error
+            self.log.error("acquisition ended: %s", error)

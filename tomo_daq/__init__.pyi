@@ -1,0 +1,16 @@
+from .analysis.estimate import Estimate as Estimate
+from .analysis.estimator import OnlineEstimator as OnlineEstimator
+from .analysis.estimator import reconstruct as reconstruct
+from .analysis.metrics import fidelity as fidelity
+from .analysis.metrics import mean_photon_number as mean_photon_number
+from .analysis.metrics import purity as purity
+from .analysis.targets import target_state as target_state
+from .analysis.wigner import wigner as wigner
+from .errors import InputError as InputError
+from .errors import InstrumentError as InstrumentError
+from .errors import StreamError as StreamError
+from .errors import TomoError as TomoError
+from .estimation.window import Window as Window
+from .models.homodyne import Homodyne as Homodyne
+from .models.pauli import Pauli as Pauli
+from .models.povm import Povm as Povm

@@ -1,0 +1,1 @@
+"""The commands and the pytest plugin: the one place that joins library, drivers and simulators."""

@@ -1,0 +1,1 @@
+"""The likelihood solver. It knows a measurement only as a linear map."""

@@ -1,0 +1,1 @@
+"""Data files, run files and exports."""

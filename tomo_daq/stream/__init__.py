@@ -1,0 +1,1 @@
+"""Batches to the service, and estimates back, over ZeroMQ."""
