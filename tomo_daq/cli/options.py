@@ -1,0 +1,120 @@
+"""The options of every command that yields an estimate."""
+
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from tomo_daq.errors import InputError
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from tomo_daq.models.base import Model
+
+
+def positive(value: float | None) -> float | None:
+    """A callback for options; Typer's own `min` lets NaN through."""
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter(f"must be a positive number, not {value:g}")
+    return value
+
+
+Gap = Annotated[
+    float, typer.Option(help="Stop this close to the maximum log-likelihood, in nats.", callback=positive)
+]
+Target = Annotated[
+    str | None,
+    typer.Option(help="Give the fidelity to fock:1, cat:1.8:odd, ghz, ... or a .npy file.", metavar="STATE"),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+
+
+def load_target(target: str | None, model: "Model") -> "NDArray[Any] | None":
+    """The state that `--target` names, as a ket or density matrix of the model's size."""
+    if target is None:
+        return None
+    from tomo_daq.analysis.targets import target_state
+    from tomo_daq.io.array_tables import load_npy
+
+    state = load_npy(Path(target)) if target.lower().endswith(".npy") else target
+    try:
+        return target_state(state, model)
+    except InputError as error:
+        raise InputError(f"--target {target}: {error}") from None
+
+
+def check_writable(flag: str, path: Path) -> None:
+    """Refuse now an output file that could not be written once the work is done."""
+    if path.is_dir():
+        raise InputError(f"{flag} {path}: this is a folder; give a file name")
+    if not path.parent.is_dir():
+        raise InputError(f"{flag} {path}: there is no folder {path.parent}")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"{flag} {path}: no permission to write there")
+
+
+@dataclass(frozen=True)
+class Solving:
+    """How the solver works, where it runs in this process."""
+
+    gap: Gap = 0.1
+    method: Annotated[str, typer.Option(help="The iteration to use.", metavar="accelerated|diluted|rrr")] = (
+        "accelerated"
+    )
+    epsilon: Annotated[
+        str | None,
+        typer.Option(
+            help="The diluted step's size: a number, adaptive, optimal or random.", metavar="EPSILON"
+        ),
+    ] = None
+    max_iterations: Annotated[
+        int | None, typer.Option(help="Give up after this many iterations.", min=1, metavar="N")
+    ] = None
+
+    def __post_init__(self) -> None:
+        from tomo_daq.estimation.solver import SolverOptions
+
+        SolverOptions(**self.keywords())
+
+    def keywords(self) -> dict[str, Any]:
+        """As arguments for `OnlineEstimator`."""
+        epsilon: float | str | None
+        try:
+            epsilon = None if self.epsilon is None else float(self.epsilon)
+        except ValueError:
+            epsilon = self.epsilon
+        limit = {} if self.max_iterations is None else {"max_iterations": self.max_iterations}
+        return {"gap": self.gap, "method": self.method, "epsilon": epsilon, **limit}
+
+
+@dataclass(frozen=True)
+class Output:
+    """What to work out from the final estimate, and where to put it."""
+
+    target: Target = None
+    intervals: Annotated[bool, typer.Option("--intervals", help="Add confidence intervals.")] = False
+    confidence: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95
+    json: Json = False
+    plot: Annotated[Path | None, typer.Option(help="Save a picture: .png, .pdf, .svg.", metavar="FILE")] = (
+        None
+    )
+    out: Annotated[
+        Path | None, typer.Option(help="Save the estimate: .nc, .h5, .npz, .mat.", metavar="FILE")
+    ] = None
+
+    def __post_init__(self) -> None:
+        if not 0 < self.confidence < 1:
+            raise InputError(f"--confidence is a fraction such as 0.95, not {self.confidence:g}")
+        if self.plot is not None:
+            check_writable("--plot", self.plot)
+        if self.out is not None:
+            check_writable("--out", self.out)
+
+    @property
+    def level(self) -> float | None:
+        """The confidence of the intervals, or None if none were asked for."""
+        return self.confidence if self.intervals else None
