@@ -1,0 +1,218 @@
+"""How many photons a detector counts, given how many of its ions are bright."""
+
+from abc import abstractmethod
+from functools import lru_cache, reduce
+from typing import Annotated, Literal, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import Field, model_validator
+from scipy.special import gammaln, ive, xlogy
+
+from tomo_daq.errors import InputError
+from tomo_daq.estimation.likelihood import Vector
+from tomo_daq.models.base import Frozen
+from tomo_daq.models.columns import MAX_COUNT, count_column
+
+MAX_MEAN = 2000
+"""Photons from one ion in one gate."""
+MAX_HISTOGRAM = 4096
+MAX_SWITCHES = 10
+"""Mean changes of state in one gate. Beyond this a count says nothing of the state before it."""
+
+Mean: TypeAlias = Annotated[float, Field(ge=0, le=MAX_MEAN)]
+Switches: TypeAlias = Annotated[float, Field(ge=0, le=MAX_SWITCHES)]
+Histogram: TypeAlias = Annotated[
+    tuple[Annotated[int, Field(ge=0, lt=MAX_COUNT)], ...], Field(min_length=1, max_length=MAX_HISTOGRAM)
+]
+
+
+class Readout(Frozen):
+    """The distribution of one detector's count, for each number of bright ions before it."""
+
+    def log_probabilities(self, photons: ArrayLike, ions: int = 1) -> Vector:
+        """log P(photons[i] | k of `ions` are bright), shape (len(photons), ions + 1). Always finite."""
+        counts = count_column("photons", photons)
+        table = self.log_table(ions)
+        beyond = counts >= len(table)
+        result = table[np.minimum(counts, len(table) - 1)]
+        if beyond.any():
+            wild, index = np.unique(counts[beyond], return_inverse=True)
+            result[beyond] = self._evaluate(wild, ions)[index]
+        return result
+
+    def log_table(self, ions: int = 1) -> Vector:
+        """`log_probabilities` of 0, 1, 2, ... photons, as far as counts are at all likely. Read-only."""
+        return _table(self, ions)
+
+    def require_ions(self, ions: int) -> None:
+        """Refuse a number of ions that this readout does not describe."""
+
+    @abstractmethod
+    def _ceiling(self, ions: int) -> int: ...
+
+    @abstractmethod
+    def _evaluate(self, photons: NDArray[np.int64], ions: int) -> Vector: ...
+
+
+@lru_cache(maxsize=64)
+def _table(readout: Readout, ions: int) -> Vector:
+    readout.require_ions(ions)
+    table = readout._evaluate(np.arange(readout._ceiling(ions)), ions)
+    table.setflags(write=False)
+    return table
+
+
+def _log_poisson(photons: NDArray[np.int64], means: Vector) -> Vector:
+    # A mean of exactly zero would make one stray photon infinitely unlikely.
+    means = np.maximum(means, 1e-12)
+    return xlogy(photons[:, None], means) - means - gammaln(photons[:, None] + 1.0)
+
+
+class _Rates(Readout):
+    bright_mean: Mean
+    """Photons in a gate from one ion that stays bright."""
+    dark_mean: Mean
+    """Photons in a gate from one ion that stays dark."""
+    background: Mean = 0.0
+    """Photons in a gate that come from no ion, unless they are already shared out among the means."""
+
+    @model_validator(mode="after")
+    def _bright_exceeds_dark(self) -> Self:
+        if self.bright_mean <= self.dark_mean:
+            raise ValueError(
+                f"bright_mean ({self.bright_mean:g}) must exceed dark_mean ({self.dark_mean:g}); "
+                "if |0> is the dark state, say so with bright_state=1"
+            )
+        return self
+
+    def _means(self, bright: ArrayLike, ions: int) -> Vector:
+        contrast = self.bright_mean - self.dark_mean
+        return self.background + ions * self.dark_mean + contrast * np.asarray(bright, dtype=np.float64)
+
+    def _ceiling(self, ions: int) -> int:
+        most = float(self._means(ions, ions))
+        return int(most + 9 * most**0.5) + 16
+
+
+class PoissonReadout(_Rates):
+    """With k of n ions bright, a Poisson count of mean k bright_mean + (n - k) dark_mean + background."""
+
+    kind: Literal["poisson"] = "poisson"
+
+    def _evaluate(self, photons: NDArray[np.int64], ions: int) -> Vector:
+        return _log_poisson(photons, self._means(np.arange(ions + 1), ions))
+
+
+class DecayReadout(_Rates):
+    """Poisson counts from ions that each jump between bright and dark during the gate, any number of times.
+
+    The count is Poissonian given the time that the ions spend bright, and that time is integrated over.
+    """
+
+    kind: Literal["decay"] = "decay"
+    bright_to_dark: Switches = 0.0
+    """The rate at which a bright ion is pumped dark, times the length of the gate."""
+    dark_to_bright: Switches = 0.0
+    """The rate at which a dark ion turns bright, times the length of the gate: gate / lifetime."""
+
+    def _evaluate(self, photons: NDArray[np.int64], ions: int) -> Vector:
+        # Steps of an eighth of a photon, except where that many would take too long.
+        steps = min(128 * int(np.ceil(self.bright_mean / 16)), 2048 // ions // 2 * 2)
+        dark = _time_unchanged(self.dark_to_bright, self.bright_to_dark, steps)[::-1]
+        bright = _time_unchanged(self.bright_to_dark, self.dark_to_bright, steps)
+        weights = np.transpose([_added([bright] * k + [dark] * (ions - k)) for k in range(ions + 1)])
+        means = self._means(np.arange(ions * steps + 1) / steps, ions)
+        parts = []
+        for start in range(0, len(photons), 512):
+            logs = _log_poisson(photons[start : start + 512], means)
+            peak = logs.max(axis=1, keepdims=True)
+            parts.append(peak + np.log(np.maximum(np.exp(logs - peak) @ weights, 1e-300)))
+        return np.concatenate(parts)
+
+
+def _time_unchanged(leave: float, back: float, steps: int) -> Vector:
+    """Simpson weights, at t = 0, 1/steps .. 1, of the fraction of the gate spent in the initial state.
+
+    For a two-state Markov process its density is exp(-a t - b (1 - t)) [a I0(z) + a b t 2 I1(z) / z],
+    with z = 2 sqrt(a b t (1 - t)), beside a probability exp(-a) of never leaving.
+    """
+    t = np.linspace(0, 1, steps + 1)
+    z = np.maximum(2 * np.sqrt(leave * back * t * (1 - t)), 1e-30)
+    density = np.exp(z - leave * t - back * (1 - t)) * (ive(0, z) + 2 * back * t * ive(1, z) / z)
+    weights = density * np.r_[1, np.tile([4, 2], steps // 2)[:-1], 1]
+    weights *= -np.expm1(-leave) / weights.sum()
+    weights[-1] += np.exp(-leave)
+    return weights
+
+
+def _added(distributions: list[Vector]) -> Vector:
+    return reduce(np.convolve, distributions)
+
+
+class HistogramReadout(Readout):
+    """The histograms of reference runs, smoothed so that no count has probability zero.
+
+    A bin with h shots keeps h / (h + 5) of them and spreads the rest as a Poisson distribution around
+    itself, so full bins stay as measured and sparse tails are filled in. Half a shot more is spread over
+    all counts as a geometric distribution.
+    """
+
+    kind: Literal["histogram"] = "histogram"
+    histograms: Annotated[tuple[Histogram, ...], Field(min_length=2, max_length=9)]
+    """histograms[k][n] is the number of shots with n photons when k ions were bright.
+
+    A pair, (dark, bright), describes one ion. For several ions it is convolved, its background included.
+    """
+
+    @model_validator(mode="after")
+    def _brighter_in_turn(self) -> Self:
+        if not all(any(histogram) for histogram in self.histograms):
+            raise ValueError("every histogram needs at least one shot")
+        means = self._means()
+        if np.any(np.diff(means) <= 0):
+            raise ValueError(f"histograms go from dark to bright, but their means are {means.round(2)}")
+        return self
+
+    def require_ions(self, ions: int) -> None:
+        if len(self.histograms) not in (2, ions + 1):
+            raise InputError(
+                f"the histograms are of {len(self.histograms) - 1} ions, but the detector sees {ions}"
+            )
+
+    def _means(self) -> Vector:
+        return np.array([np.average(np.arange(len(shots)), weights=shots) for shots in self.histograms])
+
+    def _ceiling(self, ions: int) -> int:
+        longest = max(map(len, self.histograms)) * (ions if len(self.histograms) == 2 else 1)
+        return int(longest + 9 * longest**0.5) + 16
+
+    def _evaluate(self, photons: NDArray[np.int64], ions: int) -> Vector:
+        size = self._ceiling(ions)
+        log_ratio = -np.log1p(1 / (self._means()[-1] + 1))
+        smooth = [_smoothed(np.array(shots, dtype=float), size, log_ratio) for shots in self.histograms]
+        if len(smooth) != ions + 1:
+            dark, bright = smooth
+            smooth = [
+                reduce(lambda a, b: np.convolve(a, b)[:size], [bright] * k + [dark] * (ions - k))
+                for k in range(ions + 1)
+            ]
+        inside = np.minimum(photons, size - 1)
+        return (
+            np.log(np.maximum(np.transpose(smooth), 1e-300))[inside] + log_ratio * (photons - inside)[:, None]
+        )
+
+
+def _smoothed(shots: Vector, size: int, log_ratio: float) -> Vector:
+    photons = np.arange(size)
+    spread = 5 * shots / (shots + 5)
+    result = -0.5 * np.expm1(log_ratio) * np.exp(log_ratio * photons)
+    result[: len(shots)] += shots - spread
+    for count in np.flatnonzero(shots):
+        result += spread[count] * np.exp(_log_poisson(photons, np.array([float(count)]))[:, 0])
+    return result / (shots.sum() + 0.5)
+
+
+AnyReadout: TypeAlias = Annotated[
+    PoissonReadout | DecayReadout | HistogramReadout, Field(discriminator="kind")
+]
