@@ -1,0 +1,34 @@
+"""The Wigner function of one mode."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tomo_daq.analysis.metrics import density_matrix
+from tomo_daq.errors import InputError
+from tomo_daq.estimation.likelihood import Vector
+from tomo_daq.models.columns import real_column
+from tomo_daq.models.fock import wave_functions
+
+
+def wigner(rho: ArrayLike, x: ArrayLike, p: ArrayLike | None = None) -> Vector:
+    """W at [p index, x index], as images are drawn. `p` is `x` unless given.
+
+    W(x, p) = (1 / pi) * integral of <x + y|rho|x - y> exp(-2 i p y) dy. It integrates to 1, and the vacuum
+    has W(0, 0) = 1 / pi. The integrand is band-limited, so the sum over a fine enough grid of y is exact.
+    """
+    matrix = density_matrix(rho)
+    xs = real_column("x", x)
+    ps = xs if p is None else real_column("p", p)
+    if xs.ndim != 1 or ps.ndim != 1:
+        raise InputError("x and p must be the axes of the grid, each of one dimension")
+    reach = np.sqrt(2 * len(matrix) + 1) + 5
+    step = np.pi / (2 * reach)
+    y = np.arange(0, reach, step)
+    weights = np.where(y > 0, 2, 1) * step / np.pi  # -y gives the complex conjugate of y
+    coherence = np.empty((len(y), len(xs)), dtype=np.complex128)
+    for start in range(0, len(xs), 32):
+        centres = np.clip(xs[start : start + 32], -2 * reach, 2 * reach)
+        left, right = (wave_functions(len(matrix), centres + sign * y[:, None]) for sign in (1, -1))
+        coherence[:, start : start + 32] = (left * np.tensordot(matrix, right, 1)).sum(axis=0)
+    kernel = weights * np.exp(-2j * np.outer(ps, y)) * (np.abs(ps) < reach)[:, None]
+    return np.ascontiguousarray((kernel @ coherence).real)

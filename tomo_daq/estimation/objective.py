@@ -1,0 +1,142 @@
+"""The function that the solver climbs, in terms of a factor A of the state: rho = A A^dagger."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tomo_daq.errors import InputError
+from tomo_daq.estimation.likelihood import Likelihood, Matrix, Vector
+from tomo_daq.estimation.linalg import eigh, inner, top_eigenvalue
+from tomo_daq.estimation.maps import Selected, Transformed
+
+INVISIBLE = 1e-12
+"""Directions in which G is smaller than this, relative to its largest eigenvalue, are never detected."""
+
+
+@dataclass(frozen=True)
+class Change:
+    """What adding a traceless matrix to the state does to each term of the objective."""
+
+    relative: Vector
+    """(change of p_j) / p_j."""
+    linear: float
+
+
+class Objective:
+    """F(rho) = sum_j f_j log p_j + Tr(S rho), over the outcomes that were seen.
+
+    Where the operators sum to some G, the state here is G^(1/2) rho G^(1/2), normalised, for which they sum
+    to the identity. `inward` and `outward` convert.
+    """
+
+    def __init__(self, likelihood: Likelihood, shift: Matrix | None = None) -> None:
+        self.measurement = likelihood.measurement
+        self.counts = np.asarray(likelihood.counts, dtype=np.float64)
+        seen = np.flatnonzero(self.counts > 0)
+        if not len(seen):
+            raise InputError("there are no data to fit")
+        if len(seen) < len(self.counts):
+            self.measurement = Selected(self.measurement, seen, len(self.counts))
+            self.counts = self.counts[seen]
+        self.shots = float(self.counts.sum())
+        self.frequencies = self.counts / self.shots
+        self.constant = likelihood.constant
+        self.evaluations = 0
+        self.shift = shift
+        self._whitening: Matrix | None = None
+        if likelihood.total is not None:
+            values, vectors = eigh(likelihood.total)
+            visible = values > INVISIBLE * values[-1]
+            self._whitening = vectors[:, visible] / np.sqrt(values[visible])
+            self.measurement = Transformed(self.measurement, self._whitening)
+            if shift is not None:
+                self.shift = self._whitening.conj().T @ shift @ self._whitening
+        self.dimension = self.measurement.dimension
+        self.identity = np.eye(self.dimension, dtype=np.complex128)
+
+    def inward(self, rho: Matrix) -> Matrix:
+        return rho if self._whitening is None else _congruent(np.linalg.pinv(self._whitening), rho)
+
+    def outward(self, rho: Matrix) -> Matrix:
+        return _normalised(rho) if self._whitening is None else _congruent(self._whitening, rho)
+
+    def at(self, factor: Matrix) -> "Point":
+        """The point with this factor, its probabilities computed afresh."""
+        self.evaluations += 1
+        factor = factor / np.sqrt(inner(factor, factor))
+        rho = factor @ factor.conj().T
+        return Point(self, factor, rho, self.measurement.probabilities(rho), fresh=True)
+
+
+def _normalised(rho: Matrix) -> Matrix:
+    hermitian = rho + rho.conj().T
+    return hermitian / hermitian.trace().real
+
+
+def _congruent(transform: Matrix, rho: Matrix) -> Matrix:
+    return _normalised(transform @ rho @ transform.conj().T)
+
+
+@dataclass(eq=False)
+class Point:
+    """A state with its probabilities. Everything else is computed when first needed."""
+
+    objective: Objective
+    factor: Matrix
+    rho: Matrix
+    probabilities: Vector
+    fresh: bool = False
+    """False where the probabilities were updated step by step, and so carry the rounding of each step."""
+
+    @cached_property
+    def excess(self) -> Matrix:
+        """R - I, with the shift included. It is the gradient of F / N with respect to rho."""
+        objective = self.objective
+        excess = objective.measurement.operator(objective.frequencies / self.probabilities)
+        excess = excess - objective.identity
+        if objective.shift is not None:
+            mean = inner(objective.shift, self.rho)
+            excess += (objective.shift - mean * objective.identity) / objective.shots
+        return excess
+
+    @cached_property
+    def gradient(self) -> Matrix:
+        """(R - I) A: the gradient of F / 2N with respect to A, and the direction of a diluted step."""
+        return self.excess @ self.factor
+
+    @cached_property
+    def gap(self) -> float:
+        """N (lambda_max(R) - 1), which bounds max F - F (Glancy, Knill and Girard, 2012)."""
+        return self.objective.shots * max(top_eigenvalue(self.excess), 0.0)
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.objective.constant + float(self.objective.counts @ np.log(self.probabilities))
+
+    def change(self, difference: Matrix) -> Change:
+        """The effect of adding the traceless `difference` to rho."""
+        objective = self.objective
+        objective.evaluations += 1
+        relative = objective.measurement.probabilities(difference) / self.probabilities
+        return Change(relative, 0.0 if objective.shift is None else inner(objective.shift, difference))
+
+    def gain(self, change: Change) -> float:
+        """The rise of F, or -inf if a seen outcome would become impossible.
+
+        It is summed from relative changes: at 1e9 shots a difference of two values of F is all rounding.
+        """
+        if not change.relative.min() > -1 + 1e-9:
+            return -np.inf
+        return float(self.objective.counts @ np.log1p(change.relative)) + change.linear
+
+    def step(self, displacement: Matrix) -> tuple["Point", float]:
+        """The point with the factor A + `displacement`, normalised, and the rise of F on going there."""
+        cross = (self.factor + 0.5 * displacement) @ displacement.conj().T
+        cross += cross.conj().T
+        growth = float(cross.trace().real)
+        difference = (cross - growth * self.rho) / (1 + growth)
+        change = self.change(difference)
+        factor = (self.factor + displacement) / np.sqrt(1 + growth)
+        probabilities = self.probabilities + self.probabilities * change.relative
+        return Point(self.objective, factor, self.rho + difference, probabilities), self.gain(change)

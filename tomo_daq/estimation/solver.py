@@ -1,0 +1,94 @@
+"""Iterate to the most likely state, and stop on the certified gap."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from tomo_daq.errors import InputError
+from tomo_daq.estimation.accelerated import Accelerated
+from tomo_daq.estimation.diluted import Rule, diluted_rule, widening_step
+from tomo_daq.estimation.likelihood import Likelihood, Matrix
+from tomo_daq.estimation.linalg import factorise
+from tomo_daq.estimation.objective import Objective, Point
+from tomo_daq.estimation.options import SolverOptions
+from tomo_daq.estimation.result import Fit
+
+__all__ = ["Progress", "SolverOptions", "solve"]
+
+Progress: TypeAlias = Callable[[int, float], object]
+"""Called after each iteration with the iterations so far and the gap."""
+
+PATIENCE = 20
+
+
+def solve(
+    likelihood: Likelihood,
+    options: SolverOptions = SolverOptions(),  # noqa: B008 - immutable
+    *,
+    start: Matrix | None = None,
+    shift: Matrix | None = None,
+    budget: float | None = None,
+    progress: Progress | None = None,
+) -> Fit:
+    """Maximise L(rho), from the state `start` or the maximally mixed one, for at most `budget` seconds.
+
+    With a Hermitian `shift` S, the maximum is that of L(rho) + Tr(S rho) / Tr(G rho), and the gap refers to
+    that sum; the result's `log_likelihood` is L alone. G is the likelihood's `total`, usually the identity.
+    """
+    clock = time.perf_counter()
+    deadline = math.inf if budget is None else clock + budget
+    objective = Objective(likelihood, shift)
+    point = _first_point(objective, likelihood.measurement.dimension, start)
+    rule = _rule(options)
+    may_widen = options.method == "accelerated" or (options.method == "diluted" and start is not None)
+    iterations, checkpoint = 0, point.gap
+    while iterations < options.max_iterations:
+        if point.gap <= options.gap:
+            point = point if point.fresh else objective.at(point.factor)
+            if point.gap <= options.gap:
+                break
+        previous, clock = clock, time.perf_counter()
+        if 3 * clock - 2 * previous > deadline:
+            break
+        moved = None
+        if may_widen and iterations % PATIENCE == PATIENCE - 1:
+            if point.gap > 0.9 * checkpoint:
+                moved = widening_step(point)
+            checkpoint = point.gap
+        moved = moved or rule(point) or (widening_step(point) if may_widen else None)
+        if moved is None:
+            break
+        point, iterations = moved, iterations + 1
+        if progress is not None:
+            progress(iterations, point.gap)
+    point = point if point.fresh else objective.at(point.factor)
+    return Fit(
+        rho=objective.outward(point.rho),
+        log_likelihood=point.log_likelihood,
+        gap=point.gap,
+        converged=bool(point.gap <= options.gap),
+        iterations=iterations,
+        evaluations=objective.evaluations,
+    )
+
+
+def _first_point(objective: Objective, dimension: int, start: Matrix | None) -> Point:
+    if start is not None:
+        floor = float(np.clip(0.01 / objective.shots, 1e-13, 1e-7)) / objective.dimension
+        point = objective.at(factorise(objective.inward(start), floor))
+        if point.probabilities.min() > 0:
+            return point
+    point = objective.at(factorise(objective.inward(np.eye(dimension, dtype=np.complex128))))
+    if not point.probabilities.min() > 0:
+        raise InputError("an outcome was seen that no state can give under this model")
+    return point
+
+
+def _rule(options: SolverOptions) -> Rule:
+    if options.method == "rrr":
+        return diluted_rule(math.inf, options.seed)
+    rule = diluted_rule(options.epsilon or "adaptive", options.seed)
+    return rule if options.method == "diluted" else Accelerated(rule)
