@@ -1,0 +1,67 @@
+"""QCoDeS's ATS9360 driver with buffers that are safe on Linux, and a controller that streams them."""
+
+import ctypes
+import mmap
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from qcodes.instrument_drivers.AlazarTech import AlazarTechATS9360
+from qcodes.instrument_drivers.AlazarTech.ATS import AcquisitionInterface
+
+ENDLESS = 0x7FFFFFFF
+"""The library's value for a number of records without limit."""
+
+
+class OwnedBuffer:
+    """Page-aligned memory that lives as long as this object or any view of it.
+
+    QCoDeS's own buffer, except on Windows, keeps only the address of memory that Python has already freed.
+    """
+
+    def __init__(self, size_bytes: int) -> None:
+        self.size_bytes = size_bytes
+        self.buffer = np.frombuffer(mmap.mmap(-1, size_bytes), np.uint16)
+        self.addr = self.buffer.ctypes.data
+
+    def free_mem(self) -> None:
+        """QCoDeS calls this before it drops the buffer, and dropping it is enough."""
+
+
+class StreamingCard(AlazarTechATS9360):
+    def allocate_and_post_buffer(self, sample_type: Any, n_bytes: int) -> Any:
+        buffer = OwnedBuffer(n_bytes)
+        self.api.post_async_buffer(self._handle, ctypes.c_void_p(buffer.addr), n_bytes)
+        return buffer
+
+    def stream(self, handle: Callable[[NDArray[np.uint16]], bool], started: Callable[[], object]) -> None:
+        """Pass each buffer to `handle` before the card gets it back, until `handle` returns False."""
+        # QCoDeS wants a number of buffers, and hands them over as they come only if it must reuse them.
+        controller: Any = _Controller(handle, started)
+        buffers = (ENDLESS - 1) // self.records_per_buffer()
+        try:
+            with suppress(_Enough):
+                self.acquire(buffers_per_acquisition=buffers, acquisition_controller=controller)
+        finally:
+            self.clear_buffers()
+
+
+class _Enough(Exception):
+    """Raising from a callback is the only way to end an acquisition early."""
+
+
+class _Controller(AcquisitionInterface[None]):
+    def __init__(self, handle: Callable[[NDArray[np.uint16]], bool], started: Callable[[], object]) -> None:
+        self._handle, self._started = handle, started
+
+    def pre_acquire(self) -> None:
+        self._started()
+
+    def handle_buffer(self, buffer: NDArray[Any], buffer_number: int | None = None) -> None:
+        if not self._handle(buffer):
+            raise _Enough
+
+    def post_acquire(self) -> None:
+        pass

@@ -1,0 +1,166 @@
+"""An AlazarTech ATS9360 as a homodyne digitizer."""
+
+import threading
+import time
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+from qcodes import validators
+from qcodes.instrument import Instrument
+from qcodes.instrument_drivers.AlazarTech.ats_api import AlazarATSAPI
+from qcodes.parameters import Parameter
+
+from tomo_daq.calibration.reducer import Warn
+from tomo_daq.calibration.traces import Traces
+from tomo_daq.errors import InputError, InstrumentError, TomoError
+from tomo_daq_drivers.alazar.card import StreamingCard
+from tomo_daq_drivers.digitizer.base import Deliver, HomodyneDigitizer
+from tomo_daq_drivers.digitizer.settings import DigitizerKWArgs
+
+MAX_BUFFER_BYTES = 64 << 20
+_RANGE_VOLTS = 0.4
+_FULL_SCALE = 4095 << 4
+"""The 12-bit code is in the top bits of each word."""
+
+
+class AlazarHomodyne(HomodyneDigitizer):
+    """An ATS9360 that streams a record for each trigger: the detector on input A, the monitor on B.
+
+    Experimental: it has not run on a real card. It is checked against QCoDeS's driver on our simulated card,
+    whose buffer layout and errors follow that driver and the vendor's examples.
+
+    The card records no trigger times, so the trigger's position within a sample is not corrected, and a
+    scanned phase takes the triggers as evenly spread. Clock, coupling and the like are set on `card`.
+
+    Args:
+        api: In place of the vendor's library: an object, or its name, such as "bench.api".
+        dll_path: The vendor's library, if it is not in its usual place on Windows.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        api: AlazarATSAPI | str | None = None,
+        dll_path: str | None = None,
+        system_id: int = 1,
+        board_id: int = 1,
+        **kwargs: Unpack[DigitizerKWArgs],
+    ) -> None:
+        options: dict[str, Any] = {"dll_path": dll_path} if dll_path else {}
+        options["api"] = _find_api(api) if isinstance(api, str) else api
+        super().__init__(name, **kwargs)
+        try:
+            self.card = StreamingCard(f"{name}_card", system_id=system_id, board_id=board_id, **options)
+        except Exception as error:  # noqa: BLE001 - QCoDeS raises a bare Exception for a missing card
+            self.close()
+            raise InstrumentError(f"cannot open the ATS9360: {error}") from None
+        self._identity = {key: str(value) for key, value in self.card.get_idn().items()}
+        self.card.trigger_source2("DISABLE")
+
+        rates = [rate for rate in self.card.sample_rate.val_mapping or () if isinstance(rate, int)]
+        ints = validators.Ints
+        self.sample_rate: Parameter = self._setting("sample_rate", 10**9, validators.Enum(*rates), "S/s")
+        """Of the internal clock."""
+        self.samples_per_record: Parameter = self._setting(
+            "samples_per_record", 256, validators.Multiples(128, min_value=256)
+        )
+        self.trigger_delay: Parameter = self._setting(
+            "trigger_delay", 0, validators.Multiples(8, min_value=0), "samples"
+        )
+        """From the trigger to the record's first sample."""
+        self.trigger_level: Parameter = self._setting(
+            "trigger_level", 0.5, validators.Numbers(-2.5, 2.5), "V"
+        )
+        """At the external trigger input."""
+        self.trigger_slope: Parameter = self._setting("trigger_slope", "POS", validators.Enum("POS", "NEG"))
+        self.records_per_buffer: Parameter = self._setting("records_per_buffer", 2048, ints(1))
+        self.buffers: Parameter = self._setting("buffers", 64, ints(2, 1024))
+        """How many the card may fill before the host must have caught up."""
+        self.shots_per_block = self._setting("shots_per_block", 16_384, ints(1, 1 << 22))
+
+    def get_idn(self) -> dict[str, str | None]:
+        return {key: self._identity[key] for key in ("vendor", "model", "serial", "firmware")}
+
+    def close(self) -> None:
+        card = self.__dict__.get("card")
+        super().close()
+        if card is not None:
+            card.close()
+
+    def _prepare(self, monitor: bool) -> None:
+        size = 4 * self.samples_per_record() * self.records_per_buffer()
+        if size > MAX_BUFFER_BYTES or size * self.buffers() > 64 * MAX_BUFFER_BYTES:
+            raise InstrumentError(
+                f"{self.buffers()} buffers of {size >> 20} MB are too large (at most 64 MB each and 4 GB in "
+                "all): lower records_per_buffer, samples_per_record or buffers"
+            )
+        card = self.card
+        try:
+            with card.syncing():
+                if card.clock_source() == "INTERNAL_CLOCK":
+                    card.sample_rate(int(self.sample_rate()))
+                card.trigger_delay(self.trigger_delay())
+                card.trigger_level1(round(128 + 127 * self.trigger_level() / 2.5))
+                card.trigger_slope1(
+                    f"TRIG_SLOPE_{'POSITIVE' if self.trigger_slope() == 'POS' else 'NEGATIVE'}"
+                )
+            # Without it, a trigger that comes during a record corrupts the data.
+            card.trigger_holdoff(True)
+        except RuntimeError as error:
+            raise InstrumentError(f"the card refused its settings: {error}") from None
+        card.mode("NPT")
+        card.samples_per_record(self.samples_per_record())
+        card.records_per_buffer(self.records_per_buffer())
+        card.allocated_buffers(self.buffers())
+        card.buffer_timeout(round(1000 * self.trigger_timeout()))
+
+    def _capture(self, deliver: Deliver, monitor: bool, warn: Warn, stop: threading.Event) -> None:
+        self.card.channel_selection("AB" if monitor else "A")
+        interval = 1 / self.card.get_sample_rate()
+        shape = self.records_per_buffer(), self.samples_per_record(), 1 + monitor
+        starts = np.full(shape[0], self.trigger_delay() * interval)
+        gain = 2 * _RANGE_VOLTS / _FULL_SCALE
+        previous = 0.0
+
+        def lap() -> float:
+            nonlocal previous
+            before, previous = previous, time.perf_counter()
+            return previous - before
+
+        def handle(buffer: NDArray[np.uint16]) -> bool:
+            words = buffer.reshape(shape)  # The two inputs alternate sample by sample.
+            signal, *others = (
+                Traces(
+                    words[:, :, i], gain, -_RANGE_VOLTS, (15, _FULL_SCALE), interval, starts, channel="AB"[i]
+                )
+                for i in range(shape[2])
+            )
+            return deliver(signal, others[0] if monitor else None, lap()) and not stop.is_set()
+
+        try:
+            self.card.stream(handle, started=lap)
+        except RuntimeError as error:
+            if isinstance(error, TomoError) or not str(error).startswith(("error ", "unknown error ")):
+                raise
+            if not (stop.is_set() and str(error).startswith("error 579:")):
+                raise self._explain(error) from None
+
+    def _explain(self, error: RuntimeError) -> InstrumentError:
+        if str(error).startswith("error 579:"):
+            return self._no_triggers()
+        if str(error).startswith("error 582:"):
+            return InstrumentError(
+                "the card's buffers overflowed because the host fell behind. The earlier shots are kept; the "
+                "card does not count the triggers lost. Lower the trigger rate or raise `buffers`"
+            )
+        return InstrumentError(f"the card failed: {error}")
+
+
+def _find_api(name: str) -> AlazarATSAPI:
+    instrument, _, attribute = name.partition(".")
+    found = Instrument.exist(instrument) and getattr(Instrument.find_instrument(instrument), attribute, None)
+    if not isinstance(found, AlazarATSAPI):
+        raise InputError(f"api {name!r} names no card: write instrument.api, and load that instrument first")
+    return found

@@ -1,0 +1,1 @@
+"""What every homodyne digitizer shares: settings, calibration, phase stepping and reduction."""

@@ -1,0 +1,168 @@
+"""Calibration procedures and runs, for any device that can deliver traces."""
+
+import itertools
+import math
+import threading
+import time
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Unpack
+
+from numpy.typing import ArrayLike
+from qcodes.parameters import ParameterBase
+
+from tomo_daq.calibration.homodyne import calibrate
+from tomo_daq.calibration.reducer import Warn
+from tomo_daq.calibration.traces import Traces
+from tomo_daq.errors import InputError, InstrumentError
+from tomo_daq_drivers.digitizer.run import Run
+from tomo_daq_drivers.digitizer.settings import DigitizerKWArgs, DigitizerSettings
+from tomo_daq_drivers.parameters import find_parameter
+from tomo_daq_drivers.source import Sink
+
+Deliver = Callable[[Traces, Traces | None, float], bool]
+"""Takes signal traces, the monitor's, and the seconds that they span. Returns whether it wants more."""
+
+
+class HomodyneDigitizer(DigitizerSettings):
+    """A new device adds `shots_per_block`, `_prepare` and `_capture`; the rest is here.
+
+    With stepped phases, a run of a given number of shots ends only after a whole cycle of `phases`.
+    """
+
+    def __init__(self, name: str, **kwargs: Unpack[DigitizerKWArgs]) -> None:
+        super().__init__(name, **kwargs)
+        self._vacuum_requested = threading.Event()
+
+    @abstractmethod
+    def _prepare(self, monitor: bool) -> None:
+        """Set the device up for captures, with or without the monitor channel."""
+
+    @abstractmethod
+    def _capture(self, deliver: Deliver, monitor: bool, warn: Warn, stop: threading.Event) -> None:
+        """Deliver one gapless stretch of traces, until no more are wanted, `stop`, or the memory is full."""
+
+    def calibrate(self, mode: str | ArrayLike = "auto") -> None:
+        """Measure the temporal mode, the vacuum and, given an `lo_shutter`, the dark noise.
+
+        `mode` is "auto" to find it in the signal, "boxcar:START:WIDTH" or "double-exponential:CENTRE:DECAY"
+        in seconds after the trigger, or a weight for each sample. The shutters are left open.
+        """
+        with self._calibrating():
+            with self._blocked("signal_shutter", self._signal_shutter):
+                vacuum = self._record(self.calibration_shots())
+                dark = None
+                if self._lo_shutter is not None:
+                    with self._blocked("lo_shutter", self._lo_shutter):
+                        dark = self._record(self.calibration_shots())
+            signal = self._signal_record() if isinstance(mode, str) and mode == "auto" else None
+            self._calibration = calibrate(vacuum, dark=dark, signal=signal, mode=mode)
+
+    def calibrate_vacuum(self) -> None:
+        """Measure the offset and shot-noise scale again. During a run, it follows the present block."""
+        self._lab_parameter("signal_shutter", self._signal_shutter)
+        if self.acquiring:
+            self._vacuum_requested.set()
+        else:
+            with self._calibrating():
+                self._repeat_vacuum()
+
+    def _run(self, sink: Sink, shots: int | None, stop: threading.Event) -> None:
+        run = Run(self, sink, shots)
+        phases = self.phases() if self.phase_mode() == "stepped" else [None]
+        scanned = phases[0] is None
+        interval = self.vacuum_interval() or math.inf
+        if interval < math.inf:
+            self._lab_parameter("signal_shutter", self._signal_shutter)
+        vacuum_time = time.monotonic()
+
+        def vacuum_due() -> bool:
+            return self._vacuum_requested.is_set() or time.monotonic() - vacuum_time > interval
+
+        def deliver(signal: Traces, monitor: Traces | None, seconds: float) -> bool:
+            block_is_open = run.add(signal, monitor, seconds)
+            return block_is_open or (scanned and not run.complete and not vacuum_due())
+
+        self._prepare(scanned)
+        for step, phase in itertools.cycle(enumerate(phases)):
+            if vacuum_due() and not stop.is_set():
+                self._repeat_vacuum()
+                self._prepare(scanned)
+                run.recalibrate(self.calibration)
+                vacuum_time = time.monotonic()
+            if stop.is_set() or (step == 0 and run.complete):
+                return
+            if phase is not None:
+                self._move("phase_control", self._phase_control, float(phase))
+            with run.block(phase):
+                self._capture(deliver, scanned, sink.warn, stop)
+
+    def _no_triggers(self) -> InstrumentError:
+        return InstrumentError(
+            f"no triggers, or too few, within {self.trigger_timeout():g} s: check the trigger's cable, "
+            "source and level, or raise trigger_timeout"
+        )
+
+    @contextmanager
+    def _calibrating(self) -> Iterator[None]:
+        self._claim(None)
+        try:
+            self._prepare(False)
+            yield
+        except InputError as error:
+            raise InstrumentError(f"{self.name} could not be calibrated: {error}") from None
+        finally:
+            self._busy.release()
+
+    def _repeat_vacuum(self) -> None:
+        self._vacuum_requested.clear()
+        calibration = self.calibration
+        with self._blocked("signal_shutter", self._signal_shutter):
+            vacuum = self._record(self.calibration_shots())
+        if not self._stop.is_set():
+            try:
+                self._calibration = calibration.with_vacuum(vacuum)
+            except InputError as error:
+                raise InstrumentError(f"the new vacuum record is unusable: {error}") from None
+
+    def _signal_record(self) -> list[Traces]:
+        """Taken at all phases, since at any one the signal may look like vacuum."""
+        if self.phase_mode() == "scanned":
+            return self._record(self.calibration_shots())
+        blocks = []
+        for phase in self.phases():
+            self._move("phase_control", self._phase_control, float(phase))
+            blocks += self._record(math.ceil(self.calibration_shots() / len(self.phases())))
+        return blocks
+
+    def _record(self, shots: int) -> list[Traces]:
+        blocks: list[Traces] = []
+
+        def keep(signal: Traces, monitor: Traces | None, seconds: float) -> bool:
+            nonlocal shots
+            blocks.append(signal.copy())
+            shots -= len(signal)
+            return shots > 0
+
+        while shots > 0 and not self._stop.is_set():
+            self._capture(keep, False, lambda _, message: self.log.warning("%s", message), self._stop)
+        return blocks
+
+    @contextmanager
+    def _blocked(self, role: str, shutter: ParameterBase | str | None) -> Iterator[None]:
+        self._move(role, shutter, False)
+        try:
+            yield
+        finally:
+            self._move(role, shutter, True)
+
+    def _move(self, role: str, target: ParameterBase | str | None, value: bool | float) -> None:
+        self._lab_parameter(role, target).set(value)
+        time.sleep(self.settle_time())
+
+    def _lab_parameter(self, role: str, target: ParameterBase | str | None) -> ParameterBase:
+        """Looked up at each use, so that a station may load its instruments in any order."""
+        if target is None:
+            raise InstrumentError(f"this needs a {role}: give {self.name} that QCoDeS parameter or its name")
+        return find_parameter(target)

@@ -1,0 +1,96 @@
+"""One run of a digitizer: traces in, batches and warnings out, and the figures that it reports."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from tomo_daq.calibration.homodyne import HomodyneCalibration
+from tomo_daq.calibration.phase import FringeError
+from tomo_daq.calibration.reducer import Reducer
+from tomo_daq.calibration.traces import Traces
+from tomo_daq.errors import InputError, InstrumentError, TomoError
+from tomo_daq_drivers.digitizer.settings import DigitizerSettings
+from tomo_daq_drivers.source import Sink
+
+_PATIENCE = 3
+"""Blocks in a row without a phase that end the run. One may be no more than a knock on the table."""
+
+
+class Run:
+    def __init__(self, device: DigitizerSettings, sink: Sink, shots: int | None) -> None:
+        self._device, self._sink, self._wanted = device, sink, shots
+        calibration = device.calibration
+        self._efficiency = calibration.efficiency
+        self._reducer = Reducer(calibration, sink.warn, device.max_clipped())
+        self._phase: float | None = None
+        self._sent = self._failures = self._lost = 0
+        self._live_seconds = 0.0
+        self._started = time.perf_counter()
+        self._report()
+        self.recalibrate(calibration)
+
+    @property
+    def complete(self) -> bool:
+        return self._wanted is not None and self._sent >= self._wanted
+
+    def recalibrate(self, calibration: HomodyneCalibration) -> None:
+        self._reducer.calibration = calibration
+        self._sink.record_calibration(calibration.model_dump(mode="json"))
+        if abs(calibration.efficiency / self._efficiency - 1) > 0.01:
+            self._sink.warn(
+                "efficiency_changed",
+                f"with the new shot noise the efficiency is {calibration.efficiency:.3f}, but this run began "
+                f"with {self._efficiency:.3f}: restore the local oscillator, or start a new run",
+            )
+
+    @contextmanager
+    def block(self, phase: float | None) -> Iterator[None]:
+        """A capture at a locked phase, or a scanned one. Its shots are sent even if it fails."""
+        self._phase = phase
+        try:
+            yield
+        except BaseException:
+            with suppress(TomoError):  # The first fault is the one to report.
+                self._send()
+            raise
+        self._send()
+
+    def add(self, signal: Traces, monitor: Traces | None, seconds: float) -> bool:
+        """Returns whether the block has room for more."""
+        self._live_seconds += seconds
+        try:
+            self._reducer.add(signal, monitor)
+        except InputError as error:
+            raise InstrumentError(str(error)) from None
+        finally:
+            self._report()
+        if self._reducer.pending < self._device.shots_per_block.cache():
+            return True
+        self._send()
+        return False
+
+    def _send(self) -> None:
+        pending = self._reducer.pending
+        if not pending:
+            return
+        try:
+            batch = self._reducer.take(self._phase)
+        except FringeError as error:
+            self._failures += 1
+            self._lost += pending
+            self._sink.warn("phase_lost", f"{self._lost} shots were left out for want of a phase: {error}")
+            if self._failures >= _PATIENCE:
+                raise InstrumentError(f"no phase for {_PATIENCE} blocks in a row: {error}") from None
+        else:
+            self._failures = 0
+            self._sink.send(**batch)
+            self._sent += len(batch["phase"])
+        finally:
+            self._report()
+
+    def _report(self) -> None:
+        device, reducer, live = self._device, self._reducer, self._live_seconds
+        device.trigger_rate.cache.set(reducer.traces / live if live else 0.0)
+        device.live_fraction.cache.set(live and min(1.0, live / (time.perf_counter() - self._started)))
+        device.clipped_traces.cache.set(reducer.clipped)
+        device.unphased_shots.cache.set(reducer.unphased)

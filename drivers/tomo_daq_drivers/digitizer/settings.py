@@ -1,0 +1,158 @@
+"""The parameters that every homodyne digitizer has, and the calibration that they belong to."""
+
+import math
+from pathlib import Path
+from typing import Any, NotRequired, Unpack
+
+import numpy as np
+from qcodes import validators
+from qcodes.instrument import InstrumentBaseKWArgs
+from qcodes.parameters import Parameter, ParameterBase
+
+from tomo_daq.calibration.homodyne import MIN_SHOTS, HomodyneCalibration
+from tomo_daq.calibration.reducer import MAX_CLIPPED
+from tomo_daq.errors import InstrumentError
+from tomo_daq.models.homodyne import Homodyne
+from tomo_daq_drivers.source import ShotSource
+
+MAX_CALIBRATION_SHOTS = 1_000_000
+_STORED_SETTINGS = ("optical_efficiency", "phase_offset", "phase_sign")
+
+
+class DigitizerKWArgs(InstrumentBaseKWArgs):
+    """The lab's own instruments, each a QCoDeS parameter or its name, such as "bench.signal_shutter"."""
+
+    signal_shutter: NotRequired[ParameterBase | str | None]
+    """Set to True to open it and False to block the beam. It returns once the shutter has moved."""
+    lo_shutter: NotRequired[ParameterBase | str | None]
+    phase_control: NotRequired[ParameterBase | str | None]
+    """Set to the locked phase, in radians."""
+    calibration: NotRequired[str | Path | None]
+    """A file from `save_calibration` or `tomo-daq calibrate`."""
+
+
+class DigitizerSettings(ShotSource):
+    """None of these touches the device or its data, and none can be set during an acquisition."""
+
+    shots_per_block: Parameter
+    """Triggers taken without a gap: at one locked phase, or as one stretch of a scan."""
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        signal_shutter: ParameterBase | str | None = None,
+        lo_shutter: ParameterBase | str | None = None,
+        phase_control: ParameterBase | str | None = None,
+        calibration: str | Path | None = None,
+        **kwargs: Unpack[InstrumentBaseKWArgs],
+    ) -> None:
+        loaded = None if calibration is None else HomodyneCalibration.load(calibration)
+        super().__init__(name, **kwargs)
+        self._signal_shutter, self._lo_shutter, self._phase_control = (
+            signal_shutter,
+            lo_shutter,
+            phase_control,
+        )
+        self._calibration: HomodyneCalibration | None = None
+        numbers = validators.Numbers
+
+        self.cutoff: Parameter = self._setting("cutoff", 14, validators.Ints(1))
+        """The highest photon number of `measurement_model`."""
+        self.optical_efficiency: Parameter = self._setting("optical_efficiency", 1.0, numbers(1e-3, 1))
+        """The loss to correct for, apart from electronic noise, which is measured."""
+        self.phase_mode: Parameter = self._setting(
+            "phase_mode", "scanned", validators.Enum("scanned", "stepped")
+        )
+        self.phases: Parameter = self._setting(
+            "phases", (2 * np.pi * np.arange(15) / 15).tolist(), _Phases(), "rad", set_parser=_floats
+        )
+        """What `phase_control` steps through, a block at each. An odd number round the circle never repeats
+        a quadrature, and lets the estimate's diagnostics see an offset."""
+        self.settle_time: Parameter = self._setting("settle_time", 0.0, numbers(0, 600), "s")
+        """The wait after moving a shutter or the phase."""
+        self.phase_offset: Parameter = self._setting("phase_offset", 0.0, numbers(-100, 100), "rad")
+        self.phase_sign: Parameter = self._setting("phase_sign", 1, validators.Enum(1, -1))
+        """theta = phase_sign x (the set phase, or the phase along the monitor's ramp) + phase_offset."""
+        self.calibration_shots: Parameter = self._setting(
+            "calibration_shots", 20_000, validators.Ints(MIN_SHOTS, MAX_CALIBRATION_SHOTS)
+        )
+        """Traces in each calibration record. The scale's relative error is 1 / sqrt(2 x this)."""
+        self.vacuum_interval: Parameter = self._setting("vacuum_interval", 0.0, numbers(0), "s")
+        """The time between vacuum records during a run; 0 for none."""
+        self.max_clipped: Parameter = self._setting("max_clipped", MAX_CLIPPED, numbers(0, 1))
+        """The fraction of clipped traces above which an acquisition ends. Any at all gives a warning."""
+        self.trigger_timeout: Parameter = self._setting("trigger_timeout", 10.0, numbers(1e-3, 86_400), "s")
+        """The longest wait for the device to fill one sequence or buffer."""
+
+        self.trigger_rate: Parameter = self._reading("trigger_rate", 0.0, "Hz")
+        """While the device was ready for triggers, in the present or latest run, like the next three."""
+        self.live_fraction: Parameter = self._reading("live_fraction", 0.0)
+        """The share of the time in which it was ready."""
+        self.clipped_traces: Parameter = self._reading("clipped_traces", 0)
+        self.unphased_shots: Parameter = self._reading("unphased_shots", 0)
+        """Left out because a scan's fly-back or the end of a block hid their phase."""
+        self.clearance: Parameter = self.add_parameter(
+            "clearance", unit="dB", get_cmd=lambda: self._calibration and self._calibration.clearance
+        )
+        """Vacuum over dark noise in the temporal mode; None without a dark record."""
+        self.efficiency: Parameter = self.add_parameter(
+            "efficiency", get_cmd=lambda: self._calibration and self.calibration.efficiency
+        )
+        """Optical times electronic: what `measurement_model` corrects for."""
+        if loaded is not None:
+            self.calibration = loaded
+
+    @property
+    def calibration(self) -> HomodyneCalibration:
+        """What was measured, together with the present optical efficiency and phase convention."""
+        if self._calibration is None:
+            raise InstrumentError(f"{self.name} is not calibrated: call calibrate() or load_calibration()")
+        return self._calibration.replace(**{name: self.parameters[name]() for name in _STORED_SETTINGS})
+
+    @calibration.setter
+    def calibration(self, calibration: HomodyneCalibration) -> None:
+        for name in _STORED_SETTINGS:
+            self.parameters[name](getattr(calibration, name))
+        self._calibration = calibration
+
+    def save_calibration(self, path: str | Path) -> None:
+        self.calibration.save(path)
+
+    def load_calibration(self, path: str | Path) -> None:
+        self.calibration = HomodyneCalibration.load(path)
+
+    def measurement_model(self) -> Homodyne:
+        return self.calibration.model(self.cutoff())
+
+    def calibration_record(self) -> dict[str, Any]:
+        return self.calibration.model_dump(mode="json")
+
+    def _require_idle(self, action: str) -> None:
+        if self.acquiring:
+            raise InstrumentError(f"cannot {action} while {self.name} is acquiring: call stop() first")
+
+    def _setting(
+        self, name: str, initial: Any, vals: validators.Validator[Any], unit: str = "", **details: Any
+    ) -> Parameter:
+        def guard(_: Any) -> None:
+            self._require_idle(f"set {name}")
+
+        return self.add_parameter(name, initial_value=initial, vals=vals, unit=unit, set_cmd=guard, **details)
+
+    def _reading(self, name: str, initial: float, unit: str = "") -> Parameter:
+        return self.add_parameter(name, initial_cache_value=initial, unit=unit, set_cmd=False)
+
+
+def _floats(values: Any) -> list[float]:
+    return [float(value) for value in values]
+
+
+class _Phases(validators.Validator[Any]):
+    """A list, tuple or array; QCoDeS's own validators take only one of those."""
+
+    def validate(self, value: Any, context: str = "") -> None:
+        if np.ndim(value) != 1 or len(value) == 0 or not all(map(math.isfinite, value)):
+            raise ValueError(f"{value!r:.80} is not a list of one or more finite phases; {context}")
+        if max(map(abs, value)) > 4 * np.pi + 1e-9:
+            raise ValueError(f"phases are in radians, within 4 pi of zero, not {value!r:.80}; {context}")

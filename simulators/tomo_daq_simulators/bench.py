@@ -1,0 +1,116 @@
+"""The optical bench as a QCoDeS instrument: what a lab's shutters and phase lock would be."""
+
+from dataclasses import fields
+from functools import partial
+from typing import Any, Self, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from qcodes import validators
+from qcodes.instrument import Instrument, InstrumentBaseKWArgs
+from qcodes.parameters import Parameter
+
+from tomo_daq.errors import InputError
+from tomo_daq_simulators.optics import Knobs, Optics
+from tomo_daq_simulators.states import named
+
+_SIGNED, _POSITIVE = (-1e3, 1e3), (1e-12, 1e12)
+_LIMITS = {
+    "trigger_rate": ("Hz", (1e-3, 1e8)),
+    "phase": ("rad", _SIGNED),
+    "phase_noise": ("rad", (0, 100)),
+    "phase_drift": ("rad/sqrt(s)", (0, 1e3)),
+    "scan_rate": ("Hz", (0, 1e6)),
+    "scan_fringes": ("", _SIGNED),
+    "scan_nonlinearity": ("", (-1, 1)),
+    "fly_back": ("", (0, 0.99)),
+    "mode_centre": ("s", (-1, 1)),
+    "mode_decay": ("s", (1e-10, 1)),
+    "bandwidth": ("Hz", _POSITIVE),
+    "shot_noise": ("V/sqrt(Hz)", (0, 1)),
+    "clearance": ("dB", (-20, 200)),
+    "offset": ("V", _SIGNED),
+    "monitor_level": ("V", _SIGNED),
+    "monitor_amplitude": ("V", _SIGNED),
+    "monitor_noise": ("V", (0, 1e3)),
+}
+
+
+class SimulatedBench(Instrument):
+    """Each field of `Knobs` is a parameter, as are `state` and `efficiency`. All may change during a run.
+
+    Args:
+        state: A name such as "cat:1.8:odd", a ket or a density matrix, in the Fock basis.
+        efficiency: What the optics and photodiodes transmit. Electronic noise comes on top.
+    """
+
+    signal_shutter: Parameter
+    lo_shutter: Parameter
+    phase: Parameter
+    scanning: Parameter
+    trigger_rate: Parameter
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        state: str | ArrayLike,
+        efficiency: float,
+        seed: int | None,
+        **kwargs: Unpack[InstrumentBaseKWArgs],
+    ) -> None:
+        self.rng = np.random.default_rng(seed)
+        self.optics = Optics(Knobs(), self.rng)
+        self._prepare(_density_matrix(state), efficiency)
+        super().__init__(name, **kwargs)
+        knobs = self.optics.knobs
+        for knob in (field.name for field in fields(knobs)):
+            unit, limits = _LIMITS.get(knob, ("", None))
+            self.add_parameter(
+                knob,
+                unit=unit,
+                vals=validators.Bool() if limits is None else validators.Numbers(*limits),
+                get_cmd=partial(getattr, knobs, knob),
+                set_cmd=lambda value, knob=knob: setattr(knobs, knob, np.asarray(value).item()),
+            )
+        self.state: Parameter = self.add_parameter(
+            "state",
+            initial_cache_value=state,
+            set_cmd=lambda value: self._prepare(_density_matrix(value), self.efficiency()),
+        )
+        self.efficiency: Parameter = self.add_parameter(
+            "efficiency", initial_cache_value=efficiency, set_cmd=lambda value: self._prepare(self.rho, value)
+        )
+
+    def get_idn(self) -> dict[str, str | None]:
+        return {"vendor": "tomo-daq", "model": type(self).__name__, "serial": None, "firmware": None}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self.close()
+
+    def _prepare(self, rho: NDArray[np.complex128], efficiency: float) -> None:
+        if not 0 < efficiency <= 1:
+            raise InputError(f"the efficiency must be above 0 and at most 1, not {efficiency}")
+        self.optics.prepare(rho, efficiency)
+        self.rho = rho
+        """The state before any loss."""
+
+
+def _density_matrix(state: str | ArrayLike) -> NDArray[np.complex128]:
+    if isinstance(state, str):
+        return named(state)
+    rho = np.array(state, dtype=complex)
+    if rho.ndim == 1:
+        rho = np.outer(rho, rho.conj())
+    if not (
+        rho.ndim == 2
+        and rho.shape[0] == rho.shape[1]
+        and abs(np.trace(rho) - 1) < 1e-6
+        and np.allclose(rho, rho.conj().T)
+        and np.linalg.eigvalsh(rho)[0] > -1e-6
+    ):
+        raise InputError("the state must be a name, a normalised ket, or a density matrix of trace 1")
+    return rho

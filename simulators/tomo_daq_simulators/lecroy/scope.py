@@ -1,0 +1,159 @@
+"""The oscilloscope itself: its settings and its sequence memory. C1 sees the detector, C2 the monitor."""
+
+import time
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tomo_daq_simulators.optics import Floats, Optics, digitize
+
+MEMORY_POINTS = 8_000_000
+CODES_PER_DIVISION = 31
+NEW_DATA, SEGMENT_TAKEN, ARMED = 1, 16, 8192
+_READ_OUT_SECONDS = 0.013
+
+
+@dataclass
+class Faults:
+    """What can be made to go wrong. A fault lasts until it is cleared, unless it says `next`."""
+
+    no_triggers: bool = False
+    short_next_sequence: int | None = None
+    """The next sequence ends after this many segments."""
+    cut_next_waveform: bool = False
+    """The connection closes halfway through it."""
+    stall_next_waveform: bool = False
+    """Half of it is sent, and then nothing."""
+    refused: set[str] = field(default_factory=set)
+    """Short names of commands, such as "VDIV", that are skipped with an execution error."""
+    dead_monitor: bool = False
+    always_headers: bool = False
+    """CHDR OFF has no effect."""
+    service_requests: bool = False
+    """A service-request block comes before every reply."""
+
+
+@dataclass
+class Channel:
+    scale: float
+    offset: float = 0.0
+    coupling: str = "D50"
+    shown: bool = True
+
+
+@dataclass(frozen=True)
+class Sequence:
+    codes: dict[str, NDArray[np.int8]]
+    channels: dict[str, Channel]
+    times: Floats
+    starts: Floats
+    interval: float
+    timebase: float
+    requested: int
+    stamp: datetime
+
+    def first(self, count: int) -> "Sequence":
+        codes = {name: values[:count] for name, values in self.codes.items()}
+        return replace(self, codes=codes, times=self.times[:count], starts=self.starts[:count])
+
+
+class Scope:
+    """With `paced`, a sequence takes as long as its triggers would; otherwise it is complete at once."""
+
+    def __init__(self, optics: Optics, rng: np.random.Generator, paced: bool) -> None:
+        self.faults = Faults()
+        self.channels = {
+            "C1": Channel(0.05),
+            "C2": Channel(0.05),
+            "C3": Channel(1.0, shown=False),
+            "C4": Channel(1.0, shown=False),
+        }
+        self.timebase, self.delay, self.sample_rate = 20e-9, -100e-9, 500e6
+        self.sequence_on, self.requested_segments = True, 2000
+        self.trigger_source = "EX"
+        self.trigger_levels: dict[str, float] = {}
+        self.trigger_slopes: dict[str, str] = {}
+        self.mode = "STOP"
+        self.events = 0
+        self.memory: Sequence | None = None
+        self._optics, self._rng, self._paced = optics, rng, paced
+        self._running: Sequence | None = None
+        self._armed_at = 0.0
+        self._switched_on = datetime(2024, 1, 1) + timedelta(seconds=int(rng.integers(10**7)))
+
+    @property
+    def points(self) -> int:
+        """Two more than the screen holds, as in real files."""
+        return min(round(10 * self.timebase * self.sample_rate), MEMORY_POINTS // 2 - 2) + 2
+
+    @property
+    def segments(self) -> int:
+        """Silently fewer than requested if the memory is too small."""
+        return min(self.requested_segments, MEMORY_POINTS // self.points)
+
+    def arm(self, mode: str, forced: bool = False) -> None:
+        self.mode, self._armed_at = mode, time.monotonic()
+        self.events |= ARMED
+        short, self.faults.short_next_sequence = self.faults.short_next_sequence, None
+        silent = short == 0 or (self.faults.no_triggers and not forced)
+        self._running = None if silent else self.record(short)
+
+    def advance(self) -> None:
+        """Catch up with the clock."""
+        if self._running is not None:
+            taken = self._taken(self._running)
+            self.events |= SEGMENT_TAKEN if taken else 0
+            if taken == len(self._running.times):
+                mode = self.mode
+                self.stop()
+                self.mode = "STOP" if mode == "SINGLE" else mode
+
+    def stop(self) -> None:
+        """Without a single trigger, the previous sequence stays in memory."""
+        running, self._running, self.mode = self._running, None, "STOP"
+        if running is not None and (taken := self._taken(running)):
+            self.memory = running.first(taken)
+            self.events |= NEW_DATA
+
+    def record(self, limit: int | None = None) -> Sequence:
+        requested = self.segments if self.sequence_on else 1
+        count, interval = min(limit or requested, requested), 1 / self.sample_rate
+        # The sample clock runs free, so each trigger falls somewhere within a sample.
+        starts = -5 * self.timebase - self.delay - interval * self._rng.random(count)
+        self._optics.idle(_READ_OUT_SECONDS)
+        shots = self._optics.shoot(starts, self.points, interval)
+        inputs = {"C1": shots.signal, "C2": shots.monitor}
+        if self.faults.dead_monitor:
+            inputs["C2"] = self._rng.normal(0, 0.002, shots.monitor.shape).astype(np.float32)
+        return Sequence(
+            codes={
+                name: _convert(
+                    inputs.get(name, np.zeros_like(shots.signal[:1, :1])), channel, shots.signal.shape
+                )
+                for name, channel in self.channels.items()
+                if channel.shown
+            },
+            channels={name: replace(channel) for name, channel in self.channels.items()},
+            times=shots.times - shots.times[0],
+            starts=starts,
+            interval=interval,
+            timebase=self.timebase,
+            requested=requested,
+            stamp=self._switched_on + timedelta(seconds=shots.times[0]),
+        )
+
+    def _taken(self, sequence: Sequence) -> int:
+        elapsed = time.monotonic() - self._armed_at if self._paced else np.inf
+        return int(np.searchsorted(sequence.times, elapsed, side="right"))
+
+
+def _convert(volts: NDArray[np.float32], channel: Channel, shape: tuple[int, ...]) -> NDArray[np.int8]:
+    if channel.coupling == "GND":
+        volts = np.zeros_like(volts)
+    elif channel.coupling == "A1M":
+        volts = volts - volts.mean()
+    step = channel.scale / CODES_PER_DIVISION
+    codes = digitize(volts, -channel.offset - 128 * step, step, 256) - 128
+    return np.broadcast_to(codes.astype(np.int8), shape)

@@ -1,0 +1,76 @@
+"""A simulated bench's parameters from another process, as a lab's shutter controller would offer them.
+
+Each request is a line of JSON, `[name]` to get or `[name, value]` to set. The answer is `[error, value]`.
+"""
+
+import json
+import socket
+import threading
+from dataclasses import fields
+from functools import partial
+from typing import Any, Unpack
+
+from qcodes.instrument import Instrument, InstrumentBaseKWArgs
+
+from tomo_daq.errors import InstrumentError
+from tomo_daq_simulators.bench import SimulatedBench
+from tomo_daq_simulators.optics import Knobs
+
+_NAMES = ("state", "efficiency", *(field.name for field in fields(Knobs)))
+_MAX_LINE_BYTES = 4096
+
+
+def answer_requests(bench: SimulatedBench, client: socket.socket) -> None:
+    with client.makefile("rb") as stream:
+        while (line := stream.readline(_MAX_LINE_BYTES)).endswith(b"\n"):
+            try:
+                name, *value = json.loads(line)
+                if name not in _NAMES:
+                    raise ValueError(f"the bench has no parameter {name!r}")
+                answer = json.dumps([None, bench.parameters[name](*value)])
+            except (ValueError, TypeError, RecursionError) as error:
+                answer = json.dumps([str(error)[:500], None])
+            client.sendall(answer.encode() + b"\n")
+
+
+class RemoteBench(Instrument):
+    """The shutters, phase and state of `tomo-daq simulate lecroy`, at the bench port that it prints."""
+
+    def __init__(
+        self, name: str, port: int, address: str = "127.0.0.1", **kwargs: Unpack[InstrumentBaseKWArgs]
+    ) -> None:
+        try:
+            connection = socket.create_connection((address, port), timeout=30)
+        except OSError as error:
+            raise InstrumentError(f"no simulated bench at {address}:{port}: {error}") from None
+        with connection:  # The stream keeps the socket open.
+            self._stream = connection.makefile("rwb")
+        self._lock = threading.Lock()
+        super().__init__(name, **kwargs)
+        for knob in _NAMES:
+            self.add_parameter(
+                knob, get_cmd=partial(self._request, knob), set_cmd=partial(self._request, knob)
+            )
+
+    def get_idn(self) -> dict[str, str | None]:
+        return {"vendor": "tomo-daq", "model": "RemoteBench", "serial": None, "firmware": None}
+
+    def close(self) -> None:
+        stream = self.__dict__.get("_stream")
+        if stream is not None:
+            stream.close()
+        super().close()
+
+    def _request(self, *request: Any) -> Any:
+        with self._lock:
+            try:
+                self._stream.write(json.dumps(request).encode() + b"\n")
+                self._stream.flush()
+                error, value = json.loads(self._stream.readline(_MAX_LINE_BYTES))
+            except (OSError, ValueError):
+                raise InstrumentError(
+                    "the simulated bench does not answer: is this its bench port?"
+                ) from None
+        if error is not None:
+            raise InstrumentError(error)
+        return value

@@ -1,0 +1,122 @@
+"""Traces to batches of phase and quadrature: the one path that every digitizer and trace file takes."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from tomo_daq.calibration.homodyne import HomodyneCalibration
+from tomo_daq.calibration.phase import FringeError, recover_phases
+from tomo_daq.calibration.projection import project
+from tomo_daq.calibration.traces import Traces
+from tomo_daq.errors import InputError
+from tomo_daq.estimation.likelihood import Batch, Vector
+
+MAX_CLIPPED = 0.01
+_MONITOR_SAMPLES = 64
+
+Warn = Callable[[str, str], None]
+"""Takes a code and a message. A later message replaces an earlier one with the same code."""
+
+
+class _Piece(NamedTuple):
+    quadrature: Vector
+    monitor: Vector | None
+    times: Vector | None
+
+
+class Reducer:
+    """Reduces traces as they arrive with `add`, and hands over each gapless block of them with `take`.
+
+    Clipped traces are kept and warned of: leaving them out would remove exactly the large quadratures.
+    Above the fraction `max_clipped` the traces are refused.
+    """
+
+    def __init__(
+        self, calibration: HomodyneCalibration, warn: Warn, max_clipped: float = MAX_CLIPPED
+    ) -> None:
+        self.calibration = calibration
+        self.traces = 0
+        self.clipped = 0
+        self.unphased = 0
+        """Shots left out because the monitor did not give their phase."""
+        self.pending = 0
+        """Shots added since the last `take`."""
+        self._warn = warn
+        self._max_clipped = max_clipped
+        self._pieces: list[_Piece] = []
+        self._monitor_clipped = False
+
+    def add(self, signal: Traces, monitor: Traces | None = None) -> None:
+        """Keeps no reference to the codes."""
+        calibration = self.calibration
+        if monitor is not None and (len(monitor), monitor.stamp) != (len(signal), signal.stamp):
+            raise InputError("the signal and monitor traces are not from the same acquisition")
+        values, clipped = project(signal, calibration.mode)
+        self.traces += len(signal)
+        self.clipped += clipped
+        if clipped > self._max_clipped * len(signal):
+            raise InputError(
+                f"{clipped} of {len(signal)} traces are clipped, which would bias the state towards small "
+                "quadratures: widen the vertical range or centre the signal, and calibrate again"
+            )
+        if not math.isclose(signal.span, calibration.span, rel_tol=0.01):
+            self._warn(
+                "range_changed",
+                f"the vertical range is {signal.span:.3g} V but was {calibration.span:.3g} V in the "
+                "calibration, so the electronic noise may differ: calibrate again",
+            )
+        if clipped:
+            self._warn(
+                "clipping",
+                f"{self.clipped} of the first {self.traces} traces are clipped and read too small: "
+                "widen the vertical range and calibrate again",
+            )
+        values -= calibration.offset
+        values /= math.sqrt(2) * calibration.vacuum_noise
+        self._pieces.append(_Piece(values, None if monitor is None else self._level(monitor), signal.times))
+        self.pending += len(signal)
+
+    def take(self, phase: float | None = None) -> Batch:
+        """The pending shots, at the locked `phase` or else at the phases that the monitor shows.
+
+        If it shows none, they count as `unphased` and a `FringeError` says why.
+        """
+        pieces, self._pieces, self.pending = self._pieces, [], 0
+        quadrature = np.concatenate([piece.quadrature for piece in pieces])
+        if phase is None:
+            self.unphased += len(quadrature)
+            phases, quadrature = self._scanned(pieces, quadrature)
+            self.unphased -= len(quadrature)
+        else:
+            phases = np.full(len(quadrature), float(phase))
+        phases = self.calibration.phase_sign * phases + self.calibration.phase_offset
+        return {"phase": phases, "quadrature": quadrature}
+
+    def _level(self, monitor: Traces) -> Vector:
+        """The monitor's volts at the middle of each record. It is slow, so a few samples are enough."""
+        first = max(0, (monitor.samples - _MONITOR_SAMPLES) // 2)
+        codes = monitor.codes[:, first : first + _MONITOR_SAMPLES].astype(np.float32)
+        level = (codes @ np.ones(codes.shape[1], np.float32)).astype(np.float64) / codes.shape[1]
+        self._monitor_clipped |= bool(level.min() <= monitor.rails[0] or level.max() >= monitor.rails[1])
+        return monitor.gain * level + monitor.zero
+
+    def _scanned(self, pieces: list[_Piece], quadrature: Vector) -> tuple[Vector, Vector]:
+        clipped, self._monitor_clipped = self._monitor_clipped, False
+        if clipped:
+            raise FringeError("the monitor channel is clipped, which distorts the phase: widen its range")
+        levels = [piece.monitor for piece in pieces if piece.monitor is not None]
+        if len(levels) < len(pieces):
+            raise FringeError("a scanned phase needs the traces of a monitor channel")
+        times = pieces[0].times if len(pieces) == 1 else None
+        scan = recover_phases(
+            np.concatenate(levels), np.arange(len(quadrature), dtype=float) if times is None else times
+        )
+        if scan.reverses:
+            self._warn(
+                "scan_reverses",
+                "the phase scan seems to run both ways, which mixes the state with its complex conjugate: "
+                "use a sawtooth, or gate the triggers to the rising half of the scan",
+            )
+        return scan.phases[scan.known], quadrature[scan.known]

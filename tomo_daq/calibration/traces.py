@@ -1,0 +1,52 @@
+"""Voltage traces as a digitizer delivers them, whatever its make."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tomo_daq.estimation.likelihood import Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """One channel's records, a row for each trigger, as raw codes: volts = gain x code + zero."""
+
+    codes: NDArray[np.integer[Any]]
+    gain: float
+    zero: float
+    rails: tuple[int, int]
+    """A code at or beyond either of these is clipped."""
+    interval: float
+    """Seconds between samples."""
+    starts: Vector
+    """Seconds from each trigger to its first sample."""
+    times: Vector | None = None
+    """Seconds from the first trigger to each trigger, if the device records them."""
+    channel: str = ""
+    stamp: str = ""
+    """When the acquisition was made, if the device says so. Channels taken together share it."""
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @property
+    def samples(self) -> int:
+        return self.codes.shape[1]
+
+    @property
+    def span(self) -> float:
+        """Volts from rail to rail."""
+        return abs(self.gain) * (self.rails[1] - self.rails[0])
+
+    def volts(self) -> Vector:
+        return self.gain * self.codes.astype(np.float64) + self.zero
+
+    def rows(self, which: slice | NDArray[Any]) -> Self:
+        times = None if self.times is None else self.times[which]
+        return replace(self, codes=self.codes[which], starts=self.starts[which], times=times)
+
+    def copy(self) -> Self:
+        """The same traces in memory of their own, for a device that reuses its buffers."""
+        return replace(self, codes=self.codes.copy())
