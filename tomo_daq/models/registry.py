@@ -7,10 +7,11 @@ from pydantic import Field, TypeAdapter, ValidationError
 from tomo_daq.errors import InputError
 from tomo_daq.models.base import Model, explain
 from tomo_daq.models.homodyne import Homodyne
+from tomo_daq.models.ions import Ions
 from tomo_daq.models.pauli import Pauli
 from tomo_daq.models.povm import Povm
 
-AnyModel = Annotated[Homodyne | Pauli | Povm, Field(discriminator="kind")]
+AnyModel = Annotated[Homodyne | Ions | Pauli | Povm, Field(discriminator="kind")]
 
 _ADAPTER: TypeAdapter[AnyModel] = TypeAdapter(AnyModel)
 
