@@ -14,6 +14,7 @@ from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.models.base import Frozen
 from tomo_daq.models.columns import MAX_COUNT, count_column
 
+MAX_IONS = 8
 MAX_MEAN = 2000
 """Photons from one ion in one gate."""
 MAX_HISTOGRAM = 4096
@@ -57,6 +58,8 @@ class Readout(Frozen):
 
 @lru_cache(maxsize=64)
 def _table(readout: Readout, ions: int) -> Vector:
+    if not 1 <= ions <= MAX_IONS:
+        raise InputError(f"the number of ions must be from 1 to {MAX_IONS}, not {ions}")
     readout.require_ions(ions)
     table = readout._evaluate(np.arange(readout._ceiling(ions)), ions)
     table.setflags(write=False)
@@ -85,6 +88,10 @@ class _Rates(Readout):
                 "if |0> is the dark state, say so with bright_state=1"
             )
         return self
+
+    def __str__(self) -> str:
+        fields = self.model_dump()
+        return f"{fields.pop('kind')} readout: " + ", ".join(f"{k} {v:.4g}" for k, v in fields.items())
 
     def _means(self, bright: ArrayLike, ions: int) -> Vector:
         contrast = self.bright_mean - self.dark_mean
@@ -159,7 +166,7 @@ class HistogramReadout(Readout):
     """
 
     kind: Literal["histogram"] = "histogram"
-    histograms: Annotated[tuple[Histogram, ...], Field(min_length=2, max_length=9)]
+    histograms: Annotated[tuple[Histogram, ...], Field(min_length=2, max_length=MAX_IONS + 1)]
     """histograms[k][n] is the number of shots with n photons when k ions were bright.
 
     A pair, (dark, bright), describes one ion. For several ions it is convolved, its background included.
@@ -179,6 +186,9 @@ class HistogramReadout(Readout):
             raise InputError(
                 f"the histograms are of {len(self.histograms) - 1} ions, but the detector sees {ions}"
             )
+
+    def __str__(self) -> str:
+        return f"histogram readout: means {', '.join(f'{mean:.4g}' for mean in self._means())}"
 
     def _means(self) -> Vector:
         return np.array([np.average(np.arange(len(shots)), weights=shots) for shots in self.histograms])

@@ -15,9 +15,8 @@ from tomo_daq.models.columns import MAX_COUNT, count_column, require, require_eq
 from tomo_daq.models.ions.measurement import DenseSettings, PatternMeasurement, ProductSettings
 from tomo_daq.models.ions.settings import Setting
 from tomo_daq.models.ions.statistics import IonStatistics
-from tomo_daq.models.readout import AnyReadout, Readout
+from tomo_daq.models.readout import MAX_IONS, AnyReadout, Readout
 
-MAX_IONS = 8
 MAX_SETTINGS = 10_000
 MAX_ELEMENTS = 2**23
 """Complex numbers in the largest array that the settings need: 134 MB."""

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from tomo_daq.errors import InputError
 from tomo_daq.models.columns import real_column, require_equal_lengths
-from tomo_daq.models.ions.model import MAX_IONS, MAX_SETTINGS, Ions
+from tomo_daq.models.ions.model import MAX_SETTINGS, Ions
 from tomo_daq.models.ions.settings import Pulse, Setting
-from tomo_daq.models.readout import Readout
+from tomo_daq.models.readout import MAX_IONS, Readout
 
 
 def parity_scan(
