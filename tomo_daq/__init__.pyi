@@ -14,3 +14,6 @@ from .estimation.window import Window as Window
 from .models.homodyne import Homodyne as Homodyne
 from .models.pauli import Pauli as Pauli
 from .models.povm import Povm as Povm
+from .stream.client import Client as Client
+from .stream.private import private_service as private_service
+from .stream.sender import Sender as Sender

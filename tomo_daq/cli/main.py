@@ -9,6 +9,9 @@ import typer
 from typer.core import TyperGroup
 
 from tomo_daq.cli.groups import with_groups
+from tomo_daq.cli.keys import keys
+from tomo_daq.cli.runs import runs
+from tomo_daq.cli.serve import serve
 from tomo_daq.cli.terminal import say
 from tomo_daq.errors import InputError, TomoError
 
@@ -40,7 +43,7 @@ def _group(text: str, commands: dict[str, Callable[..., Any]], **settings: Any) 
 
 app = _group(
     "Live quantum state tomography for homodyne and trapped-ion experiments.",
-    {},
+    {"serve": serve, "runs": runs, "keys": keys},
     cls=_Commands,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -1,0 +1,41 @@
+"""`tomo-daq runs`."""
+
+import json
+import time
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tomo_daq.cli.terminal import plain, say
+
+
+def runs(
+    folder: Annotated[Path, typer.Argument(help="A folder of run files.")] = Path("runs"),
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """List the stored runs in a folder, oldest first. No service needs to be running."""
+    from tomo_daq.io.run_file import list_runs
+
+    found, problems = list_runs(folder)
+    for problem in problems:
+        say(f"Warning: {problem}")
+    if as_json:
+        print(json.dumps({"runs": [asdict(run) for run in found]}))
+        return
+    if not found:
+        say(f"There are no runs in {folder}.")
+        return
+    rows = [["file", "started", "id", "model", "shots", "outcome", "warnings", "name"]]
+    for run in found:
+        started = time.strftime("%Y-%m-%d %H:%M", time.localtime(run.started))
+        outcome = f"{run.outcome} ({run.lost:,} lost)" if run.lost else run.outcome
+        codes = ",".join(notice.code for notice in run.warnings)
+        cells = [run.file, started, run.id, run.kind, f"{run.shots:,}", outcome, codes, run.name]
+        rows.append([" ".join(plain(cell).split()) for cell in cells])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = [cell.ljust(width) for cell, width in zip(row, widths, strict=True)]
+        cells[4] = row[4].rjust(widths[4])
+        print("  ".join(cells).rstrip())

@@ -1,0 +1,127 @@
+"""What the reader and the writer of run files agree on. docs/run-file.md is the specification."""
+
+import math
+import sqlite3
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tomo_daq.errors import InputError, Notice
+
+FORMAT_VERSION = 1
+APPLICATION_ID = 0x544F4D4F  # "TOMO"
+SUFFIX = ".sqlite"
+LOCK_NAME = "service.lock"
+MAX_WARNINGS = 64
+
+DTYPES = {"float64": "<f8", "int64": "<i8", "complex128": "<c16"}
+
+SCHEMA = """
+CREATE TABLE run (
+    id TEXT NOT NULL, name TEXT NOT NULL, started REAL NOT NULL, model TEXT NOT NULL, settings TEXT NOT NULL,
+    outcome TEXT NOT NULL, reason TEXT NOT NULL, lost INTEGER NOT NULL
+);
+CREATE TABLE records (
+    seq INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, total INTEGER NOT NULL, body TEXT
+);
+CREATE INDEX notes ON records (kind) WHERE body IS NOT NULL;
+CREATE TABLE arrays (
+    seq INTEGER NOT NULL, name TEXT NOT NULL, dtype TEXT NOT NULL, shape TEXT NOT NULL, data BLOB NOT NULL,
+    PRIMARY KEY (seq, name)
+);
+"""
+
+Outcome: TypeAlias = Literal[
+    "open", "completed", "incomplete", "interrupted", "failed", "abandoned", "unfinished", "undelivered"
+]
+
+_MEANINGS = {
+    "open": "the run is still being written, and only the shots stored so far are used",
+    "failed": "the acquisition ended in an error",
+    "abandoned": "the sender vanished without closing the run, so its last shots may be missing",
+    "unfinished": "the run was never closed, so its last shots may be missing",
+    "undelivered": "this file holds only the shots that a sender could not deliver",
+}
+
+
+@dataclass(frozen=True)
+class RunSummary:
+    """What a run is, how far it got and how it ended."""
+
+    id: str
+    name: str
+    kind: str
+    """The kind of measurement model."""
+    file: str
+    """The file's name within its folder."""
+    started: float
+    """Seconds since 1970, UTC."""
+    outcome: Outcome
+    reason: str
+    shots: int
+    """How many are stored."""
+    lost: int
+    """How many the sender had to give up."""
+    warnings: tuple[Notice, ...]
+    """The sender's, the latest of each code."""
+
+
+def outcome_warnings(summary: RunSummary) -> tuple[Notice, ...]:
+    """A warning for an outcome that leaves doubt whether the shots are all there and sound."""
+    if summary.outcome not in _MEANINGS:
+        return ()
+    reason = f" ({summary.reason})" if summary.reason else ""
+    return (Notice("outcome", _MEANINGS[summary.outcome] + reason),)
+
+
+def portable(array: NDArray[Any]) -> tuple[str, NDArray[Any]]:
+    """The name of the stored type that holds `array`, and the array in that type, in row-major order."""
+    dtype = {"c": "complex128", "f": "float64"}.get(array.dtype.kind, "int64")
+    return dtype, np.asarray(array, dtype=DTYPES[dtype], order="C")
+
+
+def array_from(name: str, dtype: str, shape: Sequence[int], data: bytes | memoryview) -> NDArray[Any]:
+    """A view of raw bytes as an array, if they are just as many as its type and shape need."""
+    if dtype not in DTYPES:
+        raise InputError(f"{name} has the type {dtype!r:.40}, which is not one of {', '.join(DTYPES)}")
+    needed = math.prod(shape) * np.dtype(DTYPES[dtype]).itemsize
+    if needed != len(data):
+        raise InputError(f"{name} has {len(data)} bytes, but {dtype} of shape {list(shape)} needs {needed}")
+    try:
+        return np.frombuffer(data, DTYPES[dtype]).reshape(shape)
+    except ValueError:
+        raise InputError(f"{name} cannot have the shape {list(shape)}") from None
+
+
+def lock_folder(folder: Path, timeout: float) -> sqlite3.Connection | None:
+    """Hold `folder` until the result is closed or the process dies; None if another holds it.
+
+    An open SQLite transaction is a lock that works alike on every system and cannot go stale.
+    """
+    lock = sqlite3.connect(folder / LOCK_NAME, timeout=timeout, isolation_level=None, check_same_thread=False)
+    try:
+        lock.execute("PRAGMA journal_mode = OFF")
+        lock.execute("BEGIN EXCLUSIVE")
+    except sqlite3.Error as error:
+        lock.close()
+        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+            raise
+        return None
+    return lock
+
+
+def is_served(folder: Path) -> bool:
+    """Whether a service is running on `folder`."""
+    if not (folder / LOCK_NAME).is_file():
+        return False
+    try:
+        lock = lock_folder(folder, timeout=0.05)
+    except sqlite3.Error:
+        return False
+    if lock is not None:
+        lock.close()
+    return lock is None

@@ -1,0 +1,189 @@
+"""The service's answers to clients. They ask for each estimate, so one that stops reading costs nothing."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from tomo_daq.errors import TomoError
+from tomo_daq.estimation.likelihood import Batch
+from tomo_daq.stream.error_bars import ErrorBars
+from tomo_daq.stream.follower import Follower, Result
+from tomo_daq.stream.limits import MAX_LISTED_RUNS, MAX_OPEN_RUNS, MAX_WAITING
+from tomo_daq.stream.messages import (
+    GetEstimate,
+    GetLatest,
+    ListRuns,
+    Pending,
+    Refusal,
+    Refused,
+    Reply,
+    RunInfo,
+    Runs,
+    SetWindow,
+    State,
+)
+from tomo_daq.stream.recorder import Recorder
+from tomo_daq.stream.store import Store
+
+Question: TypeAlias = ListRuns | GetLatest | GetEstimate | SetWindow
+Answer: TypeAlias = tuple[Reply, Batch]
+
+KEPT_ENDED_RUNS = 8
+"""Their estimates stay in memory. Any other is made again from its file when asked for."""
+
+
+@dataclass
+class _Work:
+    follower: Follower
+    bars: ErrorBars
+    """The live intervals."""
+    asked_bars: ErrorBars
+    """Those for finished estimates, whose level may be another."""
+    used: float = field(default_factory=time.monotonic)
+
+
+class Desk:
+    """Holds each question until it has an answer or its `wait` is over. Nothing here blocks."""
+
+    def __init__(self, store: Store, notify: Callable[[], None]) -> None:
+        self._store, self._notify = store, notify
+        self._work: dict[str, _Work] = {}
+        self._waiting: list[tuple[bytes, Question, float]] = []
+
+    def take(self, peer: bytes, question: Question) -> None:
+        if len(self._waiting) >= MAX_WAITING:
+            raise Refused("limit", f"{MAX_WAITING} requests are waiting, which is the limit")
+        if isinstance(question, SetWindow):
+            run = self._store.find(question.run)
+            self._store.set_window(run, question.window)
+            if run.summary.outcome != "open" and question.run in self._work:
+                # A window fills from the next batch on, and none will come: read the file again.
+                self._work.pop(question.run).follower.stop()
+        self._waiting.append((peer, question, time.monotonic() + getattr(question, "wait", 0)))
+
+    def answers(self) -> Iterator[tuple[bytes, Reply, Batch]]:
+        """Pass on what has been stored, and give the replies that are due."""
+        for run in self._store.open_runs.values():
+            self._work_on(run)
+        for run_id, work in self._work.items():
+            run = self._store.runs[run_id]
+            work.follower.advance(run.summary.shots, run.window)
+        waiting, self._waiting = self._waiting, []
+        for peer, question, deadline in waiting:
+            try:
+                answer = self._answer(question, overdue=time.monotonic() >= deadline)
+            except Refused as error:
+                answer = Refusal(code=error.code, message=str(error)), {}
+            if answer is None:
+                self._waiting.append((peer, question, deadline))
+            else:
+                yield peer, answer[0].model_copy(update={"request": question.request}), answer[1]
+        self._look_after_work()
+
+    def seconds_to_deadline(self, longest: float) -> float:
+        now = time.monotonic()
+        return max(min([longest, *(deadline - now for _, _, deadline in self._waiting)]), 0)
+
+    def close(self) -> None:
+        for work in self._work.values():
+            work.follower.stop()
+        end = time.monotonic() + 2
+        for work in self._work.values():
+            work.follower.join(max(end - time.monotonic(), 0))
+
+    def _answer(self, question: Question, overdue: bool) -> Answer | None:
+        if isinstance(question, ListRuns):
+            runs = self._store.runs.values() if question.run is None else [self._store.find(question.run)]
+            newest = sorted(runs, key=lambda run: run.summary.started)[-MAX_LISTED_RUNS:]
+            return Runs(runs=tuple(map(self._info, newest))), {}
+        run = self._store.find(question.run)
+        if isinstance(question, SetWindow):
+            return Runs(runs=(self._info(run),)), {}
+        work = self._work_on(run)
+        if isinstance(question, GetLatest):
+            state, arrays = self._state(run, work, None if work is None else _latest(work))
+            return (state, arrays) if overdue or state.serial != question.after else None
+        if work is not None and (result := self._finished(run, work, question)) is not None:
+            return self._state(run, work, result)
+        return (Pending(), {}) if overdue else None
+
+    def _finished(self, run: Recorder, work: _Work, question: GetEstimate) -> Result | None:
+        if not run.summary.shots:
+            raise Refused("invalid", "there are no data yet: send at least one shot")
+        if question.shots > run.summary.shots:
+            raise Refused("invalid", f"the run has {run.summary.shots:,} shots, not {question.shots:,}")
+        if work.follower.failure:
+            raise Refused("invalid", work.follower.failure)
+        result = work.follower.finished(question.shots)
+        if result is None or question.intervals is None:
+            return result
+        try:
+            bars = work.bars if question.intervals == work.follower.confidence else work.asked_bars
+            return bars.finished(result, question.shots, question.intervals)
+        except TomoError as error:
+            raise Refused("invalid", str(error)) from None
+
+    def _state(self, run: Recorder, work: _Work | None, result: Result | None) -> tuple[State, Batch]:
+        info = self._info(run)
+        if work is None or result is None:
+            final = info.outcome != "open" and (not info.shots or bool(work and work.follower.failure))
+            return State(run=info, serial=f"{run.revision}.{final:d}", final=final), {}
+        bars, level = work.bars.latest, work.follower.confidence
+        if bars is not None and bars.window != result.window:
+            bars = None
+        final = _is_last(run, result) and (level is None or (bars is result or bool(work.bars.failure)))
+        final = final or (info.outcome != "open" and bool(work.follower.failure))
+        state = State(
+            run=info,
+            serial=f"{run.revision}.{final:d}.{result.serial}.{'' if bars is None else bars.serial}",
+            final=final,
+            covered=result.covered,
+            estimate=result.findings,
+            intervals={} if bars is None else bars.findings.intervals,
+            interval_shots=0 if bars is None else bars.covered,
+        )
+        return state, result.arrays
+
+    def _info(self, run: Recorder) -> RunInfo:
+        work = self._work.get(run.summary.id)
+        problem = run.problem or ("" if work is None else work.follower.failure or work.bars.failure)
+        return RunInfo(**vars(run.summary), rate=run.rate, idle=run.idle, window=run.window, problem=problem)
+
+    def _work_on(self, run: Recorder) -> _Work | None:
+        """None while too many ended runs are being asked for at once."""
+        run_id = run.summary.id
+        if run_id not in self._work:
+            if run.summary.outcome != "open" and len(self._work) >= MAX_OPEN_RUNS + 2 * KEPT_ENDED_RUNS:
+                return None
+            follower = Follower(run.path, run.window, self._notify)
+            follower.advance(run.summary.shots, run.window)
+            self._work[run_id] = _Work(follower, ErrorBars(self._notify), ErrorBars(self._notify))
+        self._work[run_id].used = time.monotonic()
+        return self._work[run_id]
+
+    def _look_after_work(self) -> None:
+        asked = {question.run for _, question, _ in self._waiting}
+        ended = [
+            run_id for run_id in self._work if run_id not in self._store.open_runs and run_id not in asked
+        ]
+        for run_id in sorted(ended, key=lambda run_id: self._work[run_id].used)[:-KEPT_ENDED_RUNS]:
+            self._work.pop(run_id).follower.stop()
+        urgent = {q.run for _, q, _ in self._waiting if isinstance(q, GetEstimate) and q.intervals}
+        for run_id, work in self._work.items():
+            result, level = work.follower.latest, work.follower.confidence
+            if result is not None and level is not None and run_id not in urgent:
+                run = self._store.runs[run_id]
+                if run.summary.outcome == "open" or _is_last(run, result):
+                    work.bars.refresh(result, level, last=_is_last(run, result))
+
+
+def _is_last(run: Recorder, result: Result) -> bool:
+    ended = run.summary.outcome != "open"
+    return ended and result.settled and (result.covered, result.window) == (run.summary.shots, run.window)
+
+
+def _latest(work: _Work) -> Result | None:
+    """The newest result, with intervals only if they are its own."""
+    result, bars = work.follower.latest, work.bars.latest
+    return bars if result is not None and bars is not None and bars.serial == result.serial else result

@@ -1,0 +1,78 @@
+"""Intervals for a run, computed apart from its estimates so that they never hold one up."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from tomo_daq.errors import TomoError
+from tomo_daq.stream.findings import pack
+from tomo_daq.stream.follower import Result
+
+log = logging.getLogger(__name__)
+
+REST = 4.0
+"""Live intervals rest this many times as long as they worked, and at least a second."""
+
+
+class ErrorBars:
+    """Works on one result at a time. All calls come from the service's own thread."""
+
+    def __init__(self, notify: Callable[[], None]) -> None:
+        self.latest: Result | None = None
+        """The last result that was given intervals."""
+        self.failure = ""
+        self._notify = notify
+        self._job: tuple[Result, float] | None = None
+        self._busy = False
+        self._rested = 0.0
+
+    def refresh(self, result: Result, confidence: float, *, last: bool) -> None:
+        """Start on live intervals for `result`, if it is time for new ones or no newer result will come."""
+        if (
+            (last or time.monotonic() >= self._rested)
+            and not self._busy
+            and not self._is_on(result, confidence)
+        ):
+            self._start(result, confidence)
+
+    def finished(self, result: Result, shots: int, confidence: float) -> Result | None:
+        """A result as good as `result` for `shots` shots, with its own intervals; None while it is made.
+
+        Raises `TomoError` if they cannot be had.
+        """
+        if self._busy:
+            return None
+        if self._job is not None:
+            done, level = self._job
+            if done.settled and done.covered >= shots and (done.window, level) == (result.window, confidence):
+                if self.failure:
+                    raise TomoError(self.failure)
+                return self.latest
+        self._start(result, confidence)
+        return None
+
+    def _is_on(self, result: Result, confidence: float) -> bool:
+        return self._job is not None and self._job[0] is result and self._job[1] == confidence
+
+    def _start(self, result: Result, confidence: float) -> None:
+        self._job, self._busy = (result, confidence), True
+        threading.Thread(target=self._compute, args=self._job, name="intervals", daemon=True).start()
+
+    def _compute(self, result: Result, confidence: float) -> None:
+        began = time.monotonic()
+        try:
+            estimate = result.estimate.with_intervals(confidence)
+            findings, arrays = pack(estimate)
+            self.latest = replace(
+                result, estimate=estimate, findings=findings, arrays={**result.arrays, **arrays}
+            )
+            self.failure = ""
+        except Exception as error:
+            self.failure = f"the intervals cannot be computed: {error or type(error).__name__}"
+            log.error("%s", self.failure, exc_info=not isinstance(error, TomoError))
+        now = time.monotonic()
+        self._rested = now + max(REST * (now - began), 1.0)
+        self._busy = False
+        self._notify()

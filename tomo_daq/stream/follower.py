@@ -1,0 +1,174 @@
+"""Estimating one run, in a thread of its own that reads the run's file.
+
+Reading from the file leaves no queue between receiving and solving: a slow fit holds nothing up, and a run
+that is picked up after a restart takes the same path as a live one.
+"""
+
+import logging
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tomo_daq.analysis.estimate import Estimate
+from tomo_daq.analysis.estimator import OnlineEstimator
+from tomo_daq.errors import TomoError
+from tomo_daq.estimation.likelihood import Batch
+from tomo_daq.estimation.window import Window
+from tomo_daq.io.run_file import RunFile
+from tomo_daq.stream.findings import History, pack
+from tomo_daq.stream.messages import Findings, Settings
+
+log = logging.getLogger(__name__)
+
+BUDGET_SECONDS = 0.02
+"""For one update while shots are arriving. It grows for a model that makes too few iterations in it."""
+FEW_ITERATIONS = 8
+LONGEST_BUDGET_SECONDS = 8.0
+PERIOD_SECONDS = 0.02
+"""The shortest time from one update to the next."""
+READING_SECONDS = 0.25
+"""While catching up with a long file, an estimate is shown this often."""
+
+
+@dataclass(frozen=True)
+class Result:
+    estimate: Estimate
+    covered: int
+    """The number of the run's shots that had been read. With a window, the estimate uses fewer."""
+    window: Window | None
+    """The window that was asked for."""
+    settled: bool
+    """Whether more time would not improve it."""
+    findings: Findings
+    arrays: Batch
+    serial: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
+
+
+class _Stopped(Exception):
+    pass
+
+
+class Follower:
+    """Keeps `latest` up to date with the file, and calls `notify` whenever it has news."""
+
+    def __init__(self, path: Path, window: Window | None, notify: Callable[[], None]) -> None:
+        self.latest: Result | None = None
+        self.confidence: float | None = None
+        """The level at which the run wants live intervals."""
+        self.failure = ""
+        self._path, self._window, self._notify = path, window, notify
+        self._settled: Result | None = None
+        self._stored = self._covered = self._seq = 0
+        self._wanted: int | None = None
+        self._batch_time = 0.0
+        self._history = History()
+        self._wake = threading.Event()
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name=f"estimate {path.stem}", daemon=True)
+        self._thread.start()
+
+    def advance(self, stored: int, window: Window | None) -> None:
+        """Say how many shots the file holds, and which window is wanted."""
+        if (stored, window) != (self._stored, self._window):
+            self._stored, self._window = stored, window
+            self._wake.set()
+
+    def finished(self, shots: int) -> Result | None:
+        """A settled result that covers `shots` shots. If there is none yet, one is made."""
+        result = self._settled
+        if result is not None and result.covered >= shots and result.window == self._window:
+            return result
+        if self._wanted is None or shots < self._wanted:
+            self._wanted = shots
+            self._wake.set()
+        return None
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._wake.set()
+
+    def join(self, timeout: float) -> None:
+        self._thread.join(timeout)
+
+    def _run(self) -> None:
+        try:
+            with RunFile(self._path) as run:
+                settings = Settings.model_validate(run.settings)
+                online = OnlineEstimator(
+                    run.model, target=run.target, clock=lambda: self._batch_time, **settings.solving()
+                )
+            self.confidence = settings.intervals
+            self._follow(online)
+        except _Stopped:
+            pass
+        except Exception as error:
+            # The run goes on being stored, and whoever asks for an estimate is told why there is none.
+            self.failure = f"the run is stored but cannot be estimated: {error or type(error).__name__}"
+            log.error("%s: %s", self._path.name, self.failure, exc_info=not isinstance(error, TomoError))
+            self._notify()
+
+    def _follow(self, online: OnlineEstimator) -> None:
+        budget = BUDGET_SECONDS
+        while True:
+            with RunFile(self._path) as run:
+                while self._is_due() or self._wake.wait(1.0):
+                    self._wake.clear()
+                    self._check_stop()
+                    if self._is_due():
+                        began = time.monotonic()
+                        budget = self._update(online, run, budget)
+                        self._stopping.wait(max(began + PERIOD_SECONDS - time.monotonic(), 0))
+            # A file that is held open cannot be moved on Windows.
+            self._wake.wait()
+            self._check_stop()
+
+    def _is_due(self) -> bool:
+        last = self.latest
+        if last is None:
+            return self._stored > 0
+        return self._stored > last.covered or self._window != last.window or not last.settled
+
+    def _update(self, online: OnlineEstimator, run: RunFile, budget: float) -> float:
+        """Read what is new, fit, publish, and return the budget for the next time."""
+        window = online.window = self._window
+        self._read(online, run)
+        wanted = self._wanted is not None and self._covered >= self._wanted
+        unhurried = wanted or (budget >= LONGEST_BUDGET_SECONDS and self._stored <= self._covered)
+        began = time.monotonic()
+        estimate = online.update(None if unhurried else budget, self._check_stop)
+        settled = unhurried or estimate.converged or time.monotonic() - began < budget / 4
+        findings, arrays = pack(estimate)
+        self._history.add(self._covered, {"gap": estimate.gap, **findings.metrics})
+        result = Result(
+            estimate, self._covered, window, settled, findings, {**arrays, **self._history.arrays()}
+        )
+        if settled:
+            self._settled = result
+        if wanted:
+            self._wanted = None
+        self.latest = result
+        self._notify()
+        if not settled and (estimate.iterations < FEW_ITERATIONS or self._stored <= self._covered):
+            return min(2 * budget, LONGEST_BUDGET_SECONDS)
+        if settled or estimate.iterations > 2 * FEW_ITERATIONS:
+            return max(budget / 2, BUDGET_SECONDS)
+        return budget
+
+    def _read(self, online: OnlineEstimator, run: RunFile) -> None:
+        end = time.monotonic() + READING_SECONDS
+        while self._covered < self._stored and (time.monotonic() < end or not self._covered):
+            batch = run.batch_after(self._seq)
+            if batch is not None:
+                # The PC's clock can be set back, which a window must not see.
+                self._batch_time = max(self._batch_time, batch.time)
+                online.add(**batch.columns)
+            if batch is None or online.shots != batch.total:
+                raise TomoError(f"shots are missing from {self._path.name} after record {self._seq}")
+            self._seq, self._covered = batch.seq, batch.total
+
+    def _check_stop(self, *progress: object) -> None:
+        if self._stopping.is_set():
+            raise _Stopped

@@ -1,0 +1,91 @@
+"""The service's one socket, and who is let in."""
+
+import logging
+
+import zmq
+
+from tomo_daq.errors import InputError, StreamError
+from tomo_daq.stream.endpoint import parse_endpoint
+from tomo_daq.stream.keys import StrPath, allowed_keys, service_key
+from tomo_daq.stream.limits import MAX_FRAME_BYTES
+from tomo_daq.stream.wire import Frames
+
+log = logging.getLogger(__name__)
+
+QUEUED_MESSAGES = 16
+"""Per peer and direction. Beyond it a sender has to wait, and replies that nobody reads are dropped."""
+
+
+class Listener:
+    """A ROUTER socket: on loopback, or behind CURVE keys, or declared `insecure`."""
+
+    def __init__(self, endpoint: str, keys: StrPath | None, insecure: bool) -> None:
+        address = parse_endpoint(endpoint)
+        if keys is None and not insecure and not address.loopback:
+            raise InputError(
+                f"{endpoint} can be reached from other computers: give --keys with a folder from"
+                " `tomo-daq keys`, or --insecure to let anyone on the network send and read"
+            )
+        if keys is not None and insecure:
+            raise InputError("give either --keys or --insecure, not both")
+        key = None if keys is None else service_key(keys)
+        if keys is not None and not allowed_keys(keys):
+            raise InputError(f"{keys} allows no client: add one with `tomo-daq keys`")
+        self._keys = keys
+        self._context = zmq.Context()
+        # ZeroMQ asks this socket about every new peer, and lets all in if it is missing: so it comes first.
+        self._gate = self._context.socket(zmq.REP)
+        self._gate.bind("inproc://zeromq.zap.01")
+        socket = self._socket = self._context.socket(zmq.ROUTER)
+        socket.zap_domain = b"tomo-daq"
+        socket.ipv6 = address.ipv6
+        socket.maxmsgsize = MAX_FRAME_BYTES
+        socket.rcvhwm = socket.sndhwm = QUEUED_MESSAGES
+        socket.tcp_keepalive = 1
+        if key is not None:
+            socket.curve_secretkey = key.secret.encode()
+            socket.curve_server = True
+        try:
+            socket.bind(str(address))
+        except zmq.ZMQError as error:
+            self.close()
+            raise StreamError(f"cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}") from None
+        self.endpoint = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def wait(self, seconds: float, also: int) -> None:
+        """Sleep until a message arrives or the system socket `also` can be read, and see to new peers."""
+        poller = zmq.Poller()
+        for socket in (self._socket, self._gate, also):
+            poller.register(socket, zmq.POLLIN)
+        if self._gate in dict(poller.poll(int(1000 * seconds) + 1)):
+            self._admit()
+
+    def receive(self) -> tuple[bytes, Frames] | None:
+        """The next message and who sent it, if one has come."""
+        try:
+            peer, *frames = self._socket.recv_multipart(zmq.NOBLOCK, copy=False)
+        except zmq.Again:
+            return None
+        return peer.bytes, [frame.buffer for frame in frames]
+
+    def send(self, peer: bytes, frames: Frames) -> None:
+        self._socket.send_multipart([peer, *frames], zmq.NOBLOCK, copy=False)
+
+    def close(self) -> None:
+        self._socket.close(linger=200)
+        self._gate.close(linger=0)
+        self._context.term()
+
+    def _admit(self) -> None:
+        """Answer one request of the ZeroMQ Authentication Protocol (RFC 27)."""
+        version, request, _, address, _, mechanism, *credentials = self._gate.recv_multipart()
+        allowed = self._keys is None
+        if self._keys is not None and mechanism == b"CURVE":
+            try:
+                # Read afresh, so that a client can be added or struck off without a restart.
+                allowed = credentials[0] in allowed_keys(self._keys)
+            except InputError as error:
+                log.error("%s", error)
+        if not allowed:
+            log.warning("refused %s: its key is not on the list", address.decode(errors="replace"))
+        self._gate.send_multipart([version, request, b"200" if allowed else b"400", b"", b"", b""])

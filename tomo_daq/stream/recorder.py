@@ -1,0 +1,150 @@
+"""One run on the service's side: its records go to its file in order, each exactly once."""
+
+import time
+from collections import deque
+from dataclasses import replace
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from tomo_daq.errors import InputError, Notice
+from tomo_daq.estimation.likelihood import Batch
+from tomo_daq.estimation.window import Window
+from tomo_daq.io.run_file import RunFile
+from tomo_daq.io.run_file_format import MAX_WARNINGS, Outcome, RunSummary
+from tomo_daq.io.run_file_writer import RunWriter
+from tomo_daq.models.base import Model, explain
+from tomo_daq.stream.messages import Calibrate, Close, Refused, Settings, Shots, Warn
+
+RATE_SECONDS = 3.0
+RESUMABLE = ("open", "abandoned")
+
+
+class Recorder:
+    """`seq` and `summary` tell only of what is durable. After an error in writing, call `roll_back`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.heard = time.monotonic()
+        """When the sender last gave a sign of life."""
+        self.revision = 0
+        """Rises whenever something other than the shots changes."""
+        self.problem = ""
+        self._writer: RunWriter | None = None
+        self._model: Model | None = None
+        self._arrivals: deque[tuple[float, int]] = deque()
+        with RunFile(path) as run:
+            self._load(run)
+
+    def _load(self, run: RunFile) -> None:
+        self.seq: int = run.last_seq
+        self.summary: RunSummary = run.summary
+        self.window: Window | None = _settings(run).window
+        self._staged_seq: int = self.seq
+        self._staged: RunSummary = self.summary
+
+    @property
+    def next_seq(self) -> int:
+        return self._staged_seq + 1
+
+    @property
+    def rate(self) -> float:
+        if len(self._arrivals) < 2 or self.summary.outcome != "open":
+            return 0.0
+        (first, before), (last, shots) = self._arrivals[0], self._arrivals[-1]
+        # A pause lowers the rate only once it is longer than the usual time between batches.
+        end = max(last, time.monotonic() - (last - first) / (len(self._arrivals) - 1))
+        return (shots - before) / (end - first) if end > first else 0.0
+
+    @property
+    def idle(self) -> float | None:
+        return time.monotonic() - self._arrivals[-1][0] if self._arrivals else None
+
+    def stage(self, record: Shots | Warn | Calibrate | Close, arrays: Batch) -> None:
+        """Check the record numbered `next_seq`, and add it to the next commit."""
+        if self._staged.outcome not in RESUMABLE:
+            raise Refused("conflict", "the run has been closed")
+        if arrays and not isinstance(record, Shots):
+            raise InputError(f"a {record.type} message takes no arrays")
+        writer, staged = self._open(), self._staged
+        if isinstance(record, Shots):
+            assert self._model is not None
+            arrays = self._model.check(arrays)
+            staged = replace(staged, shots=staged.shots + self._model.shots(arrays))
+            if staged.shots >= 2**63:
+                raise InputError("the run would have more shots than can be counted")
+        elif isinstance(record, Warn):
+            warnings = {notice.code: notice for notice in staged.warnings}
+            warnings[record.code] = Notice(record.code, record.message)
+            staged = replace(staged, warnings=tuple(warnings.values())[:MAX_WARNINGS])
+        elif isinstance(record, Close) and record.total != staged.shots:
+            raise InputError(f"the run closes with {record.total:,} shots, but {staged.shots:,} were sent")
+        writer.append(record.seq, record.type, staged.shots, record.body(), arrays)
+        self._staged, self._staged_seq = staged, record.seq
+        if isinstance(record, Close):
+            short = record.lost and record.outcome == "completed"
+            self.stage_outcome("incomplete" if short else record.outcome, record.reason, record.lost)
+
+    def stage_outcome(self, outcome: Outcome, reason: str = "", lost: int = 0) -> None:
+        self._open().set_outcome(outcome, reason, lost)
+        self._staged = replace(self._staged, outcome=outcome, reason=reason, lost=lost)
+
+    def set_window(self, window: Window | None) -> None:
+        """A run that may go on keeps its window in its file. A closed file is never changed."""
+        if self.summary.outcome in RESUMABLE:
+            with RunFile(self.path) as run:
+                settings = _settings(run).model_copy(update={"window": window})
+            self._open().set_settings(settings.model_dump(mode="json"))
+            self.commit()
+        self.window = window
+        self.revision += 1
+
+    def commit(self) -> None:
+        if self._writer is None:
+            return
+        self._writer.commit()
+        before, self.summary = self.summary, self._staged
+        if self._staged_seq > self.seq:
+            self.seq, self.problem = self._staged_seq, ""
+        if replace(before, shots=self.summary.shots) != self.summary:
+            self.revision += 1
+        if self.summary.shots > before.shots:
+            now = time.monotonic()
+            self._arrivals.append((now, self.summary.shots))
+            while len(self._arrivals) > 2 and now - self._arrivals[1][0] > RATE_SECONDS:
+                self._arrivals.popleft()
+        if self.summary.outcome != "open":
+            self.close()
+
+    def roll_back(self, problem: str) -> None:
+        self.close()
+        self._staged, self._staged_seq = self.summary, self.seq
+        self.problem = problem
+
+    def close(self) -> None:
+        if self._writer is not None:
+            self._writer.close()
+        self._writer = self._model = None
+        while len(self._arrivals) > 2:
+            self._arrivals.popleft()
+
+    def _open(self) -> RunWriter:
+        if self._writer is None:
+            try:
+                with RunFile(self.path) as run:
+                    self._model = run.model
+                    # A commit that was reported as failed may have reached the disk all the same.
+                    if run.last_seq != self.seq:
+                        self._load(run)
+                        raise InputError("the file has changed")
+            except InputError as error:
+                raise OSError(str(error)) from None
+            self._writer = RunWriter(self.path)
+        return self._writer
+
+
+def _settings(run: RunFile) -> Settings:
+    try:
+        return Settings.model_validate(run.settings)
+    except ValidationError as error:
+        raise InputError(f"{run.path}: its settings are damaged ({explain(error)})") from None

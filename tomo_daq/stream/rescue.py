@@ -1,0 +1,39 @@
+"""Saving what a sender could not deliver."""
+
+import tempfile
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+from tomo_daq.io.run_file_writer import WRITE_ERRORS, RunWriter, create_run_file
+from tomo_daq.models.base import Model
+from tomo_daq.stream.keys import StrPath
+from tomo_daq.stream.messages import Calibrate, Open, Shots, Warn
+from tomo_daq.stream.outbox import Parcel
+from tomo_daq.stream.wire import Frames, decode_incoming
+
+
+def rescue(folder: StrPath | None, model: Model, opening: Frames, parcels: Sequence[Parcel], why: str) -> str:
+    """Write the parcels to a run file of their own, and say in a sentence where they are.
+
+    The records keep their numbers, so any that the service did store can be told from the rest.
+    """
+    try:
+        place = Path(tempfile.mkdtemp(prefix="tomo-daq-undelivered-") if folder is None else folder)
+        place.mkdir(parents=True, exist_ok=True)
+        first, arrays = decode_incoming(opening)
+        assert isinstance(first, Open)
+        settings = first.settings.model_dump(mode="json")
+        path = create_run_file(place, first.run, first.name, model, settings, arrays)
+        with closing(RunWriter(path)) as writer:
+            total = 0
+            for parcel in parcels:
+                record, arrays = decode_incoming(parcel.frames)
+                total += parcel.shots
+                if isinstance(record, Shots | Warn | Calibrate):
+                    writer.append(record.seq, record.type, total, record.body(), arrays)
+            writer.set_outcome("undelivered", why)
+            writer.commit()
+    except WRITE_ERRORS as error:
+        return f"They could not be saved either ({error}), and remain in this sender's undelivered()"
+    return f"They are saved in {path}"

@@ -1,0 +1,124 @@
+"""The service: it stores what senders send, and tells clients what it estimates."""
+
+import logging
+import sys
+import time
+from pathlib import Path
+from typing import Self
+
+from threadpoolctl import threadpool_limits
+
+from tomo_daq.errors import InputError
+from tomo_daq.stream.desk import Desk
+from tomo_daq.stream.doorbell import Doorbell
+from tomo_daq.stream.keys import StrPath
+from tomo_daq.stream.limits import MIB
+from tomo_daq.stream.listener import Listener
+from tomo_daq.stream.messages import GetEstimate, GetLatest, ListRuns, Refusal, Refused, SetWindow
+from tomo_daq.stream.store import Store
+from tomo_daq.stream.wire import Frames, decode_incoming, encode
+
+log = logging.getLogger(__name__)
+
+PATIENCE_SECONDS = 30.0
+COMMIT_BYTES = 16 * MIB
+COMMIT_SECONDS = 0.02
+"""What has arrived is committed once the socket is empty, and at the latest after this much."""
+SWITCH_SECONDS = 0.0002
+"""Receiving gives up the interpreter lock at every call into ZeroMQ or SQLite. At Python's usual 5 ms, a
+thread that solves would keep it waiting that long each time."""
+
+
+class Service:
+    """Listens once it is made, and serves while `run` is running. It expects a process to itself.
+
+    A run whose sender has been silent for `patience` seconds is marked as abandoned.
+    """
+
+    def __init__(
+        self,
+        listen: str,
+        runs: StrPath,
+        *,
+        keys: StrPath | None = None,
+        insecure: bool = False,
+        patience: float = PATIENCE_SECONDS,
+    ) -> None:
+        self._listener = Listener(listen, keys, insecure)
+        try:
+            self._store = Store(Path(runs))
+        except BaseException:
+            self._listener.close()
+            raise
+        self.endpoint = self._listener.endpoint
+        self._patience = patience
+        self._doorbell = Doorbell()
+        self._desk = Desk(self._store, self._doorbell.ring)
+        self._stopping = False
+
+    def run(self) -> None:
+        """Serve until `stop`."""
+        usual = sys.getswitchinterval()
+        sys.setswitchinterval(SWITCH_SECONDS)
+        try:
+            # The matrices are small, and BLAS threads that spin would take the core that receives.
+            with threadpool_limits(1):
+                while not self._stopping:
+                    self._listener.wait(self._desk.seconds_to_deadline(0.2), self._doorbell.fileno())
+                    self._doorbell.answer()
+                    self._turn()
+        finally:
+            sys.setswitchinterval(usual)
+
+    def stop(self) -> None:
+        """Make `run` return. It may be called from a signal handler or another thread."""
+        self._stopping = True
+        self._doorbell.ring()
+
+    def abandon_open_runs(self) -> None:
+        """For a service that will not be started again."""
+        self._store.abandon(0)
+
+    def close(self) -> None:
+        self._listener.close()
+        self._desk.close()
+        self._store.close()
+        self._doorbell.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _turn(self) -> None:
+        size, end = 0, time.monotonic() + COMMIT_SECONDS
+        while size < COMMIT_BYTES and time.monotonic() < end and (received := self._listener.receive()):
+            size += sum(map(len, received[1]))
+            self._take(*received)
+        for peer, acknowledgement in self._store.commit():
+            self._listener.send(peer, encode(acknowledgement))
+        self._store.abandon(self._patience)
+        for peer, reply, arrays in self._desk.answers():
+            self._listener.send(peer, encode(reply, arrays))
+
+    def _take(self, peer: bytes, frames: Frames) -> None:
+        message = None
+        try:
+            message, arrays = decode_incoming(frames)
+            if isinstance(message, ListRuns | GetLatest | GetEstimate | SetWindow):
+                self._desk.take(peer, message)
+            else:
+                self._store.take(peer, message, arrays)
+        except Exception as error:
+            # Whatever one message does, the other runs go on.
+            if not isinstance(error, Refused | InputError):
+                log.exception("a message could not be handled")
+            refusal = Refusal(
+                code=error.code if isinstance(error, Refused) else "invalid",
+                message=f"{error!s:.2000}",
+                run=getattr(message, "run", None),
+                seq=getattr(message, "seq", None),
+                request=getattr(message, "request", None),
+            )
+            self._listener.send(peer, encode(refusal))

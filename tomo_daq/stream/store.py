@@ -1,0 +1,168 @@
+"""The service's folder of runs, and its answers to senders."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from tomo_daq.errors import InputError, StreamError
+from tomo_daq.estimation.likelihood import Batch
+from tomo_daq.estimation.window import Window
+from tomo_daq.io.run_file_format import SUFFIX, lock_folder
+from tomo_daq.io.run_file_writer import WRITE_ERRORS, create_run_file
+from tomo_daq.stream.limits import MAX_OPEN_RUNS
+from tomo_daq.stream.messages import Ack, Calibrate, Close, Open, Refusal, Refused, Shots, Sync, Warn
+from tomo_daq.stream.opening import check_opening
+from tomo_daq.stream.recorder import Recorder
+
+log = logging.getLogger(__name__)
+
+
+class Store:
+    """Takes records as they come, and makes all that came together durable in one `commit`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            lock = lock_folder(folder, timeout=1.0)
+        except WRITE_ERRORS as error:
+            raise StreamError(f"cannot keep runs in {folder}: {error}") from None
+        if lock is None:
+            raise StreamError(
+                f"another service is using {folder}: connect to that one, or take another folder"
+            )
+        self._lock = lock
+        self.runs: dict[str, Recorder] = {}
+        self.open_runs: dict[str, Recorder] = {}
+        self._owed: dict[tuple[bytes, str], Sync | None] = {}
+        for path in sorted(folder.glob(f"*{SUFFIX}")):
+            try:
+                self._adopt(Recorder(path))
+            except InputError as error:
+                log.warning("skipped %s", error)
+
+    def find(self, run_id: str) -> Recorder:
+        if run_id not in self.runs:
+            raise Refused("unknown_run", f"the service has no run with the id {run_id}")
+        return self.runs[run_id]
+
+    def take(
+        self, peer: bytes, message: Open | Shots | Warn | Calibrate | Close | Sync, arrays: Batch
+    ) -> None:
+        """Stage a record if it is the next of its run. Duplicates, and records after a gap, are dropped."""
+        run = self.runs.get(message.run)
+        if isinstance(message, Open):
+            run = self._open(message, arrays, run)
+        elif run is not None:
+            run.heard = time.monotonic()
+            with self._writing(run):
+                if run.summary.outcome == "abandoned":
+                    self._resume(run)
+                if not isinstance(message, Sync) and message.seq == run.next_seq:
+                    run.stage(message, arrays)
+        if isinstance(message, Sync):
+            self._owed[peer, message.run] = message
+        else:
+            self._owed.setdefault((peer, message.run), None)
+
+    def commit(self) -> Iterator[tuple[bytes, Ack | Refusal]]:
+        """Make what was taken durable, and then give each sender's acknowledgement."""
+        owed, self._owed = self._owed, {}
+        for (peer, run_id), sync in owed.items():
+            if (run := self.open_runs.get(run_id)) is not None:
+                try:
+                    with self._writing(run):
+                        run.commit()
+                except Refused as error:
+                    yield peer, Refusal(code=error.code, message=str(error), run=run_id)
+            run = self.runs.get(run_id)
+            seq, shots = (-1, 0) if run is None else (run.seq, run.summary.shots)
+            request, missing = (None, False) if sync is None else (sync.request, sync.seq > seq)
+            yield peer, Ack(run=run_id, seq=seq, shots=shots, request=request, missing=missing)
+
+    def set_window(self, run: Recorder, window: Window | None) -> None:
+        with self._writing(run):
+            run.set_window(window)
+
+    def abandon(self, silent_seconds: float) -> None:
+        """Give up on senders that have been silent so long. One that returns may still carry on."""
+        for run in list(self.open_runs.values()):
+            if time.monotonic() - run.heard >= silent_seconds:
+                run.heard = time.monotonic()
+                with suppress(Refused), self._writing(run):
+                    run.stage_outcome("abandoned")
+                    run.commit()
+
+    def close(self) -> None:
+        for run in self.open_runs.values():
+            run.close()
+        self._lock.close()
+
+    def _adopt(self, run: Recorder) -> None:
+        if run.summary.outcome == "undelivered":
+            return
+        if (other := self.runs.get(run.summary.id)) is not None:
+            # One is a copy, and only the longer can hold every shot that was acknowledged.
+            run, other = sorted((other, run), key=lambda copy: -copy.seq)
+            log.warning("skipped %s: it is the same run as %s", other.path, run.path.name)
+        self.runs[run.summary.id] = run
+        self._track(run)
+
+    def _track(self, run: Recorder) -> None:
+        if run.summary.outcome == "open":
+            self.open_runs[run.summary.id] = run
+        else:
+            self.open_runs.pop(run.summary.id, None)
+
+    def _open(self, opening: Open, arrays: Batch, known: Recorder | None) -> Recorder:
+        if opening.seq != 0:
+            raise InputError(f"a run opens with seq 0, not {opening.seq}")
+        if known is not None:
+            # A sender repeats its opening only while it has seen no acknowledgement; its batches may be in.
+            if (known.summary.name, known.summary.kind) != (opening.name, opening.model.get("kind")):
+                raise Refused("conflict", f"another run already has the id {opening.run}")
+            return known
+        if len(self.open_runs) >= MAX_OPEN_RUNS:
+            raise Refused("limit", f"{MAX_OPEN_RUNS} runs are open, which is the limit: close one first")
+        model = check_opening(opening, arrays)
+        settings = opening.settings.model_dump(mode="json")
+        try:
+            run = Recorder(create_run_file(self.folder, opening.run, opening.name, model, settings, arrays))
+        except WRITE_ERRORS as error:
+            raise Refused("storage", self._cannot_store(error)) from None
+        self._adopt(run)
+        log.info("run %s opened in %s", opening.run, run.path.name)
+        return run
+
+    def _resume(self, run: Recorder) -> None:
+        if len(self.open_runs) >= MAX_OPEN_RUNS:
+            raise Refused("storage", f"the run cannot be resumed while {MAX_OPEN_RUNS} others are open")
+        run.stage_outcome("open")
+        run.commit()
+
+    @contextmanager
+    def _writing(self, run: Recorder) -> Iterator[None]:
+        before = run.summary.outcome
+        try:
+            yield
+        except WRITE_ERRORS as error:
+            problem = self._cannot_store(error)
+            if problem != run.problem:
+                log.error("run %s: %s", run.summary.id, problem)
+            run.roll_back(problem)
+            raise Refused("storage", problem) from None
+        except MemoryError:
+            # Half a record may be staged.
+            run.roll_back("the service is out of memory")
+            raise Refused("storage", run.problem) from None
+        finally:
+            if run.summary.outcome != before:
+                self._track(run)
+                log.info(
+                    "run %s is %s, with %d shots", run.summary.id, run.summary.outcome, run.summary.shots
+                )
+
+    def _cannot_store(self, error: Exception) -> str:
+        return f"the service cannot write to {self.folder} ({error}): is its disk full?"
