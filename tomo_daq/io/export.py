@@ -1,0 +1,74 @@
+"""Saving an estimate for other programs. Every format holds the contents of `Estimate.to_xarray()`."""
+
+import io
+import os
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tomo_daq.analysis.conversions import to_xarray
+from tomo_daq.analysis.estimate import Estimate
+from tomo_daq.errors import InputError
+from tomo_daq.io.atomic import replacing
+
+if TYPE_CHECKING:
+    import xarray
+
+FORMAT_VERSION = 1
+
+
+def check_export_path(path: str | os.PathLike[str]) -> None:
+    """Refuse a name whose ending says no format that can be written."""
+    if Path(path).suffix.lower() not in _WRITERS:
+        raise InputError(f"{path}: the name of a saved estimate must end in one of {', '.join(_WRITERS)}")
+
+
+def export(estimate: Estimate, path: str | os.PathLike[str]) -> None:
+    """Write netCDF-4 (which is HDF5), npz or MATLAB, by the ending of `path`. A failure changes nothing."""
+    check_export_path(path)
+    dataset = to_xarray(estimate).assign_attrs(
+        format_version=FORMAT_VERSION, creator=f"tomo-daq {version('tomo-daq')}"
+    )
+    # Made in memory, since HDF5 turns a full disk into errors that do not name it.
+    content = io.BytesIO()
+    _WRITERS[Path(path).suffix.lower()](dataset, content)
+    with replacing(path) as partial:
+        partial.write_bytes(content.getvalue())
+
+
+def _write_netcdf(dataset: "xarray.Dataset", file: io.BytesIO) -> None:
+    # netCDF has no complex numbers.
+    for name, variable in list(dataset.data_vars.items()):
+        if np.iscomplexobj(variable):
+            parts = {f"{name}_real": variable.real, f"{name}_imag": variable.imag}
+            dataset = dataset.drop_vars([name]).assign(parts)
+    dataset.to_netcdf(file, engine="h5netcdf")
+
+
+def _write_npz(dataset: "xarray.Dataset", file: io.BytesIO) -> None:
+    np.savez_compressed(file, **_flat(dataset))
+
+
+def _write_mat(dataset: "xarray.Dataset", file: io.BytesIO) -> None:
+    from scipy.io import savemat
+
+    # MATLAB's arithmetic with an integer rounds the result.
+    arrays = {k: v.astype(float) if v.dtype.kind == "i" else v for k, v in _flat(dataset).items()}
+    savemat(file, arrays, do_compression=True, oned_as="column")
+
+
+def _flat(dataset: "xarray.Dataset") -> dict[str, Any]:
+    items = {**{name: variable.values for name, variable in dataset.variables.items()}, **dataset.attrs}
+    return {str(name): np.asarray(value) for name, value in items.items()}
+
+
+_WRITERS: dict[str, Callable[["xarray.Dataset", io.BytesIO], None]] = {
+    ".nc": _write_netcdf,
+    ".h5": _write_netcdf,
+    ".hdf5": _write_netcdf,
+    ".npz": _write_npz,
+    ".mat": _write_mat,
+}

@@ -1,0 +1,167 @@
+"""An estimate drawn with Matplotlib."""
+
+import os
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure, SubFigure
+
+from tomo_daq.analysis.estimate import Estimate
+from tomo_daq.errors import InputError
+from tomo_daq.io.atomic import replacing
+from tomo_daq.view.panels import panels
+from tomo_daq.view.readings import Reading, gap_reading, metric_readings, shots_reading
+from tomo_daq.view.shapes import Chart, Image, Panel, Series, signed
+
+FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+MAX_WARNINGS = 8
+WIDTH, HEADER, ROW, LINE = 11.0, 0.95, 3.5, 0.17
+"""Inches."""
+COLOURS = ("#2f78b7", "#e0752d", "#2e9c6a", "#b5529c", "#7a6bd0", "#9c8a20", "#2aa5b5", "#c9484d", "#222831")
+TONES = {"plain": COLOURS[-1], "unknown": "#6b7480", "warning": "#b4480b"}
+
+
+def check_plot_path(path: str | os.PathLike[str]) -> None:
+    """Refuse a name whose ending says no format that can be drawn."""
+    if Path(path).suffix.lower() not in FORMATS:
+        raise InputError(f"{path}: the name of a picture must end in one of {', '.join(FORMATS)}")
+
+
+def save_plot(estimate: Estimate, path: str | os.PathLike[str]) -> None:
+    """Draw into a file, with no need of a screen. A failure changes nothing."""
+    check_plot_path(path)
+    figure = _draw(Figure(), estimate)
+    with replacing(path) as partial:
+        figure.savefig(partial, dpi=150)
+
+
+def plot(estimate: Estimate) -> Figure:
+    """A new pyplot figure, which a notebook shows by itself and a script with `pyplot.show()`."""
+    from matplotlib import pyplot
+
+    return _draw(pyplot.figure(FigureClass=_ShownOnce), estimate)
+
+
+class _ShownOnce(Figure):
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        # A notebook shows a cell's result, and then each figure that is still open.
+        if "inline" in matplotlib.get_backend():
+            from matplotlib import pyplot
+
+            pyplot.close(self)
+        return {}
+
+
+def _draw(figure: Figure, estimate: Estimate) -> Figure:
+    pictures, lines = panels(estimate), _warning_lines(estimate)
+    # The density matrix has two parts, so it takes the room of two other pictures.
+    rows = [pictures[:2], pictures[2:]] if pictures[0].key == "wigner" else [pictures[:1], pictures[1:]]
+    heights = [HEADER, 1.25 * ROW, ROW, *([LINE * (len(lines) + 1)] if lines else [])]
+    figure.set_size_inches(WIDTH, sum(heights))
+    figure.set_layout_engine("constrained", h_pad=0.06, w_pad=0.08)
+    header, *areas = np.ravel(figure.subfigures(len(heights), height_ratios=heights))
+    readings = metric_readings(estimate, estimate.intervals)
+    _draw_readings(header, [*readings, shots_reading(estimate), gap_reading(estimate)])
+    for area, row in zip(areas, rows, strict=False):
+        widths = [1.5 if panel.key == "matrix" else 1 for panel in row]
+        for cell, panel in zip(np.ravel(area.subfigures(1, len(row), width_ratios=widths)), row, strict=True):
+            _draw_panel(cell, panel)
+    if lines:
+        style: dict[str, Any] = {"size": 9, "color": TONES["warning"], "parse_math": False, "usetex": False}
+        areas[-1].text(0.02, 0.5, "\n".join(lines), va="center", **style)
+    return figure
+
+
+def _warning_lines(estimate: Estimate) -> list[str]:
+    lines = []
+    for notice in estimate.warnings[:MAX_WARNINGS]:
+        text = "".join(letter if letter.isprintable() else " " for letter in str(notice))
+        lines += textwrap.wrap(text, 150, subsequent_indent="    ", max_lines=4)
+    more = len(estimate.warnings) - MAX_WARNINGS
+    return [*lines, f"and {more} more warnings"] if more > 0 else lines
+
+
+def _draw_readings(area: SubFigure, readings: list[Reading]) -> None:
+    for index, reading in enumerate(readings):
+        x, colour = (index + 0.5) / len(readings), TONES[reading.tone]
+        area.text(x, 0.78, reading.label, ha="center", size=10, color=TONES["unknown"])
+        area.text(x, 0.42, reading.text, ha="center", size=12 if reading.tone == "unknown" else 19, c=colour)
+        area.text(x, 0.18, reading.detail, ha="center", size=9, color=colour)
+
+
+def _draw_panel(area: SubFigure, panel: Panel) -> None:
+    title = f"{panel.title} ({panel.note})" if panel.note else panel.title
+    if panel.caution:
+        area.suptitle(f"{title}\n{panel.caution}", size=11, color=TONES["warning"])
+    else:
+        area.suptitle(title, size=11)
+    if isinstance(panel, Image):
+        _draw_image(area, panel)
+    elif isinstance(panel, Chart):
+        axes = area.subplots()
+        for series in panel.series:
+            _draw_series(axes, series)
+        if labelled := sum(bool(series.label) for series in panel.series):
+            above: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+            axes.legend(
+                frameon=False, fontsize=9, ncols=labelled, columnspacing=1, handletextpad=0.4, **above
+            )
+        axes.spines[["top", "right"]].set_visible(False)
+        _draw_axes(axes, panel)
+
+
+def _draw_image(area: SubFigure, panel: Image) -> None:
+    scale, extent = panel.scale, (panel.x.start, panel.x.end, panel.y.start, panel.y.end)
+    norm = Normalize(scale.start, scale.end)
+    for axes, (caption, values) in zip(
+        area.subplots(1, len(panel.layers), squeeze=False)[0], panel.layers, strict=True
+    ):
+        image = axes.imshow(
+            values,
+            cmap="RdBu_r" if scale.start < 0 else "Blues",
+            norm=norm,
+            origin="lower",
+            extent=extent,
+            aspect="equal" if panel.square else "auto",
+            interpolation="bicubic" if panel.smooth else "nearest",
+        )
+        axes.set_title(caption, size=9)
+        if len(values) <= 4:
+            for (row, column), value in np.ndenumerate(values[::-1]):
+                colour = "white" if abs(value) > 0.6 * scale.end else COLOURS[-1]
+                axes.text(column, row, signed(f"{value:z.2f}"), ha="center", va="center", color=colour)
+        _draw_axes(axes, panel)
+        axes.label_outer()
+    bar = area.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.04, 1)))
+    bar.set_ticks([tick for tick, _ in scale.ticks], labels=[text for _, text in scale.ticks], size=9)
+
+
+def _draw_series(axes: Axes, series: Series) -> None:
+    x, y = series.x, series.y
+    style: dict[str, Any] = {"color": COLOURS[series.colour], "label": series.label}
+    if series.style == "bars" and len(x) > 256:
+        axes.vlines(x, 0, y, **style)
+    elif series.style == "bars":
+        axes.bar(x, y, 0.85 * (x[1] - x[0] if len(x) > 1 else 1), **style)
+    elif series.style == "line":
+        axes.plot(x, y, **style)
+    elif series.style == "rings":
+        axes.plot(x, y, "o", fillstyle="none", markersize=5, clip_on=False, **style)
+    else:
+        errors = None if series.low is None or series.high is None else [y - series.low, series.high - y]
+        axes.errorbar(x, y, errors, fmt="o", markersize=3 if errors is None else 5, **style)
+
+
+def _draw_axes(axes: Axes, panel: Panel) -> None:
+    for target, axis in ((axes.xaxis, panel.x), (axes.yaxis, panel.y)):
+        target.set_ticks([tick for tick, _ in axis.ticks], [text for _, text in axis.ticks])
+        target.set_label_text(axis.label)
+    axes.set(xlim=(panel.x.start, panel.x.end), ylim=(panel.y.start, panel.y.end))
+    crowded = sum(len(text) for _, text in panel.x.ticks) > 48
+    axes.tick_params(labelsize=9)
+    axes.tick_params(axis="x", labelrotation=90 if crowded else 0)
