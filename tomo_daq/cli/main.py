@@ -8,11 +8,14 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from tomo_daq.cli import reconstruct, replay
 from tomo_daq.cli.groups import with_groups
 from tomo_daq.cli.keys import keys
 from tomo_daq.cli.runs import runs
 from tomo_daq.cli.serve import serve
+from tomo_daq.cli.simulate_lecroy import simulate_lecroy
 from tomo_daq.cli.terminal import say
+from tomo_daq.cli.traces import calibrate
 from tomo_daq.errors import InputError, TomoError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -43,12 +46,29 @@ def _group(text: str, commands: dict[str, Callable[..., Any]], **settings: Any) 
 
 app = _group(
     "Live quantum state tomography for homodyne and trapped-ion experiments.",
-    {"serve": serve, "runs": runs, "keys": keys},
+    {"calibrate": calibrate, "serve": serve, "runs": runs, "keys": keys},
     cls=_Commands,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
+app.add_typer(
+    _group(
+        "Find the most likely state for the data in files.",
+        {
+            "homodyne": reconstruct.homodyne,
+            "qubits": reconstruct.qubits,
+            "ions": reconstruct.ions,
+            "run": reconstruct.run,
+        },
+    ),
+    name="reconstruct",
+)
+app.add_typer(
+    _group("Stream the data in files to a service.", {"homodyne": replay.homodyne, "ions": replay.ions}),
+    name="replay",
+)
+app.add_typer(_group("Run a simulated instrument on loopback.", {"lecroy": simulate_lecroy}), name="simulate")
 
 
 def _print_version(wanted: bool) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -33,14 +34,18 @@ Target = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 
 
+def is_file_target(target: str | None) -> bool:
+    return target is not None and target.lower().endswith(".npy")
+
+
 def load_target(target: str | None, model: "Model") -> "NDArray[Any] | None":
     """The state that `--target` names, as a ket or density matrix of the model's size."""
     if target is None:
         return None
     from tomo_daq.analysis.targets import target_state
-    from tomo_daq.io.array_tables import load_npy
+    from tomo_daq.io.array_files import load_npy
 
-    state = load_npy(Path(target)) if target.lower().endswith(".npy") else target
+    state = load_npy(Path(target)) if is_file_target(target) else target
     try:
         return target_state(state, model)
     except InputError as error:
@@ -59,12 +64,13 @@ def check_writable(flag: str, path: Path) -> None:
 
 @dataclass(frozen=True)
 class Solving:
-    """How the solver works, where it runs in this process."""
+    """How the solver works."""
 
     gap: Gap = 0.1
-    method: Annotated[str, typer.Option(help="The iteration to use.", metavar="accelerated|diluted|rrr")] = (
-        "accelerated"
-    )
+    method: Annotated[
+        str | None,
+        typer.Option(help="accelerated (the default), diluted or rrr.", metavar="NAME"),
+    ] = None
     epsilon: Annotated[
         str | None,
         typer.Option(
@@ -76,19 +82,20 @@ class Solving:
     ] = None
 
     def __post_init__(self) -> None:
-        from tomo_daq.estimation.solver import SolverOptions
+        from tomo_daq.estimation.options import SolverOptions
 
         SolverOptions(**self.keywords())
 
     def keywords(self) -> dict[str, Any]:
-        """As arguments for `OnlineEstimator`."""
+        """As arguments for `OnlineEstimator` or `Sender`."""
         epsilon: float | str | None
         try:
             epsilon = None if self.epsilon is None else float(self.epsilon)
         except ValueError:
             epsilon = self.epsilon
+        method = self.method or ("accelerated" if epsilon is None else "diluted")
         limit = {} if self.max_iterations is None else {"max_iterations": self.max_iterations}
-        return {"gap": self.gap, "method": self.method, "epsilon": epsilon, **limit}
+        return {"gap": self.gap, "method": method, "epsilon": epsilon, **limit}
 
 
 @dataclass(frozen=True)
@@ -110,9 +117,22 @@ class Output:
         if not 0 < self.confidence < 1:
             raise InputError(f"--confidence is a fraction such as 0.95, not {self.confidence:g}")
         if self.plot is not None:
+            from tomo_daq.view.plots import check_plot_path
+
+            check_plot_path(self.plot)
             check_writable("--plot", self.plot)
         if self.out is not None:
+            from tomo_daq.io.export import check_export_path
+
+            check_export_path(self.out)
             check_writable("--out", self.out)
+
+    def spare(self, inputs: Iterable[Path]) -> None:
+        """Refuse to write over a file that the command reads."""
+        for path in [*inputs, Path(self.target or "")]:
+            for written in (self.plot, self.out):
+                if written and written.exists() and path.exists() and written.samefile(path):
+                    raise InputError(f"{written}: the result would overwrite these data; choose another name")
 
     @property
     def level(self) -> float | None:

@@ -30,3 +30,11 @@ def report(estimate: "Estimate", output: Output) -> None:
             say(f"Warning: {notice}")
     else:
         print(plain(str(estimate)), flush=True)
+    if output.out is not None:
+        from tomo_daq.io.export import export
+
+        export(estimate, output.out)
+    if output.plot is not None:
+        from tomo_daq.view.plots import save_plot
+
+        save_plot(estimate, output.plot)

@@ -1,0 +1,102 @@
+"""`tomo-daq reconstruct`: from files to an estimate, in this process."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from tomo_daq.cli.homodyne_source import CUTOFF_HELP, HomodyneFiles, parse_cutoff, with_cutoff
+from tomo_daq.cli.ion_source import IonFiles
+from tomo_daq.cli.options import Output, Solving, load_target
+from tomo_daq.cli.report import report
+from tomo_daq.cli.sources import Files, Layout, Source
+from tomo_daq.cli.terminal import progress, say
+from tomo_daq.errors import InputError
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from tomo_daq.analysis.estimate import Estimate
+
+
+def _fit(source: Source, solving: Solving, target: "str | ArrayLike | None") -> "Estimate":
+    from tomo_daq.analysis.estimator import OnlineEstimator
+
+    online = OnlineEstimator(source.model, target=target, **solving.keywords())
+    for batch in source.batches():
+        online.add(**batch)
+    with progress("Fitting") as update:
+        estimate = online.update(progress=lambda steps, gap: update(f"{steps:,} iterations, gap {gap:.2g}"))
+    return estimate.with_warnings(source.warnings.values())
+
+
+def homodyne(files: Files, data: HomodyneFiles, layout: Layout, solving: Solving, output: Output) -> None:
+    """Reconstruct a mode of light from columns of phase and quadrature, or from .trc traces."""
+    output.spare(files)
+    source = data.open(files, layout)
+    report(_fit(source, solving, load_target(output.target, source.model)), output)
+
+
+def ions(files: Files, data: IonFiles, layout: Layout, solving: Solving, output: Output) -> None:
+    """Reconstruct ions from columns of angle, phase and photons, or from ARTIQ result files."""
+    output.spare(files)
+    source = data.open(files, layout)
+    report(_fit(source, solving, load_target(output.target, source.model)), output)
+
+
+def qubits(
+    file: Annotated[Path, typer.Argument(help="A table or a JSON dictionary of counts.", metavar="FILE")],
+    *,
+    bit_order: Annotated[
+        Literal["left", "right", "outcomes-right"] | None,
+        typer.Option(help="Where qubit 0 stands in the labels. Qiskit's is right. Default for tables: left."),
+    ] = None,
+    layout: Layout,
+    solving: Solving,
+    output: Output,
+) -> None:
+    """Reconstruct qubits from counts by Pauli setting, or by projector (H V D A R L)."""
+    from tomo_daq.io.qubit_tables import read_qubits
+
+    output.spare([file])
+    with progress("Reading"):
+        table = read_qubits(file, bit_order=bit_order, form=layout.form())
+    for note in table.notes:
+        say(f"Note: {note}")
+    source = Source(table.model, lambda: [({"counts": table.counts}, 1.0)])
+    report(_fit(source, solving, load_target(output.target, source.model)), output)
+
+
+def run(
+    file: Annotated[Path, typer.Argument(help="A run file of the service.", metavar="FILE")],
+    *,
+    cutoff: Annotated[str | None, typer.Option(help=CUTOFF_HELP, metavar="N")] = None,
+    efficiency: Annotated[
+        float | None, typer.Option(help="The total efficiency, in place of the stored one.", metavar="E")
+    ] = None,
+    exact: Annotated[bool, typer.Option("--exact", help="Keep every sample instead of binning.")] = False,
+    solving: Solving,
+    output: Output,
+) -> None:
+    """Reconstruct a stored run, with its own model and target unless you give others."""
+    from tomo_daq.io.run_file import RunFile
+
+    output.spare([file])
+    with RunFile(file) as stored:
+        if not stored.summary.shots:
+            raise InputError(f"{file}: this run has no shots")
+        changes = ({} if efficiency is None else {"efficiency": efficiency}) | (
+            {"exact": True} if exact else {}
+        )
+        if (changes or cutoff is not None) and stored.summary.kind != "homodyne":
+            raise InputError(f"{file}: --cutoff, --efficiency and --exact are only for homodyne runs")
+        source = Source(
+            stored.model.replace(**changes) if changes else stored.model,
+            lambda: ((batch, None) for batch in stored.batches()),
+            {notice.code: notice for notice in stored.warnings},
+        )
+        if cutoff is not None:
+            source = with_cutoff(source, parse_cutoff(cutoff))
+        target = stored.target if output.target is None else load_target(output.target, source.model)
+        estimate = _fit(source, solving, target)
+    report(estimate, output)

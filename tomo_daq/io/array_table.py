@@ -1,0 +1,140 @@
+"""Arrays as a table: one matrix with a column for each quantity, or a named array for each."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tomo_daq.errors import InputError
+from tomo_daq.estimation.likelihood import Vector
+from tomo_daq.io.array_files import Array
+from tomo_daq.io.table import MAX_COLUMNS, Piece, listing, quote
+
+PIECE = 2**18
+"""In values of one column."""
+
+MAX_VALUES = 10**11
+MAX_ROW = 2**26
+"""The most values in one row of a grid, which is read at once."""
+
+
+def _squeezed(array: Array) -> Array:
+    """Without its axes of length one, such as MATLAB gives every vector."""
+    kept = [axis for axis, length in enumerate(array.shape) if length != 1]
+
+    def read(index: tuple[Any, ...]) -> NDArray[Any]:
+        given = dict(zip(kept, index, strict=False))
+        rest = [slice(None) if axis in kept else 0 for axis in range(len(array.shape))]
+        return np.asarray(array.read(tuple(given.get(axis, whole) for axis, whole in enumerate(rest))))
+
+    return replace(array, shape=tuple(array.shape[axis] for axis in kept), read=read)
+
+
+def _slices(array: Array, axis: int) -> list[Array]:
+    """The columns (axis 1) or the rows (axis 0) of a matrix."""
+
+    def read(position: int, index: tuple[slice, ...]) -> NDArray[Any]:
+        along = index[0] if index else slice(None)
+        return array.read((along, position) if axis else (position, along))
+
+    shape = (array.shape[1 - axis],)
+    return [Array(shape, partial(read, position), array.unit) for position in range(array.shape[axis])]
+
+
+class ArrayTable:
+    """Arrays of unequal shape are a grid: a number or a vector of phases spreads over a matrix of shots."""
+
+    def __init__(
+        self, path: Path, arrays: Mapping[str, Array], dataset: str | None, knows: Callable[[str], bool]
+    ) -> None:
+        self.path, self.place = path, str(path)
+        self.notes: list[str] = []
+        chosen = {
+            name: _squeezed(array)
+            for name, array in arrays.items()
+            if dataset is None or f"{name}/".startswith(f"{dataset.strip('/')}/")
+        }
+        if not chosen:
+            wanted = f" called {quote(dataset)}; it has {listing(list(arrays))}" if arrays and dataset else ""
+            raise InputError(f"{path}: there is no array of numbers in this file{wanted}")
+        self._arrays = list(chosen.values())
+        self.names = [
+            name.rpartition("/")[2] + (f" ({array.unit})" if array.unit else "")
+            for name, array in chosen.items()
+        ]
+        groups = sorted(
+            {key.rpartition("/")[0] for key, name in zip(chosen, self.names, strict=True) if knows(name)}
+        )
+        if len(groups) > 1 and len(set(self.names)) < len(self.names):
+            raise InputError(f"{path}: choose one of the groups {listing(groups)} with --dataset")
+        if len(chosen) == 1 and not knows(self.names[0]):
+            self._arrays = self._columns(self._arrays[0])
+            self.names = [""] * len(self._arrays)
+
+    def _columns(self, array: Array) -> list[Array]:
+        """A lone matrix has its shots along its longer axis."""
+        if len(array.shape) < 2:
+            return [array]
+        if len(array.shape) > 2 or not 0 < min(array.shape) <= MAX_COLUMNS:
+            raise InputError(f"{self.path}: an array of shape {array.shape} is not a table")
+        return _slices(array, int(array.shape[0] >= array.shape[1]))
+
+    def spread(self, found: dict[str, list[int]], role: str, count: int) -> dict[str, list[int]]:
+        """Give `role` a column for each of its matrix's `count` columns or rows, if it has that many."""
+        column, end = found[role][0], len(self.names)
+        array = self._arrays[column]
+        if len(array.shape) != 2 or count not in array.shape:
+            return found
+        self._arrays[column], *rest = _slices(array, int(array.shape[1] == count))
+        self._arrays += rest
+        self.names += [self.names[column]] * len(rest)
+        return found | {role: [column, *range(end, len(self.names))]}
+
+    def pieces(self, columns: Sequence[int]) -> Iterator[Piece]:
+        shape = max((self._arrays[column].shape for column in columns), key=len) or (1,)
+        row = math.prod(shape[1:])
+        if row > MAX_ROW or shape[0] * row > MAX_VALUES:
+            raise InputError(f"{self.path}: an array of shape {shape} is too large")
+        axes = [self._axes(column, shape, columns) for column in columns]
+        step = max(PIECE // max(row, 1), 1)
+        for start in range(0, shape[0] if row else 0, step):
+            rows = slice(start, min(start + step, shape[0]))
+            values = [
+                self._read(column, along, shape, rows) for column, along in zip(columns, axes, strict=True)
+            ]
+            piece = Piece(values, rows.stop / shape[0], partial(self._locate, shape, start * row))
+            for column, vector in zip(columns, values, strict=True):
+                name = quote(self.names[column]) if self.names[column] else f"column {column + 1}"
+                piece.require(name, vector, np.isfinite(vector), "every value must be finite")
+            yield piece
+
+    def _axes(self, column: int, shape: tuple[int, ...], columns: Sequence[int]) -> Sequence[int]:
+        """The axes of the grid along which a column runs."""
+        own = self._arrays[column].shape
+        if own in ((), shape):
+            return range(len(own))
+        axes = [axis for axis, length in enumerate(shape) if (length,) == own]
+        if len(axes) != 1:
+            shapes = ", ".join(
+                f"{quote(self.names[index])} has {self._arrays[index].shape}" for index in columns
+            )
+            fault = "could be paired along either axis; save them with one shape" if axes else "do not match"
+            raise InputError(f"{self.path}: the shapes of the arrays {fault}: {shapes}")
+        return axes
+
+    def _read(self, column: int, axes: Sequence[int], shape: tuple[int, ...], rows: slice) -> Vector:
+        values = self._arrays[column].read((rows,) if 0 in axes else ())
+        if values.dtype.kind == "c":
+            raise InputError(f"{self.path}: the values of {quote(self.names[column])} are complex, not real")
+        block = (rows.stop - rows.start, *shape[1:])
+        values = values.reshape([length if axis in axes else 1 for axis, length in enumerate(block)])
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.broadcast_to(values, block).astype(np.float64, order="C").ravel()
+
+    def _locate(self, shape: tuple[int, ...], start: int, row: int) -> str:
+        return f"{self.path}, index {', '.join(map(str, np.unravel_index(start + row, shape)))}"

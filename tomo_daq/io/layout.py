@@ -1,0 +1,218 @@
+"""Find a text table's separator, decimal mark, header and first row from its first lines."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from tomo_daq.errors import InputError
+from tomo_daq.io.cells import BLANKS, COMMENT, decimal_mark, is_blank, is_number, split, trimmed
+from tomo_daq.io.names import is_angle_unit
+from tomo_daq.io.table import MAX_COLUMNS, TableFormat, listing, quote
+from tomo_daq.io.text import text_blocks
+
+SAMPLE_LINES = 300
+SAMPLE_CHARACTERS = 2**17
+SEPARATORS = ("\t", ";", ",", "|", BLANKS)
+
+_MISSING = re.compile(r"[+-]?(nan|inf|infinity|n/?a|null|none|#.*)", re.IGNORECASE)
+_WORD_AND_UNIT = re.compile(r'"[^"]*"|[^\s(\[]++(?:\s*+[(\[][^)\]]{0,40}[)\]])?|\S++')
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    decimal: str
+    names: tuple[str, ...]
+    header: tuple[tuple[str, ...], ...]
+    """The cells of the header's lines, which come again where files have been joined."""
+    header_line: int
+    first_line: int
+    titles: int
+    """How many lines above the table are neither comments nor blank."""
+
+
+@dataclass(frozen=True)
+class _Line:
+    number: int
+    text: str
+    comment: bool
+
+
+def _lines(path: Path, skip: int) -> Iterator[_Line]:
+    """The first lines of substance, each with the last few comments above it."""
+    comments: list[_Line] = []
+    size = 0
+    for block, first, _ in text_blocks(path):
+        for number, text in enumerate(block.split("\n"), first):
+            if number <= skip or is_blank(text) or re.fullmatch(r'"?sep=."?\s*', text):
+                continue
+            if comment := COMMENT.match(text):
+                comments = [*comments[-9:], _Line(number, comment[1][:4096], True)]
+                continue
+            if max(map(text.count, SEPARATORS[:-1])) >= MAX_COLUMNS or len(text.split()) > MAX_COLUMNS:
+                raise InputError(f"{path}, line {number}: over {MAX_COLUMNS} columns; give one shot a row")
+            yield from comments
+            yield _Line(number, text, False)
+            comments, size = [], size + len(text)
+            if size > SAMPLE_CHARACTERS:
+                return
+
+
+def _separator(lines: Sequence[_Line]) -> str:
+    """The one that makes numbers of the largest share of the cells."""
+
+    def score(separator: str) -> tuple[float, int, int]:
+        rows = [split(line.text, separator) for line in lines]
+        numbers = [[is_number(cell) for cell in row if cell] for row in rows]
+        share = sum(sum(row) / len(row) for row in numbers if len(row) > 1 or any(row)) / len(rows)
+        return round(share, 6), sum(map(sum, numbers)), -len({len(row) for row in rows})
+
+    return max(SEPARATORS, key=score)
+
+
+def _readings(line: _Line, separator: str) -> Iterator[list[str]]:
+    """The ways to cut a header, which people often type with another separator than the rows have."""
+    text = re.sub(r"(?i)^\s*(columns?|fields)\s*[:=]", "", line.text)
+    if separator != BLANKS:
+        yield split(text, separator)
+    yield from (split(text, other) for other in SEPARATORS[:-1] if other in text)
+    yield re.split(r"\s{2,}", text.strip())
+    yield [word.strip('"') for word in _WORD_AND_UNIT.findall(text)]
+
+
+def _has_values(cells: Sequence[str]) -> bool:
+    return any(is_number(cell) or _MISSING.fullmatch(cell) for cell in cells)
+
+
+@dataclass(frozen=True)
+class _Sample:
+    path: Path
+    lines: list[_Line]
+    separator: str
+    filled: int
+    """The usual number of cells in a row, up to its last value."""
+    width: int
+    """The same, with the empty cells after it."""
+
+    def cells(self, line: _Line) -> list[str]:
+        return split(line.text, self.separator)
+
+    def fits(self, cells: list[str]) -> bool:
+        return self.filled <= len(cells) and len(trimmed(cells)) <= self.width
+
+    def is_row(self, line: _Line) -> bool:
+        cells = self.cells(line)
+        return not line.comment and self.fits(cells) and all(is_number(cell) for cell in cells if cell)
+
+    def known_header(self, knows: Callable[[str], bool]) -> tuple[int, list[str]] | None:
+        """The line above the first row that has the most familiar names; the lowest, if several do."""
+        best, found, misfit = 1, None, None
+        for index, line in enumerate(self.lines):
+            if self.is_row(line):
+                break
+            for cells in _readings(line, self.separator):
+                known = sum(map(knows, cells))
+                # Once there is a header, only a better one replaces it below a line with values.
+                if self.fits(cells) and known >= best:
+                    best, found = known, (index, cells)
+                    break
+                if not line.comment and not self.fits(cells) and 2 * known > len(trimmed(cells)):
+                    misfit = line, trimmed(cells)
+            if found and found[0] < index and not line.comment and _has_values(self.cells(line)):
+                best = max(best, sum(map(knows, found[1])) + 1)
+        if misfit and not found:
+            raise InputError(
+                f"{self.path}, line {misfit[0].number}: the header has {len(misfit[1])} names "
+                f"({listing(misfit[1])}), but the rows have {self.filled} values; "
+                "if commas are decimal marks, the columns need another separator"
+            )
+        return found
+
+    def units(self, header: int, width: int) -> list[str] | None:
+        """The row of units under a header, if there is one."""
+        for line in self.lines[header + 1 : header + 2]:
+            cells = self.cells(line)
+            fits = len(trimmed(cells)) <= width <= len(cells) and not _has_values(cells)
+            if fits and (not line.comment or any(map(is_angle_unit, cells))):
+                return cells
+        return None
+
+    def first_row(self) -> int:
+        """The first line that is, or may be, a row of data. A damaged row must not pass for a title."""
+        for index, line in enumerate(self.lines):
+            cells = self.cells(line)
+            starts_as_data = is_number(re.split(r"[\s;|,]", line.text.strip(' \t"'), maxsplit=1)[0])
+            if not line.comment and (starts_as_data or (self.fits(cells) and _has_values(cells))):
+                return index
+        raise InputError(
+            f"{self.path}, line {self.lines[0].number}: no numbers in {quote(self.lines[0].text)}"
+        )
+
+
+def _one_column_with_decimal_commas(lines: Sequence[_Line], knows: Callable[[str], bool]) -> bool:
+    """Whether 0,25 is one number and not two: the header has one name, or a row is like 1,05 or -0,5."""
+    texts = [line.text.strip() for line in lines if not line.comment]
+    rows = [text for text in texts if re.match(r"[-+\d]", text)]
+    if not all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", row) for row in rows):
+        return False
+    named = "," not in texts[0] and knows(texts[0])
+    return named or any(re.match(r"-0,|.*,0\d", row) for row in rows)
+
+
+def _sample(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> _Sample:
+    lines = list(islice(_lines(path, form.skip_lines), SAMPLE_LINES))
+    rows = [line for line in lines if not line.comment]
+    if not rows:
+        raise InputError(f"{path}: there are no data in this file")
+    rows = rows[len(rows) // 2 :][-40:]
+    separator = _separator(rows)
+    if separator == "," and form.decimal != "point":
+        single = form.decimal == "comma" and not any('"' in line.text for line in rows)
+        if single or _one_column_with_decimal_commas(lines, knows):
+            separator = ";"
+    cells = [split(line.text, separator) for line in rows]
+    filled = Counter(len(trimmed(row)) for row in cells).most_common(1)[0][0]
+    return _Sample(path, lines, separator, filled, Counter(map(len, cells)).most_common(1)[0][0])
+
+
+def _decimal(sample: _Sample, start: int, form: TableFormat) -> str:
+    if form.decimal:
+        return "." if form.decimal == "point" else ","
+    rows = [line for line in sample.lines[start:] if not line.comment]
+    marks = Counter(decimal_mark(cell) for line in rows for cell in sample.cells(line))
+    return "," if marks[","] > marks["."] else "."
+
+
+def find_layout(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> Layout:
+    """`knows` says whether a cell is the name of a column that the caller can use."""
+    sample = _sample(path, form, knows)
+    lines = sample.lines
+    found = sample.known_header(knows)
+    if found is None:
+        start = sample.first_row()
+        above = [index for index in range(start) if not lines[index].comment][-1:]
+        if above and lines[above[0]].number + 1 == lines[start].number:
+            cells = sample.cells(lines[above[0]])
+            found = (above[0], cells) if sample.fits(cells) else None
+    if found is None:
+        top, names, header = start, [""] * sample.filled, []
+    else:
+        top, names = found[0], trimmed(found[1])
+        names += [""] * (sample.filled - len(names))
+        header, start = [sample.cells(lines[top])], top + 1
+        if units := sample.units(top, len(names)):
+            bare = [unit.strip("()[]") for unit in units]
+            names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, bare, strict=False)]
+            header, start = [*header, units], start + 1
+    return Layout(
+        separator=sample.separator,
+        decimal=_decimal(sample, start, form),
+        names=tuple(names),
+        header=tuple(tuple(trimmed(cells)) for cells in header),
+        header_line=lines[top].number,
+        first_line=lines[start - 1].number + 1 if header else lines[start].number,
+        titles=sum(not line.comment for line in lines[:top]),
+    )

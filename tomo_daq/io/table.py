@@ -1,0 +1,80 @@
+"""What every kind of data file looks like once it is open."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tomo_daq.errors import InputError
+from tomo_daq.estimation.likelihood import Vector
+
+MAX_COLUMNS = 4096
+
+
+@dataclass(frozen=True)
+class TableFormat:
+    """What a file does not say about itself. Each field is a command-line option of the same name."""
+
+    columns: str | None = None
+    """What the columns hold: in order, as "quadrature,-,phase", or by name, as "phase=LO,quadrature=ch1"."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark. The other mark then separates thousands."""
+    skip_lines: int = 0
+    """Lines to pass over at the top of a text file."""
+    dataset: str | None = None
+    """The array or group to read from a file that holds several, or the run id in a QCoDeS database."""
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, "point", "comma"):
+            raise InputError(f"--decimal is point or comma, not {self.decimal!r}")
+        if self.skip_lines < 0:
+            raise InputError(f"--skip-lines cannot be negative, but is {self.skip_lines}")
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Consecutive rows of some columns. Every value is finite."""
+
+    columns: list[Vector]
+    fraction: float
+    """How much of the file has been read."""
+    locate: Callable[[int], str]
+    """The file and line of a row, for messages."""
+
+    def require(self, name: str, values: Vector, good: NDArray[np.bool_], rule: str) -> None:
+        """Refuse the first of `values` that is not `good`."""
+        if not good.all():
+            row = int(np.argmin(good))
+            raise InputError(f"{self.locate(row)}: {name} is {values[row]:.10g}; {rule}")
+
+
+class Table(Protocol):
+    @property
+    def path(self) -> Path: ...
+
+    @property
+    def names(self) -> Sequence[str]:
+        """The columns' names, with any unit in brackets. They are all empty in a table with no header."""
+
+    @property
+    def place(self) -> str:
+        """The file, with the line of its header or first row, for messages."""
+
+    @property
+    def notes(self) -> Sequence[str]:
+        """What was passed over in opening it."""
+
+    def pieces(self, columns: Sequence[int]) -> Iterator[Piece]:
+        """All rows of these columns. It may be called again."""
+
+
+def quote(text: str) -> str:
+    """A user's text, cut short, for a message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def listing(names: Sequence[str]) -> str:
+    return ", ".join(map(quote, names[:10])) + (", ..." if len(names) > 10 else "")

@@ -1,0 +1,71 @@
+"""Open any data file as a table. Its first bytes say what it is, whatever its name."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tomo_daq.errors import InputError
+from tomo_daq.io import array_files
+from tomo_daq.io.array_files import Array
+from tomo_daq.io.array_table import ArrayTable
+from tomo_daq.io.table import TableFormat
+from tomo_daq.io.text import reading
+from tomo_daq.io.text_table import TextTable
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_READERS = (
+    (0, b"\x93NUMPY", array_files.npy_arrays),
+    (0, b"PK\x03\x04", array_files.npz_arrays),
+    (0, _HDF5, array_files.hdf5_arrays),
+    (512, _HDF5, array_files.hdf5_arrays),
+    (0, b"MATLAB 5.0", array_files.mat_arrays),
+    (0, b"SQLite format 3", array_files.qcodes_arrays),
+)
+_NOT_TABLES = {
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the table as CSV",
+    b"CDF\x01": "netCDF 3; save it as netCDF 4",
+}
+
+
+def _head(path: Path) -> bytes:
+    with reading(path):
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: not a regular file; tables are read more than once, so save it first")
+        with path.open("rb") as stream:
+            return stream.read(520)
+
+
+def read_arrays(path: Path, dataset: str | None) -> dict[str, Array] | None:
+    """The arrays in a binary file, or None for a text file. `dataset` chooses a run of a QCoDeS database."""
+    head = _head(path)
+    for offset, mark, reader in _READERS:
+        if head.startswith(mark, offset):
+            return reader(path, dataset)
+    for mark, what in _NOT_TABLES.items():
+        if head.startswith(mark):
+            raise InputError(f"{path}: this file is {what}")
+    # Version 4 has no mark.
+    return array_files.mat_arrays(path, dataset) if path.suffix.lower() == ".mat" and b"\0" in head else None
+
+
+def open_table(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> TextTable | ArrayTable:
+    """`knows` says whether a name is that of a column which the caller can use."""
+    arrays = read_arrays(path, form.dataset)
+    if arrays is None:
+        return TextTable(path, form, knows)
+    return ArrayTable(path, arrays, None if _head(path).startswith(b"SQLite") else form.dataset, knows)
+
+
+def read_numbers(
+    path: str | os.PathLike[str], form: TableFormat | None = None
+) -> tuple[list[str], NDArray[np.float64]]:
+    """The names (empty if there is no header) and the (rows, columns) values of a table of numbers."""
+    table = open_table(Path(path), form or TableFormat(), lambda name: False)
+    pieces = [np.column_stack(piece.columns) for piece in table.pieces(range(len(table.names)))]
+    if not pieces:
+        raise InputError(f"{path}: there are no rows of data in this file")
+    return list(table.names), np.concatenate(pieces)
