@@ -6,6 +6,7 @@ ions before each detector, numbered in C order.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,7 +56,7 @@ class ProductSettings:
         return state.real.reshape(len(state), -1)[self.leaves]
 
     def operator(self, weights: Vector) -> Matrix:
-        state = np.zeros((len(self.levels[-1][0]), weights.shape[1]))
+        state: NDArray[Any] = np.zeros((len(self.levels[-1][0]), weights.shape[1]))
         np.add.at(state, self.leaves, weights)
         for parents, maps in reversed(self.levels):
             state = maps.conj() @ state.reshape(len(maps), -1, 2).transpose(0, 2, 1)

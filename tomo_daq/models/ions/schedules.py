@@ -26,11 +26,9 @@ def parity_scan(
         if not 0 < phases < MAX_SETTINGS:
             raise InputError(f"the number of phases must be from 1 to {MAX_SETTINGS - 1}, not {phases}")
         phases = 2 * pi * np.arange(phases) / phases
-    targets = None if ions is None else tuple(ions)
+    pulse = Pulse(angle=pi / 2, ions=ions, after=after)
     return [Setting(name="no pulse")] + [
-        Setting(
-            pulses=[Pulse(angle=pi / 2, phase=phase, ions=targets, after=after)], name=f"phase {phase:.4g}"
-        )
+        Setting(pulses=[pulse.replace(phase=phase)], name=f"phase {phase:.4g}")
         for phase in real_column("phases", phases).ravel().tolist()
     ]
 

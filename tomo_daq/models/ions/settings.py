@@ -9,7 +9,9 @@ import numpy as np
 from pydantic import Field, NonNegativeInt, field_validator, model_validator
 
 from tomo_daq.estimation.likelihood import Matrix
+from tomo_daq.models.arrays import complex_array, complex_json
 from tomo_daq.models.base import Frozen
+from tomo_daq.models.readout import MAX_IONS
 
 MAX_PULSES = 256
 
@@ -23,6 +25,12 @@ class Pulse(Frozen):
     """None is every ion."""
     after: NonNegativeInt = 0
     """How many detectors have counted before this pulse. It has no effect on the ions that they saw."""
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, angle: float, phase: float = 0.0, ions: Sequence[int] | None = None, after: int = 0
+        ) -> None: ...
 
     @field_validator("ions")
     @classmethod
@@ -82,11 +90,12 @@ class Setting(Frozen):
     def _from_array(cls, value: Any) -> Any:
         if value is None or isinstance(value, dict | Unitary):
             return value
-        try:
-            matrix = np.asarray(value.full() if hasattr(value, "full") else value, dtype=complex)
-        except (TypeError, ValueError):
-            raise ValueError("it must be a square matrix of numbers") from None
-        return {"real": matrix.real.tolist(), "imag": matrix.imag.tolist()}
+        matrix = complex_array(value)
+        if matrix.ndim != 2 or max(matrix.shape) > 2**MAX_IONS:
+            raise ValueError(
+                f"it must be a square matrix on up to {MAX_IONS} ions, not of shape {matrix.shape}"
+            )
+        return complex_json(matrix)
 
     @field_validator("pulses")
     @classmethod
