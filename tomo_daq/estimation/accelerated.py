@@ -1,43 +1,108 @@
-"""Quasi-Newton memory over diluted steps."""
+"""The default method: quasi-Newton steps built on the diluted step, which is also their safeguard."""
 
-from collections import deque
+import time
+from dataclasses import dataclass
+
+import numpy as np
 
 from tomo_daq.estimation.diluted import Rule, optimal_step
 from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.estimation.linalg import inner
+from tomo_daq.estimation.memory import StepMemory
 from tomo_daq.estimation.objective import Point
+from tomo_daq.estimation.scaling import DiagonalScaling, Frame, NewtonScaling, Scaling
+
+NEWTON_DIMENSION = 32
+NEWTON_SIZE = 400
+"""The largest dimension, and dimension times rank, at which Newton steps save more than they cost."""
+NEWTON_AFTER = 100
+"""Cheap steps finish most fits within this number. Only a kept curvature is worth using sooner."""
+SECONDS_PER_ELEMENT = 5e-8
+"""A cautious cost of a curvature or Hessian, so that none is begun that would overrun a time budget."""
+
+DIAGONAL_LIFE = 6
+NEWTON_LIFE = 2
+CURVATURE_LIFE = 8
+"""The steps after which each is renewed."""
+
+
+@dataclass
+class Curvature:
+    """The curvature of the likelihood per shot. It changes slowly, so one fit hands it to the next."""
+
+    tensor: Matrix | None = None
 
 
 class Accelerated:
-    def __init__(self, safeguard: Rule) -> None:
+    """A step rule with memory. It never lowers the likelihood."""
+
+    def __init__(self, dimension: int, safeguard: Rule, curvature: Curvature | None, deadline: float) -> None:
         self._safeguard = safeguard
-        self._pairs: deque[tuple[Matrix, Matrix, float]] = deque(maxlen=12)
+        self._curvature = curvature or Curvature()
+        self._deadline = deadline
+        self._memory = StepMemory(dimension)
+        self._scaling: Scaling | None = None
         self._last: Point | None = None
+        self._steps = 0
+        self._renew_at = 0
+        self._newton_from = 0 if curvature else NEWTON_AFTER
+        self._refresh_at = CURVATURE_LIFE
 
     def __call__(self, point: Point) -> Point | None:
-        if point is not self._last:
-            self._pairs.clear()
-        direction = point.gradient.copy()
-        shares = []
-        for s, y, sy in reversed(self._pairs):
-            shares.append(inner(s, direction) / sy)
-            direction -= shares[-1] * y
-        if self._pairs:
-            s, y, sy = self._pairs[-1]
-            direction *= sy / inner(y, y)
-        for s, y, sy in self._pairs:
-            direction += (shares.pop() - inner(y, direction) / sy) * s
-        moved: Point | None
-        for length in (1.0, 0.3):
-            moved, gain = point.step(length * direction)
-            if gain > 0:
-                break
-        else:
-            self._pairs.clear()
-            moved = optimal_step(point)
+        if point is not self._last:  # Another kind of step came between, and may have turned the factor.
+            self._memory.clear()
+            self._scaling = None
+        if self._scaling is None or self._steps >= self._renew_at:
+            self._scaling = self._new_scaling(point)
+        self._steps += 1
+        self._last = moved = _along(point, self._memory.direction(point.gradient, self._scaling))
         if moved is not None:
-            s, y = moved.factor - point.factor, point.gradient - moved.gradient
-            if inner(s, y) > 0:
-                self._pairs.append((s, y, inner(s, y)))
-        self._last = moved
+            self._memory.add(moved.factor - point.factor, point.gradient - moved.gradient)
+            return moved
+        moved = self._safeguard(point)
+        # The user's fixed epsilon makes no promise, so its step is checked too.
+        if moved is not None and point.gain(point.change(moved.rho - point.rho)) > 0:
+            return moved
+        return optimal_step(point)
+
+    def _new_scaling(self, point: Point) -> Scaling:
+        frame = Frame(point)
+        if (tensor := self._usable_curvature(point, frame.rank)) is not None:
+            try:
+                scaling = NewtonScaling(frame, tensor)
+            except np.linalg.LinAlgError:
+                self._curvature.tensor, self._newton_from = None, self._steps + NEWTON_AFTER
+            else:
+                self._memory.clear()
+                self._renew_at = self._steps + NEWTON_LIFE
+                return scaling
+        self._renew_at = self._steps + DIAGONAL_LIFE
+        return DiagonalScaling(frame)
+
+    def _usable_curvature(self, point: Point, rank: int) -> Matrix | None:
+        objective, d = point.objective, point.objective.dimension
+        if self._steps < self._newton_from or not objective.has_curvature:
+            return None
+        if d > NEWTON_DIMENSION or d * rank > NEWTON_SIZE:
+            return None
+        stale = self._curvature.tensor is None or self._steps >= self._refresh_at
+        if time.perf_counter() + SECONDS_PER_ELEMENT * (stale * d**4 + (d * rank) ** 2) > self._deadline:
+            return None
+        if stale:
+            self._curvature.tensor = objective.curvature(point)
+            self._refresh_at = self._steps + CURVATURE_LIFE
+        return self._curvature.tensor
+
+
+def _along(point: Point, direction: Matrix) -> Point | None:
+    """The full step if that raises the likelihood, else the top of a parabola through the failed one."""
+    moved, gain = point.step(direction)
+    if gain > 0:
         return moved
+    length, slope = 1.0, 2 * point.objective.shots * inner(point.gradient, direction)
+    for _ in range(3 if slope > 0 else 0):
+        length *= max(0.1, 0.5 * slope * length / (slope * length - gain))
+        moved, gain = point.step(length * direction)
+        if gain > 0:
+            return moved
+    return None

@@ -20,6 +20,10 @@ Rule: TypeAlias = Callable[[Point], Point | None]
 
 STALLED = 0.1
 """Progress has stalled when a step gains less than this share of what its initial slope promised."""
+PATIENCE = 5
+"""The gap has stalled when this many steps have not halved it."""
+LACKING = 0.01
+"""A state lacks an eigenvector of R - I if its weight there is below this share of the eigenvalue."""
 
 
 def diluted_rule(epsilon: float | Strategy, seed: int) -> Rule:
@@ -75,8 +79,11 @@ def optimal_step(point: Point) -> Point | None:
 
 
 def widening_step(point: Point) -> Point | None:
-    """Mix in R's top eigenvector. Diluted steps never raise the rank of the state, and this one can."""
-    direction = eigh(point.excess)[1][:, -1]
+    """Mix in R's top eigenvector, if the state all but lacks it. Diluted steps never raise the rank."""
+    values, vectors = eigh(point.excess)
+    direction = vectors[:, -1]
+    if inner(direction, point.rho @ direction) > LACKING * min(values[-1], 1):
+        return None
     difference = np.outer(direction, direction.conj()) - point.rho
     full = point.change(difference)
 
@@ -87,6 +94,24 @@ def widening_step(point: Point) -> Point | None:
     if not gain(share) > 0:
         return None
     return point.objective.at(factorise(point.rho + share * difference))
+
+
+class Widening:
+    """A rule that gives way to a widening step when the gap stalls, as it does in a warm start's support."""
+
+    def __init__(self, rule: Rule) -> None:
+        self._rule = rule
+        self._steps = 0
+        self._gap = 0.0
+
+    def __call__(self, point: Point) -> Point | None:
+        moved = None
+        if self._steps % PATIENCE == 0:
+            if self._steps and point.gap > 0.5 * self._gap:
+                moved = widening_step(point)
+            self._gap = point.gap
+        self._steps += 1
+        return moved or self._rule(point) or widening_step(point)
 
 
 def _traceless(term: Matrix, point: Point) -> tuple[Change, float]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, Self, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,14 @@ class Measurement(Protocol):
 
     def operator(self, weights: Vector) -> Matrix:
         """The Hermitian matrix sum_j weights[j] P_j."""
+
+
+@runtime_checkable
+class Curved(Protocol):
+    """A measurement that also offers second derivatives, so that the solver can take Newton steps."""
+
+    def curvature(self, weights: Vector) -> Matrix:
+        """sum_j weights[j] P_j[n, m] conj(P_j[k, l]) at [n, m, k, l]. It may be approximate, if positive."""
 
 
 @dataclass(frozen=True, eq=False)

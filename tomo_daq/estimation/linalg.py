@@ -1,7 +1,7 @@
 """Linear algebra on small Hermitian matrices, where the general wrappers cost as much as the arithmetic."""
 
 import numpy as np
-from scipy.linalg.lapack import zheev
+from scipy.linalg.lapack import zheev, zpotrf
 
 from tomo_daq.estimation.likelihood import Matrix, Vector
 
@@ -20,6 +20,10 @@ def eigh(matrix: Matrix) -> tuple[Vector, Matrix]:
 def top_eigenvalue(matrix: Matrix) -> float:
     values, _, status = zheev(matrix, compute_v=False)
     return float(values[-1]) if status == 0 and np.isfinite(values[-1]) else np.inf
+
+
+def is_positive(matrix: Matrix) -> bool:
+    return bool(zpotrf(matrix.T, clean=False)[1] == 0)
 
 
 def factorise(rho: Matrix, floor: float = 0.0) -> Matrix:

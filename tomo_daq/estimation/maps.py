@@ -24,9 +24,13 @@ class Selected:
         return self.whole.probabilities(rho).take(self.indices)
 
     def operator(self, weights: Vector) -> Matrix:
+        return self.whole.operator(self.spread(weights))
+
+    def spread(self, weights: Vector) -> Vector:
+        """The weights of all outcomes, with zero for those left out."""
         spread = np.zeros(self.size)
         spread[self.indices] = weights
-        return self.whole.operator(spread)
+        return spread
 
 
 @dataclass(frozen=True, eq=False)

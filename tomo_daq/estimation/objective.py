@@ -1,21 +1,20 @@
 """The function that the solver climbs, in terms of a factor A of the state: rho = A A^dagger."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from tomo_daq.errors import InputError
-from tomo_daq.estimation.likelihood import Likelihood, Matrix, Vector
-from tomo_daq.estimation.linalg import eigh, inner, top_eigenvalue
+from tomo_daq.estimation.likelihood import Curved, Likelihood, Matrix, Vector
+from tomo_daq.estimation.linalg import eigh, inner, is_positive, top_eigenvalue
 from tomo_daq.estimation.maps import Selected, Transformed
 
 INVISIBLE = 1e-12
 """Directions in which G is smaller than this, relative to its largest eigenvalue, are never detected."""
 
 
-@dataclass(frozen=True)
-class Change:
+class Change(NamedTuple):
     """What adding a traceless matrix to the state does to each term of the objective."""
 
     relative: Vector
@@ -52,8 +51,21 @@ class Objective:
             self.measurement = Transformed(self.measurement, self._whitening)
             if shift is not None:
                 self.shift = self._whitening.conj().T @ shift @ self._whitening
+        whole = likelihood.measurement
+        self._curved = whole if likelihood.total is None and isinstance(whole, Curved) else None
         self.dimension = self.measurement.dimension
         self.identity = np.eye(self.dimension, dtype=np.complex128)
+
+    @property
+    def has_curvature(self) -> bool:
+        return self._curved is not None
+
+    def curvature(self, point: "Point") -> Matrix:
+        """Minus the second derivative of F / N with respect to rho."""
+        assert self._curved is not None
+        weights = self.frequencies / point.probabilities**2
+        selected = self.measurement
+        return self._curved.curvature(selected.spread(weights) if isinstance(selected, Selected) else weights)
 
     def inward(self, rho: Matrix) -> Matrix:
         return rho if self._whitening is None else _congruent(np.linalg.pinv(self._whitening), rho)
@@ -88,27 +100,41 @@ class Point:
     probabilities: Vector
     fresh: bool = False
     """False where the probabilities were updated step by step, and so carry the rounding of each step."""
+    # Not functools.cached_property, whose lock in Python 3.11 would make all threads take turns.
+    _excess: Matrix | None = None
+    _gradient: Matrix | None = None
+    _gap: float | None = None
 
-    @cached_property
+    @property
     def excess(self) -> Matrix:
         """R - I, with the shift included. It is the gradient of F / N with respect to rho."""
-        objective = self.objective
-        excess = objective.measurement.operator(objective.frequencies / self.probabilities)
-        excess = excess - objective.identity
-        if objective.shift is not None:
-            mean = inner(objective.shift, self.rho)
-            excess += (objective.shift - mean * objective.identity) / objective.shots
-        return excess
+        if self._excess is None:
+            objective = self.objective
+            self._excess = objective.measurement.operator(objective.frequencies / self.probabilities)
+            self._excess = self._excess - objective.identity
+            if objective.shift is not None:
+                mean = inner(objective.shift, self.rho)
+                self._excess += (objective.shift - mean * objective.identity) / objective.shots
+        return self._excess
 
-    @cached_property
+    @property
     def gradient(self) -> Matrix:
         """(R - I) A: the gradient of F / 2N with respect to A, and the direction of a diluted step."""
-        return self.excess @ self.factor
+        if self._gradient is None:
+            self._gradient = self.excess @ self.factor
+        return self._gradient
 
-    @cached_property
+    @property
     def gap(self) -> float:
         """N (lambda_max(R) - 1), which bounds max F - F (Glancy, Knill and Girard, 2012)."""
-        return self.objective.shots * max(top_eigenvalue(self.excess), 0.0)
+        if self._gap is None:
+            self._gap = self.objective.shots * max(top_eigenvalue(self.excess), 0.0)
+        return self._gap
+
+    def within(self, gap: float) -> bool:
+        """Whether `self.gap` is at most `gap`. A Cholesky factorisation says no much sooner than eigenvalues."""
+        allowed = (gap / self.objective.shots + 1e-15) * self.objective.identity
+        return is_positive(allowed - self.excess) and self.gap <= gap
 
     @property
     def log_likelihood(self) -> float:

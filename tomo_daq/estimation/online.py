@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch, Statistics
 from tomo_daq.estimation.result import Fit
-from tomo_daq.estimation.solver import Progress, SolverOptions, solve
+from tomo_daq.estimation.solver import Curvature, Progress, SolverOptions, solve
 from tomo_daq.estimation.window import Batching, RecentStatistics, Window
 
 
@@ -33,6 +33,7 @@ class OnlineSolver:
         self._lent = False  # A snapshot holds `_all`, which must be copied before it is next changed.
         self._recent: RecentStatistics | None = None
         self._snapshot: Snapshot | None = None
+        self._curvature = Curvature()
         self._last: tuple[Snapshot, Fit] | None = None
 
     @property
@@ -85,7 +86,9 @@ class OnlineSolver:
         likelihood = snapshot.statistics.likelihood()
         if budget is not None:
             budget -= time.perf_counter() - began
-        start = None if last is None else last.rho
-        fit = solve(likelihood, self.options, start=start, budget=budget, progress=progress)
+        start, curvature = (None, None) if last is None else (last.rho, self._curvature)
+        fit = solve(
+            likelihood, self.options, start=start, curvature=curvature, budget=budget, progress=progress
+        )
         self._last = snapshot, fit
         return fit

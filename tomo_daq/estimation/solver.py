@@ -8,20 +8,18 @@ from typing import TypeAlias
 import numpy as np
 
 from tomo_daq.errors import InputError
-from tomo_daq.estimation.accelerated import Accelerated
-from tomo_daq.estimation.diluted import Rule, diluted_rule, widening_step
+from tomo_daq.estimation.accelerated import Accelerated, Curvature
+from tomo_daq.estimation.diluted import Widening, diluted_rule
 from tomo_daq.estimation.likelihood import Likelihood, Matrix
 from tomo_daq.estimation.linalg import factorise
 from tomo_daq.estimation.objective import Objective, Point
 from tomo_daq.estimation.options import SolverOptions
 from tomo_daq.estimation.result import Fit
 
-__all__ = ["Progress", "SolverOptions", "solve"]
+__all__ = ["Curvature", "Progress", "SolverOptions", "solve"]
 
 Progress: TypeAlias = Callable[[int, float], object]
 """Called after each iteration with the iterations so far and the gap."""
-
-PATIENCE = 20
 
 
 def solve(
@@ -30,6 +28,7 @@ def solve(
     *,
     start: Matrix | None = None,
     shift: Matrix | None = None,
+    curvature: Curvature | None = None,
     budget: float | None = None,
     progress: Progress | None = None,
 ) -> Fit:
@@ -37,28 +36,28 @@ def solve(
 
     With a Hermitian `shift` S, the maximum is that of L(rho) + Tr(S rho) / Tr(G rho), and the gap refers to
     that sum; the result's `log_likelihood` is L alone. G is the likelihood's `total`, usually the identity.
+
+    Warm starts on similar data are quicker if they all pass the same `Curvature()`.
     """
     clock = time.perf_counter()
     deadline = math.inf if budget is None else clock + budget
     objective = Objective(likelihood, shift)
     point = _first_point(objective, likelihood.measurement.dimension, start)
-    rule = _rule(options)
-    may_widen = options.method == "accelerated" or (options.method == "diluted" and start is not None)
-    iterations, checkpoint = 0, point.gap
+    rule = diluted_rule(math.inf if options.method == "rrr" else options.epsilon or "adaptive", options.seed)
+    if options.method == "accelerated":
+        rule = Accelerated(objective.dimension, rule, curvature, deadline)
+    if options.method == "accelerated" or (options.method == "diluted" and start is not None):
+        rule = Widening(rule)
+    iterations = 0
     while iterations < options.max_iterations:
-        if point.gap <= options.gap:
+        if point.within(options.gap):
             point = point if point.fresh else objective.at(point.factor)
-            if point.gap <= options.gap:
+            if point.within(options.gap):
                 break
         previous, clock = clock, time.perf_counter()
-        if 3 * clock - 2 * previous > deadline:
+        if clock + 2 * (clock - previous) > deadline:  # room for one more step and for the final gap
             break
-        moved = None
-        if may_widen and iterations % PATIENCE == PATIENCE - 1:
-            if point.gap > 0.9 * checkpoint:
-                moved = widening_step(point)
-            checkpoint = point.gap
-        moved = moved or rule(point) or (widening_step(point) if may_widen else None)
+        moved = rule(point)
         if moved is None:
             break
         point, iterations = moved, iterations + 1
@@ -85,10 +84,3 @@ def _first_point(objective: Objective, dimension: int, start: Matrix | None) -> 
     if not point.probabilities.min() > 0:
         raise InputError("an outcome was seen that no state can give under this model")
     return point
-
-
-def _rule(options: SolverOptions) -> Rule:
-    if options.method == "rrr":
-        return diluted_rule(math.inf, options.seed)
-    rule = diluted_rule(options.epsilon or "adaptive", options.seed)
-    return rule if options.method == "diluted" else Accelerated(rule)

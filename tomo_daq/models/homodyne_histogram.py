@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tomo_daq.estimation.likelihood import Vector
 
@@ -66,19 +67,29 @@ class Histogram:
         """Count samples, all of which have |quadrature| < reach."""
         grid = self.grid
         for start in range(0, len(phase), CHUNK):
-            offset = phase[start : start + CHUNK] * (1 / grid.phase_width)
-            nearest = np.rint(offset)
-            offset -= nearest
-            row = nearest.astype(np.intp)
-            row -= row // grid.phases * grid.phases
-            self.offsets[0] += np.bincount(row, offset, grid.phases)
-            offset *= offset
-            self.offsets[1] += np.bincount(row, offset, grid.phases)
+            cell = self._add_phases(phase[start : start + CHUNK])
             position = quadrature[start : start + CHUNK] + grid.reach
             position *= (1 - 1e-14) / grid.quadrature_width  # so that rounding never passes the last bin
-            row *= grid.quadratures
-            row += position.astype(np.intp)
-            np.add.at(self.counts.reshape(-1), row, 1.0)
+            cell += position.astype(np.intp)
+            np.add.at(self.counts.reshape(-1), cell, 1.0)
+
+    def _add_phases(self, phase: Vector) -> NDArray[np.intp]:
+        """Add to `offsets`, and return where each sample's row begins in the flattened `counts`."""
+        grid, repeats = self.grid, None
+        changed = phase[1:] != phase[:-1]
+        if np.count_nonzero(changed) < len(phase) // 8:  # A locked phase need be worked out only once.
+            starts = np.append(0, np.flatnonzero(changed) + 1)
+            phase, repeats = phase[starts], np.append(starts[1:], len(phase)) - starts
+        offset = phase * (1 / grid.phase_width)
+        nearest = np.rint(offset)
+        offset -= nearest
+        row = nearest.astype(np.intp)
+        row -= row // grid.phases * grid.phases  # several times as fast as %
+        weighted = offset if repeats is None else offset * repeats
+        self.offsets[0] += np.bincount(row, weighted, grid.phases)
+        self.offsets[1] += np.bincount(row, weighted * offset, grid.phases)
+        row *= grid.quadratures
+        return row if repeats is None else np.repeat(row, repeats)
 
     def merge(self, other: Self) -> None:
         self.counts += other.counts

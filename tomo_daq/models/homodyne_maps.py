@@ -20,6 +20,8 @@ from tomo_daq.models.homodyne_histogram import CHUNK, Grid
 _NODES = np.array([-(0.15**0.5), 0.0, 0.15**0.5])
 _WEIGHTS = np.array([5, 8, 5]) / 18
 """Three-point Gauss-Legendre rule on a bin of unit width. On our bins its error is below 1e-7."""
+JOINED = 3
+"""Quadrature bins taken together in the curvature."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +100,27 @@ class BinnedMap:
         upper = np.zeros((d, d), dtype=np.complex128)
         upper.view(np.float64).put(self.expansion.gather, 0.5 * diagonals)
         return upper + upper.conj().T
+
+    def curvature(self, weights: Vector) -> Matrix:
+        """Approximate: each row is taken at its mean phase, and neighbouring quadrature bins are joined."""
+        d = self.dimension
+        starts = np.arange(0, self.bin_means.shape[1], JOINED)
+        means = np.add.reduceat(self.bin_means, starts, axis=1) / np.diff(
+            starts, append=self.bin_means.shape[1]
+        )
+        products = self.expansion.coefficients @ means
+        phase = -np.arctan2(self.harmonics[:, 3], self.harmonics[:, 2])
+        joined = np.add.reduceat(weights.reshape(len(phase), -1), starts, axis=1)
+        moments = np.exp(1j * np.outer(np.arange(2 - 2 * d, 2 * d - 1), phase)) @ joined
+        n, m = np.indices((d, d)).reshape(2, -1)
+        every = np.ascontiguousarray(products[abs(n - m), np.minimum(n, m)].T)
+        tensor = np.empty((d, d, d, d), dtype=np.complex128)
+        for k in range(d):  # the elements [i + k, i] of P go as exp(i k phase)
+            weighted = moments.T.take(k - (n - m) + 2 * d - 2, axis=1) * every
+            block = (products[k, : d - k] @ weighted.view(np.float64)).view(np.complex128).reshape(-1, d, d)
+            i = np.arange(d - k)
+            tensor[i + k, i], tensor[i, i + k] = block, block.conj().transpose(0, 2, 1)
+        return tensor
 
 
 @dataclass(frozen=True, eq=False)
