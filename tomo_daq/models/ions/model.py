@@ -150,7 +150,8 @@ class Ions(Model):
             if batch[name].ndim != 1:
                 raise InputError(f"{name} must have one value a row, not shape {batch[name].shape}")
         photons, detectors = batch["photons"], len(self.detectors)
-        if photons.ndim == 1 and (detectors == 1 or photons.size == 0):
+        one_shot = np.ndim(columns["setting"]) == 0 and len(photons) == detectors
+        if photons.ndim == 1 and (detectors == 1 or photons.size == 0 or one_shot):
             batch["photons"] = photons.reshape(-1, detectors)
         elif photons.shape[1:] != (detectors,):
             raise InputError(

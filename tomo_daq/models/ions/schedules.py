@@ -22,15 +22,16 @@ def parity_scan(
     `phases` is a list in radians, or how many to spread evenly over 2 pi. More than 2 N of those fix the
     fidelity to any GHZ state of N ions.
     """
-    if isinstance(phases, int | np.integer):
-        if not 0 < phases < MAX_SETTINGS:
-            raise InputError(f"the number of phases must be from 1 to {MAX_SETTINGS - 1}, not {phases}")
+    if isinstance(phases, int | np.integer) and 0 < phases < MAX_SETTINGS:
         phases = 2 * pi * np.arange(phases) / phases
+    values = real_column("phases", phases)
+    if np.ndim(phases) != 1 or not 0 < len(values) < MAX_SETTINGS:
+        raise InputError(f"give a list of phases, or a whole number of phases from 1 to {MAX_SETTINGS - 1:,}")
     pulse = Pulse(angle=pi / 2, ions=ions, after=after)
-    return [Setting(name="no pulse")] + [
-        Setting(pulses=[pulse.replace(phase=phase)], name=f"phase {phase:.4g}")
-        for phase in real_column("phases", phases).ravel().tolist()
+    scan = [
+        Setting(pulses=[pulse.replace(phase=phase)], name=f"phase {phase:.4g}") for phase in values.tolist()
     ]
+    return [Setting(name="no pulse"), *scan]
 
 
 def pauli_settings(ions: int) -> list[Setting]:
