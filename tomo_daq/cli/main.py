@@ -13,6 +13,7 @@ from tomo_daq.cli.groups import with_groups
 from tomo_daq.cli.keys import keys
 from tomo_daq.cli.runs import runs
 from tomo_daq.cli.serve import serve
+from tomo_daq.cli.simulate_ions import simulate_artiq, simulate_nidaqmx
 from tomo_daq.cli.simulate_lecroy import simulate_lecroy
 from tomo_daq.cli.terminal import say
 from tomo_daq.cli.traces import calibrate
@@ -68,7 +69,13 @@ app.add_typer(
     _group("Stream the data in files to a service.", {"homodyne": replay.homodyne, "ions": replay.ions}),
     name="replay",
 )
-app.add_typer(_group("Run a simulated instrument on loopback.", {"lecroy": simulate_lecroy}), name="simulate")
+app.add_typer(
+    _group(
+        "Run a simulated instrument on loopback.",
+        {"lecroy": simulate_lecroy, "artiq": simulate_artiq, "nidaqmx": simulate_nidaqmx},
+    ),
+    name="simulate",
+)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,0 +1,61 @@
+"""The fate of runs, as far as a master's schedule and log tell it."""
+
+import re
+from typing import Any
+
+from tomo_daq_drivers.artiq.pyon import PyonError, decode
+from tomo_daq_drivers.artiq.sync_struct import Change, apply
+
+WAITING = ("pending", "flushing", "preparing", "prepare_done")
+_FINISHED = ("run_done", "analyzing")
+_ERROR_LEVEL = 40
+_REMEMBERED = 100
+
+
+def statuses(runs: Any) -> dict[int, str]:
+    """The status of each run in a schedule."""
+    entries = runs.items() if isinstance(runs, dict) else ()
+    return {rid: str(run.get("status")) for rid, run in entries if isinstance(run, dict)}
+
+
+class Schedule:
+    """Follows the schedule. No status says failed: a run failed if it is deleted before it has finished."""
+
+    def __init__(self) -> None:
+        self._runs: dict[Any, Any] = {}
+        self._reasons: dict[int, str] = {}
+        self.statuses: dict[int, str] = {}
+
+    @property
+    def running(self) -> set[int]:
+        return {rid for rid, status in self.statuses.items() if status == "running"}
+
+    def update(self, change: Change) -> dict[int, bool]:
+        """Apply a change, and return the runs that it ends, each with whether it succeeded."""
+        before = self.statuses
+        apply(self._runs, change)
+        self.statuses = statuses(self._runs)
+        ended = {}
+        for rid, status in before.items():
+            now = self.statuses.get(rid, "deleting")
+            if status not in (*_FINISHED, "deleting") and now in (*_FINISHED, "deleting"):
+                ended[rid] = now in _FINISHED
+        return {} if change.action == "init" else ended
+
+    def note(self, log_line: bytes) -> None:
+        """Keep the latest error that each run has logged."""
+        try:
+            record = decode(log_line)
+        except PyonError:
+            return
+        match record:
+            case [int(level), str(source), _, str(text)] if level >= _ERROR_LEVEL:
+                if worker := re.match(r"worker\((\d{1,18}),", source):
+                    self._reasons[int(worker[1])] = text.partition("\n")[0].removeprefix("root:")[:300]
+                    if len(self._reasons) > _REMEMBERED:
+                        del self._reasons[next(iter(self._reasons))]
+
+    def failure(self, rid: int) -> str:
+        if rid in self._reasons:
+            return f"ARTIQ run {rid} failed: {self._reasons[rid]}"
+        return f"ARTIQ run {rid} failed or was deleted: see the master's log"

@@ -1,0 +1,80 @@
+"""A run that the driver submits to the master."""
+
+import logging
+import time
+from typing import Any
+
+from pydantic import JsonValue
+
+from tomo_daq.errors import InstrumentError
+from tomo_daq.models.base import Frozen
+from tomo_daq_drivers.artiq.connection import Master, call
+from tomo_daq_drivers.artiq.schedule import WAITING, statuses
+
+GRACE_SECONDS = 1.0
+
+
+class Submission(Frozen):
+    """The experiment to run. `shots_argument` names its argument for the number of shots, if it has one."""
+
+    file: str
+    class_name: str
+    arguments: dict[str, JsonValue] = {}  # noqa: RUF012 - pydantic copies defaults
+    shots_argument: str | None = None
+    pipeline: str = "main"
+    priority: int = 0
+
+
+class SubmittedRun:
+    """Submits on creation, and tells this run's shots from those of runs before and after it."""
+
+    def __init__(self, master: Master, submission: Submission, shots: int | None) -> None:
+        self._master, self._pipeline = master, submission.pipeline
+        self._has_published = False
+        arguments = dict(submission.arguments)
+        if submission.shots_argument is not None and shots is not None:
+            arguments[submission.shots_argument] = shots
+        expid = {
+            "log_level": logging.WARNING,
+            "file": submission.file,
+            "class_name": submission.class_name,
+            "arguments": arguments,
+        }
+        self.rid: int = call(
+            master, "schedule", "submit", self._pipeline, expid, submission.priority, None, False
+        )
+
+    def is_publisher(self, was_reset: bool) -> bool:
+        """Whether counts that have just begun are this run's.
+
+        Every run sets a dataset before it writes to it. The schedule is asked, since its subscription may lag
+        behind that of the datasets.
+        """
+        if not (was_reset or self._has_published):
+            return False
+        runs = self._schedule()
+        now = statuses(runs)
+        if self._has_published:
+            running = (rid for rid, status in now.items() if status == "running" and rid != self.rid)
+            return not any(runs[rid].get("pipeline") == self._pipeline for rid in running)
+        self._has_published = now.get(self.rid) not in WAITING
+        return self._has_published
+
+    def withdraw(self, patient: bool) -> None:
+        """Ask the run to end, if it is waiting or running.
+
+        The same request would delete a run that is saving its results, so one that has delivered all its
+        shots is first given a moment to end by itself.
+        """
+        deadline = time.monotonic() + patient * GRACE_SECONDS
+        try:
+            while statuses(self._schedule()).get(self.rid) in (*WAITING, "running", "paused"):
+                if time.monotonic() >= deadline:
+                    call(self._master, "schedule", "request_termination", self.rid)
+                    return
+                time.sleep(0.02)
+        except InstrumentError as error:
+            logging.getLogger(__name__).warning("could not ask ARTIQ run %s to end: %s", self.rid, error)
+
+    def _schedule(self) -> Any:
+        return call(self._master, "schedule", "get_status")

@@ -1,0 +1,149 @@
+"""From changes of a master's datasets to shots."""
+
+from collections.abc import Callable
+from typing import Any
+
+from tomo_daq.errors import InstrumentError
+from tomo_daq_drivers.artiq.layouts import (
+    COUNTS,
+    MAX_UNPAIRED,
+    SETTINGS,
+    Datasets,
+    FilledArrays,
+    GrowingLists,
+    OutOfStepError,
+    Shots,
+)
+from tomo_daq_drivers.artiq.sync_struct import Change
+
+
+class Tracker:
+    """Follows the counts and settings through one subscription, starting from its `init` message.
+
+    `set_dataset` starts a dataset afresh, and what it holds then is never a shot. At the first count after
+    that, or after joining, `admit(was_reset)` decides whether the shots until the next reset are wanted.
+    With `in_flight`, the first write after joining is skipped, as it may hold shots from before.
+    """
+
+    def __init__(
+        self,
+        datasets: Datasets,
+        struct: dict[Any, Any],
+        admit: Callable[[bool], bool] = lambda was_reset: True,
+        in_flight: bool = False,
+    ) -> None:
+        self._datasets, self._names = datasets, datasets.names
+        self._admit, self._in_flight = admit, in_flight
+        self._initial = [_value_of(struct.get(name)) for name in self._names]
+        self._lengths = [_length_of(value) for value in self._initial]
+        self._layout: GrowingLists | FilledArrays | None = None
+        self._early_settings: list[Change] = []
+        self._refused = False
+        self._ready: list[Shots] = []
+        self.orphans = 0
+        self.resets = 0
+        self.writes = 0
+
+    @property
+    def unpaired(self) -> int:
+        """Shots whose setting has not come, including those that a reset has cut off."""
+        return self.orphans + (self._layout.unpaired if self._layout else 0)
+
+    def update(self, change: Change) -> None:
+        if not isinstance(change.entry, str) or change.entry not in self._names:
+            return
+        which = self._names.index(change.entry)
+        if not change.path:
+            self._reset(which, _value_of(change.value))
+            return
+        if which == COUNTS and self._layout is None:
+            self._refused = self._refused or not self._admit(self.resets > 0)
+            if not self._refused:
+                self._begin(change.action)
+            self._early_settings.clear()
+        self._lengths[which] += change.action == "append"
+        self.writes += which == COUNTS
+        if self._layout is not None:
+            self._write(which, change)
+        elif which == SETTINGS:
+            self._early_settings.append(change)
+            if len(self._early_settings) > MAX_UNPAIRED:
+                raise OutOfStepError(f"{change.entry!r} keeps growing, but {self._names[COUNTS]!r} does not")
+
+    def take(self) -> list[Shots]:
+        """The shots that have been completed since the last call."""
+        ready, self._ready = self._ready, []
+        return ready + (self._layout.take() if self._layout else [])
+
+    def missed_since(self, earlier: "Tracker") -> str:
+        """What may have happened between the end of an earlier subscription and the start of this one."""
+        name, value, length = self._names[COUNTS], self._initial[COUNTS], earlier._lengths[COUNTS]
+        if value is None or self._lengths[COUNTS] < length:
+            return (
+                f"{name!r} is gone or shorter, so the master was restarted or a new run began, and an "
+                "unknown number of shots was missed"
+            )
+        if isinstance(value, list) and not isinstance(earlier._layout, FilledArrays):
+            values = sum(self._datasets.numbers(COUNTS, item).size for item in value[length:])
+            return f"{name!r} grew by {values // self._datasets.detectors} shots, which were missed"
+        return f"whatever was written to {name!r} meanwhile was missed"
+
+    def explain_silence(self) -> str:
+        """The likeliest reason why no shots are coming."""
+        counts = self._names[COUNTS]
+        for name, value in zip(self._names, self._initial, strict=True):
+            if value is None:
+                return f"the master has no dataset {name!r}: check the name, and set it with broadcast=True"
+        if self._refused:
+            return f"{counts!r} is written by a run that is out of step, or is not the submitted one"
+        if self.unpaired:
+            return f"the datasets are out of step: {self.unpaired} shots in {counts!r} have no setting"
+        if self.resets > 1 and not self.writes:
+            return f"{counts!r} is only ever replaced: use append_to_dataset or mutate_dataset for shots"
+        return f"nothing is being written to {counts!r}: is the experiment running?"
+
+    def _reset(self, which: int, value: Any) -> None:
+        self._ready = self.take()
+        self.orphans = self.unpaired
+        self._layout = None
+        self._initial[which], self._lengths[which] = value, _length_of(value)
+        if which == COUNTS:
+            self._refused = self._in_flight = False
+            self.resets += 1
+        else:
+            self._early_settings.clear()
+
+    def _begin(self, action: str) -> None:
+        if self._initial[-1] is None or self._initial[COUNTS] is None:
+            raise InstrumentError(f"shots are being published, but {self.explain_silence()}")
+        if action == "append":
+            lengths = list(self._lengths)
+            lengths[-1] -= len(self._early_settings)
+            self._layout = GrowingLists(self._datasets, lengths)
+        else:
+            self._layout = FilledArrays(self._datasets, self._initial)
+        for change in self._early_settings:
+            self._write(SETTINGS, change)
+
+    def _write(self, which: int, change: Change) -> None:
+        fresh = which == SETTINGS or not self._in_flight
+        self._in_flight &= fresh
+        match self._layout, change.action, change.path[1:]:
+            case GrowingLists() as lists, "append", (1,):
+                lists.append(which, change.value, fresh)
+            case FilledArrays() as arrays, "setitem", (1,):
+                arrays.write(which, change.key, change.value, fresh)
+            case _:
+                raise InstrumentError(
+                    f"cannot follow a {change.action} on {change.entry!r}: publish counts and settings "
+                    "either both with append_to_dataset or both with mutate_dataset"
+                )
+
+
+def _value_of(entry: Any) -> Any:
+    """The value in a dataset's entry, which is (persist, value, metadata); None if there is none."""
+    return entry[1] if isinstance(entry, tuple | list) and len(entry) > 1 else None
+
+
+def _length_of(value: Any) -> int:
+    return len(value) if isinstance(value, list) else 0

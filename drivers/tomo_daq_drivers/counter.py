@@ -1,0 +1,175 @@
+"""What the photon counters share: the experiment, the checks of counts, and rates and histogram."""
+
+import math
+import threading
+import time
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+from qcodes.instrument import InstrumentBaseKWArgs
+from qcodes.parameters import Parameter, ParameterWithSetpoints
+from qcodes.validators import Arrays, Ints, Numbers
+
+from tomo_daq.errors import InstrumentError
+from tomo_daq.io.experiment import read_experiment
+from tomo_daq.models.ions import Ions
+from tomo_daq_drivers.source import Recording, ShotSource, Sink
+
+Experiment = Ions | str | PathLike[str] | Mapping[str, Any]
+
+MAX_BINS = 4096
+MAX_PHOTONS = 2**32 - 1
+"""No counter holds more."""
+
+
+class Tally:
+    """Checks one acquisition's shots, passes them to the sink until there are enough, and sums them up."""
+
+    def __init__(self, model: Ions, sink: Sink, wanted: int | None) -> None:
+        self.settings, self.detectors = len(model.settings), len(model.detectors)
+        self.wanted = wanted
+        self.warn = sink.warn
+        self._send = sink.send
+        self._began = time.perf_counter()
+        self.shots = self.photons = 0
+        self.seconds = 0.0
+        self.histogram = np.zeros(MAX_BINS, np.int64)
+
+    @property
+    def done(self) -> bool:
+        return self.wanted is not None and self.shots >= self.wanted
+
+    def add(self, blocks: Iterable[tuple[NDArray[Any], NDArray[Any]]]) -> None:
+        """Send (setting, photons) blocks as one batch. A bad shot raises, once those before it are sent."""
+        if not (blocks := list(blocks)):
+            return
+        room = None if self.wanted is None else self.wanted - self.shots
+        setting, photons = (np.concatenate(column)[:room] for column in zip(*blocks, strict=True))
+        known, counted = _is_whole(setting, self.settings - 1), _is_whole(photons, MAX_PHOTONS)
+        good = known & counted.all(axis=1)
+        first_bad = len(good) if good.all() else int(good.argmin())
+        if first_bad:
+            self._deliver(setting[:first_bad].astype(np.int64), photons[:first_bad].astype(np.int64))
+        if first_bad == len(good):
+            return
+        if known[first_bad]:
+            cause = _describe(photons[first_bad][~counted[first_bad]][0])
+        else:
+            cause = (
+                f"the unknown setting {setting[first_bad]:g}: the experiment's are 0 to {self.settings - 1}"
+            )
+        raise InstrumentError(f"after {self.shots} good shots, which are kept, came {cause}")
+
+    def _deliver(self, setting: NDArray[np.int64], photons: NDArray[np.int64]) -> None:
+        self._send(setting=setting, photons=photons[:, 0] if self.detectors == 1 else photons)
+        self.histogram += np.bincount(np.minimum(photons.ravel(), MAX_BINS - 1), minlength=MAX_BINS)
+        self.seconds = time.perf_counter() - self._began
+        self.photons += int(photons.sum())
+        self.shots += len(setting)
+
+
+def _is_whole(values: NDArray[Any], highest: int) -> NDArray[np.bool_]:
+    with np.errstate(invalid="ignore"):
+        return np.asarray((values >= 0) & (values <= highest) & (values == np.floor(values)))
+
+
+def _describe(count: float) -> str:
+    if count < 0:
+        return f"the negative count {count:g}: is it a placeholder, or was a background subtracted?"
+    if count <= MAX_PHOTONS:
+        return f"the fractional count {count:g}: tomography needs each shot's own count, not a mean or a rate"
+    return f"the count {count:g}, which no counter gives"
+
+
+def _ratio(amount: float, total: float) -> float:
+    return amount / total if total else math.nan
+
+
+class PhotonCounter(ShotSource):
+    """Delivers `setting` and `photons` for an ion experiment, exactly as many shots as are asked for.
+
+    The readings describe the present or latest acquisition, and never touch the device.
+    """
+
+    def __init__(self, name: str, experiment: Experiment, **kwargs: Unpack[InstrumentBaseKWArgs]) -> None:
+        self._experiment = read_experiment(experiment)
+        self._tally = Tally(self._experiment.model, Recording(), None)
+        super().__init__(name, **kwargs)
+
+        self.timeout: Parameter = self.add_parameter(
+            "timeout", unit="s", set_cmd=None, vals=Numbers(0.01), initial_value=10.0
+        )
+        """How long to wait for the next shot. It may be infinite."""
+        self.shots: Parameter = self.add_parameter("shots", label="Shots", get_cmd=lambda: self._tally.shots)
+        """The shots delivered."""
+        self.shot_rate: Parameter = self.add_parameter(
+            "shot_rate",
+            label="Shot rate",
+            unit="1/s",
+            get_cmd=lambda: _ratio(self._tally.shots, self._tally.seconds),
+        )
+        """Shots per second of acquisition."""
+        self.count_rate: Parameter = self.add_parameter(
+            "count_rate",
+            label="Count rate",
+            unit="1/s",
+            get_cmd=lambda: _ratio(self._tally.photons, self._tally.seconds),
+        )
+        """Photons per second of acquisition, the time between gates included."""
+        self.mean_count: Parameter = self.add_parameter(
+            "mean_count",
+            label="Photons per gate",
+            get_cmd=lambda: _ratio(self._tally.photons, self._tally.shots * self._tally.detectors),
+        )
+        """Photons per gate. Divide by the gate time for the rate during detection."""
+        self.histogram_bins: Parameter = self.add_parameter(
+            "histogram_bins", set_cmd=None, vals=Ints(2, MAX_BINS), initial_value=128
+        )
+        """The length of `histogram`."""
+        self.photon_number: Parameter = self.add_parameter(
+            "photon_number",
+            label="Photons",
+            get_cmd=lambda: np.arange(self.histogram_bins()),
+            vals=Arrays(shape=(self.histogram_bins,)),
+            snapshot_value=False,
+        )
+        """The axis of `histogram`."""
+        self.histogram: ParameterWithSetpoints = self.add_parameter(
+            "histogram",
+            label="Gates",
+            parameter_class=ParameterWithSetpoints,
+            setpoints=(self.photon_number,),
+            get_cmd=lambda: np.add.reduceat(self._tally.histogram, self.photon_number()),
+            vals=Arrays(shape=(self.histogram_bins,)),
+            snapshot_value=False,
+        )
+        """Gates with each count, over all settings and detectors. The last bin holds all higher counts."""
+
+    def measurement_model(self) -> Ions:
+        return self._experiment.model
+
+    def calibration_record(self) -> dict[str, Any]:
+        return self._experiment.model.model_dump(
+            mode="json", include={"readout", "detectors", "bright_state"}
+        )
+
+    def set_experiment(self, experiment: Experiment) -> None:
+        """Use other settings, or a newly calibrated readout, from the next acquisition on."""
+        if self.acquiring:
+            raise InstrumentError(f"{self.name} is acquiring: call stop() before changing the experiment")
+        self._experiment = read_experiment(experiment)
+
+    def _run(self, sink: Sink, shots: int | None, stop: threading.Event) -> None:
+        self._tally = Tally(self._experiment.model, sink, shots)
+        sink.record_calibration(self.calibration_record())
+        for notice in self._experiment.warnings:
+            sink.warn(notice.code, notice.message)
+        self._count(self._tally, stop)
+
+    @abstractmethod
+    def _count(self, tally: Tally, stop: threading.Event) -> None:
+        """Add shots that were taken after this call began, until `tally.done` or `stop`."""

@@ -1,0 +1,1 @@
+"""Trapped ions: their physics, and the knobs that a lab would have."""
