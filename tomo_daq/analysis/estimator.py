@@ -6,6 +6,7 @@ from numbers import Real
 
 from numpy.typing import ArrayLike
 
+from tomo_daq.analysis.checks.assessment import Assessment
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.targets import target_state
 from tomo_daq.errors import InputError
@@ -67,13 +68,15 @@ class OnlineEstimator:
         if budget is not None and not (isinstance(budget, Real) and budget >= 0):
             raise InputError(f"budget must be a number of seconds, not {budget!r}")
         snapshot = self._solver.snapshot()
+        fit = self._solver.fit(snapshot, budget, progress)
         return Estimate.of(
-            self._solver.fit(snapshot, budget, progress),
+            fit,
             model=self.model,
             shots=snapshot.statistics.shots,
             target=self.target,
             window=snapshot.window,
             statistics=snapshot.statistics,
+            _assessment=Assessment(self.model, snapshot.statistics, fit, self.target),
         )
 
 

@@ -1,0 +1,80 @@
+"""Fit resampled data, to learn the spread and the bias of any figure."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from tomo_daq.analysis.figures import Figure
+from tomo_daq.analysis.parallel import map_in_order
+from tomo_daq.estimation.likelihood import Likelihood, Matrix, Vector
+from tomo_daq.estimation.solver import solve
+
+RESAMPLES_PER_TASK = 4
+"""An executor's workers are sent the likelihood once for each task."""
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A figure's `value`, and how its values in the resampled fits lie."""
+
+    value: float
+    bias: float
+    """Their mean minus `value`."""
+    deviation: float
+    """Their standard deviation."""
+
+
+def bootstrap(
+    likelihood: Likelihood,
+    rho: Matrix,
+    figures: Mapping[str, Figure],
+    resamples: int,
+    seed: int,
+    executor: Executor | None = None,
+    progress: Callable[[float], object] | None = None,
+) -> dict[str, Spread]:
+    """Draw as many shots as were taken from those taken, with replacement, and fit them starting at `rho`.
+
+    Each resample has a random stream of its own, so the executor does not affect the result.
+    """
+    step = 1 if executor is None else RESAMPLES_PER_TASK
+    tasks = [range(first, min(first + step, resamples)) for first in range(0, resamples, step)]
+    job = partial(_refit, likelihood, rho, list(figures.values()), seed)
+    rows: list[list[float]] = []
+    for part in map_in_order(job, tasks, executor):
+        rows += part
+        if progress is not None:
+            progress(len(rows) / resamples)
+    return {
+        name: Spread(figure(rho), float(values.mean()) - figure(rho), float(values.std(ddof=1)))
+        for (name, figure), values in zip(figures.items(), np.transpose(rows), strict=True)
+    }
+
+
+def _refit(
+    likelihood: Likelihood, rho: Matrix, figures: Sequence[Figure], seed: int, numbers: Iterable[int]
+) -> list[list[float]]:
+    seen = np.flatnonzero(likelihood.counts)
+    shots = likelihood.counts.sum()
+    rows = []
+    for number in numbers:
+        counts = np.zeros(len(likelihood.counts))
+        counts[seen] = np.random.default_rng([seed, number]).multinomial(
+            round(shots), likelihood.counts[seen] / shots
+        )
+        fit = solve(likelihood.with_counts(counts), start=rho)
+        rows.append([figure(fit.rho) for figure in figures])
+    return rows
+
+
+def split_counts(counts: Vector, parts: int, seed: int) -> Iterator[Vector]:
+    """Deal every shot to one of `parts` data sets at random."""
+    rng = np.random.default_rng(seed)
+    left = np.rint(counts).astype(np.int64)
+    for remaining in range(parts, 0, -1):
+        taken = rng.binomial(left, 1 / remaining)
+        left -= taken
+        yield taken.astype(np.float64)

@@ -1,0 +1,41 @@
+"""Measures of entanglement between qubits."""
+
+from collections.abc import Collection
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tomo_daq.analysis.metrics import density_matrix
+from tomo_daq.errors import InputError
+from tomo_daq.estimation.linalg import factorise
+
+_SPIN_FLIP = np.fliplr(np.diag([-1.0, 1.0, 1.0, -1.0]))
+
+
+def concurrence(rho: ArrayLike) -> float:
+    """Wootters' concurrence of two qubits: 0 for a separable state, and 1 for a Bell state."""
+    matrix = density_matrix(rho)
+    if len(matrix) != 4:
+        raise InputError(f"concurrence is defined for two qubits, not for dimension {len(matrix)}")
+    factor = factorise(matrix)
+    values = np.linalg.svd(factor.T @ _SPIN_FLIP @ factor, compute_uv=False)
+    return max(float(values[0] - values[1:].sum()), 0.0)
+
+
+def negativity(rho: ArrayLike, qubits: Collection[int] | None = None) -> float:
+    """The size of the negative eigenvalues of rho transposed on `qubits`, summed: 1/2 for a Bell state.
+
+    By default the cut is between the first half of the qubits, rounded down, and the rest.
+    """
+    matrix = density_matrix(rho)
+    count = len(matrix).bit_length() - 1
+    if count < 2 or len(matrix) != 2**count:
+        raise InputError(f"negativity is defined for two or more qubits, not for dimension {len(matrix)}")
+    side = set(range(count // 2) if qubits is None else qubits)
+    if not side or not side < set(range(count)):
+        raise InputError(f"qubits must be some, but not all, of 0 to {count - 1}, not {qubits!r:.60}")
+    tensor = matrix.reshape((2,) * (2 * count))
+    for qubit in side:
+        tensor = tensor.swapaxes(qubit, count + qubit)
+    values = np.linalg.eigvalsh(tensor.reshape(matrix.shape))
+    return float(np.abs(values[values < 0]).sum())

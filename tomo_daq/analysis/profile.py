@@ -1,0 +1,105 @@
+"""The ends of a likelihood-ratio interval, from fits of L + lambda Tr(A rho).
+
+The profile of L along a linear figure is concave, and a fit with the multiplier lambda touches it where its
+slope is -lambda. The tangent there, raised by the fit's gap, lies above the whole profile. So each fit
+bounds the end from outside, and with an error of only second order in lambda.
+"""
+
+import math
+
+import numpy as np
+
+from tomo_daq.analysis.figures import Linear
+from tomo_daq.estimation.likelihood import Likelihood, Matrix
+from tomo_daq.estimation.linalg import inner
+from tomo_daq.estimation.objective import INVISIBLE
+from tomo_daq.estimation.result import Fit
+from tomo_daq.estimation.solver import SolverOptions, solve
+
+MAX_FITS = 12
+"""For one end. A search that runs out leaves the interval too wide, never too narrow."""
+TOLERANCE = 0.03
+"""Of an end's distance from the estimate."""
+
+
+def profile_interval(likelihood: Likelihood, best: Fit, figure: Linear, drop: float) -> tuple[float, float]:
+    """The range of `figure` over the states whose log-likelihood is within `drop` nats of `best`."""
+    lowest, highest = figure.limits
+    if highest - lowest <= 1e-12 * max(-lowest, highest) or _has_blind_spot(likelihood):
+        return lowest, highest
+    multiplier = math.sqrt(2 * drop) / _rough_error(likelihood, best.rho, figure, highest - lowest)
+    low, multiplier = _end(likelihood, best, figure, drop, -multiplier, lowest)
+    high, _ = _end(likelihood, best, figure, drop, -multiplier, highest)
+    return low, high
+
+
+def _has_blind_spot(likelihood: Likelihood) -> bool:
+    """Whether some state is never detected. Any share of it may then be present."""
+    if likelihood.total is None:
+        return False
+    values = np.linalg.eigvalsh(likelihood.total)
+    return bool(values[0] <= INVISIBLE * values[-1])
+
+
+def _rough_error(likelihood: Likelihood, rho: Matrix, figure: Linear, span: float) -> float:
+    """Twice the standard error if every shot had measured the observable itself."""
+    centred = _centred(figure, figure(rho)) / figure.weight(rho)
+    shots = float(likelihood.counts.sum())
+    error = 2 * math.sqrt(max(inner(centred @ rho, centred), 0.0) / shots) + span / shots
+    return min(error, span)
+
+
+def _centred(figure: Linear, value: float) -> Matrix:
+    return figure.observable - value * (
+        np.eye(len(figure.observable)) if figure.given is None else figure.given
+    )
+
+
+def _end(
+    likelihood: Likelihood, best: Fit, figure: Linear, drop: float, multiplier: float, limit: float
+) -> tuple[float, float]:
+    """The end on the side of the multiplier's sign, and the multiplier that reaches it."""
+    sign, centre = math.copysign(1, multiplier), figure(best.rho)
+    room = sign * (limit - centre)
+    options = SolverOptions(gap=min(0.05 * drop, 0.1))
+    # A ratio, or a likelihood with its own normalisation, makes the tangent exact only at the end itself.
+    curved = figure.given is not None or likelihood.total is not None
+    inside, outside = 0.0, room
+    weak, strong = 0.0, math.inf
+    size, rho = abs(multiplier), best.rho
+    aim = min(2 * drop / size, room)
+    for _ in range(MAX_FITS):
+        if outside - inside <= TOLERANCE * outside + 1e-12 * abs(limit):
+            break
+        shift = _centred(figure, centre + sign * aim) * (sign * size / _scale(likelihood, figure, rho))
+        fit = solve(likelihood, options, start=rho, shift=shift)
+        slope = size * _scale(likelihood, figure, fit.rho) / _scale(likelihood, figure, rho)
+        rho = fit.rho
+        distance, fall = sign * (figure(rho) - centre), best.log_likelihood - fit.log_likelihood
+        bound = distance + (drop - fall + fit.gap) / slope
+        settled = not curved or abs(min(bound, room) - aim) <= 0.2 * aim
+        aim = min(max(bound, inside), room)
+        if settled:
+            outside = min(outside, aim)
+        inside = max(inside, distance * min(1.0, drop / max(fall, 1e-300)))
+        if settled and 0.65 < fall / drop < 1.5:
+            break
+        if settled:
+            weak, strong = (size, strong) if fall < drop else (weak, size)
+        size = _next_multiplier(slope, distance, fall, drop)
+        if not weak < size < strong:
+            size = math.sqrt(weak * strong) if weak and strong < math.inf else size
+    return centre + sign * max(outside, 0.0), sign * size
+
+
+def _scale(likelihood: Likelihood, figure: Linear, rho: Matrix) -> float:
+    """The factor from the figure to what the solver makes of a shift: Tr(B rho) / Tr(G rho)."""
+    return figure.weight(rho) / (1.0 if likelihood.total is None else inner(likelihood.total, rho))
+
+
+def _next_multiplier(size: float, distance: float, fall: float, drop: float) -> float:
+    """The multiplier for the full `drop`, if the profile is a parabola."""
+    if fall < 0.05 * drop:
+        # So small a fall is lost in the tolerance of the fits, while the distance is not.
+        fall = min(max(size * distance / 2, 0.002 * drop), 0.05 * drop)
+    return size * math.sqrt(drop / fall)

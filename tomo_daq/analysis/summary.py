@@ -1,0 +1,42 @@
+"""An estimate as text."""
+
+import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tomo_daq.analysis.estimate import Estimate
+
+
+def summarise(estimate: "Estimate") -> str:
+    window = f" (alignment mode: {estimate.window})" if estimate.window else ""
+    outcome = "converged" if estimate.converged else "NOT CONVERGED"
+    lines = [
+        f"Estimate of dimension {len(estimate.rho)} from {estimate.shots:,} shots{window}",
+        f"  {outcome} after {estimate.iterations:,} iterations: "
+        f"log-likelihood {estimate.log_likelihood:.2f}, gap {estimate.gap:.2g} nats",
+    ]
+    values = estimate.metrics
+    names = list(dict.fromkeys([*values, *sorted(estimate.undetermined), *estimate.intervals]))
+    width = max(len(name) for name in names)
+    lines += [
+        f"  {name.replace('_', ' '):<{width}}  {_describe(estimate, name, values.get(name))}"
+        for name in names
+    ]
+    lines += [f"  warning {notice}" for notice in estimate.warnings]
+    return "\n".join(lines)
+
+
+def _describe(estimate: "Estimate", name: str, value: float | None) -> str:
+    interval = estimate.intervals.get(name)
+    digits = 4
+    if interval is not None and interval[1] > interval[0]:
+        digits = min(max(1 - math.floor(math.log10(interval[1] - interval[0])), 4), 10)
+    parts = [] if value is None else [f"{value:z.{digits}f}"]
+    if interval is not None:
+        level = "" if estimate.confidence is None else f"{100 * estimate.confidence:g}% "
+        parts.append(f"{level}interval {interval[0]:z.{digits}f} to {interval[1]:z.{digits}f}")
+    if name in estimate.bias:
+        parts.append(f"bootstrap bias {estimate.bias[name]:+z.{digits}f}")
+    if name in estimate.undetermined:
+        parts.append("UNDETERMINED: these data do not fix it")
+    return "  ".join(parts)
