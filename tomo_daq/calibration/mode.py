@@ -38,22 +38,23 @@ class TemporalMode(Frozen):
     def times(self) -> Vector:
         return self.start + self.interval * np.arange(len(self.weights))
 
-    def shifts(self, traces: Traces) -> Vector:
-        """For each trace, the fractional index of the sample on which the first weight falls."""
+    def shifts(self, traces: Traces) -> tuple[Vector, float, float]:
+        """The fractional sample on which the first weight falls in each trace, and the least and greatest."""
         if not math.isclose(traces.interval, self.interval, rel_tol=1e-6):
             raise InputError(
                 f"the traces are sampled every {traces.interval:.4g} s but the calibration every "
                 f"{self.interval:.4g} s: restore the sample rate, or calibrate again"
             )
         shifts = (self.start - traces.starts) / self.interval
-        if not (shifts.min() >= REACH - 1 and shifts.max() + len(self.weights) + REACH <= traces.samples):
+        low, high = float(shifts.min()), float(shifts.max())
+        if not (low >= REACH - 1 and high + len(self.weights) + REACH < traces.samples):
             first = traces.starts[0]
             raise InputError(
                 f"the traces run from {first:.4g} s to {first + traces.samples * traces.interval:.4g} s and "
                 f"do not cover the temporal mode ({self.start:.4g} s to {self.times[-1]:.4g} s, and {REACH} "
                 "samples on either side): restore the timebase and delay, or calibrate again"
             )
-        return shifts
+        return shifts, low, high
 
 
 def interpolation_kernel(distance: Vector) -> Vector:

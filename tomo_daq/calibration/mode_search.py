@@ -84,7 +84,7 @@ def _moments(blocks: Iterable[Traces], grid: TemporalMode, name: str) -> tuple[i
 
 
 def _resample(traces: Traces, grid: TemporalMode) -> Vector:
-    shifts = grid.shifts(traces)
+    shifts, _, _ = grid.shifts(traces)
     taps = shifts.astype(int)[:, None] + np.arange(1 - REACH, REACH + 1)
     windows = sliding_window_view(traces.volts(), len(grid.weights), axis=1)
     rows = np.arange(len(traces))

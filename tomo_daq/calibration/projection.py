@@ -1,68 +1,80 @@
 """Raw codes to the voltage in a temporal mode. Every sample of a run passes through here."""
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from tomo_daq.calibration.mode import REACH, TemporalMode, interpolation_kernel
 from tomo_daq.calibration.traces import Traces
 from tomo_daq.estimation.likelihood import Vector
 
-_CACHED_SAMPLES = 1 << 16
+_CACHED_SAMPLES = 1 << 17
 """Codes are converted this many at a time, so that the floats never leave the processor's cache."""
-_NODES = np.cos(np.pi * (np.arange(4) + 0.5) / 4)
-_TO_POWERS = np.linalg.inv(np.vander(_NODES))
+_NEGLIGIBLE = 3e-4
+"""The share of the mode's power that the polynomial in the shift may miss."""
+_NODES = chebyshev.chebpts1(4)
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, 3))
+_TO_POWERS = np.array([[1.0, 0, -1, 0], [0, 1, 0, -3], [0, 0, 2, 0], [0, 0, 0, 4]])
 
 
 def project(traces: Traces, mode: TemporalMode) -> tuple[Vector, int]:
     """The sum of weights x volts for each trace, and how many traces are clipped within the mode.
 
-    The weights are moved onto each trace's own sample times. They are cubic in that sub-sample shift, so one
-    matrix product gives four coefficients for each trace, and no trace has to be resampled.
+    The weights are moved onto each trace's own sample times. They are a short polynomial in that sub-sample
+    shift, so a matrix product gives each trace's coefficients, and no trace has to be resampled.
     """
-    shifts = mode.shifts(traces)
-    low, high = shifts.min(), shifts.max()
-    if high - low > 1.25:
-        early = shifts < (low + high) / 2
+    shifts, low, high = mode.shifts(traces)
+    centre, radius = (low + high) / 2, (high - low) / 2
+    if radius > 0.625:
+        early = shifts < centre
         values = np.empty(len(traces))
         values[early], clipped_early = project(traces.rows(early), mode)
         values[~early], clipped_late = project(traces.rows(~early), mode)
         return values, clipped_early + clipped_late
 
     weights = np.array(mode.weights)
-    centre, radius = (low + high) / 2, (high - low) / 2
     taps = np.arange(int(low) - REACH + 1, int(high) + REACH + 1)
-    if radius < 1e-6:
-        kernels = interpolation_kernel(taps - np.array([[centre]]))
-    else:
-        kernels = _TO_POWERS @ interpolation_kernel(taps - (centre + radius * _NODES[:, None]))
-    basis = np.stack([np.convolve(weights, kernel) for kernel in kernels], axis=1)
-    coefficients, clipped = _multiply(traces, taps[0], basis)
+    basis = _polynomial(weights, interpolation_kernel(taps - (centre + radius * _NODES[:, None])))
+    coefficients, clipped = _multiply(traces, int(taps[0]), traces.gain * basis)
+    total = coefficients[-1]
+    if len(basis) > 1:
+        position = ((shifts - centre) / radius).astype(np.float32)
+        for coefficient in coefficients[-2::-1]:
+            total *= position
+            total += coefficient
+    return np.add(total, traces.zero * weights.sum(), dtype=np.float64), clipped
 
-    values = coefficients[:, 0].astype(np.float64)
-    if len(kernels) > 1:
-        position = (shifts - centre) / radius
-        for coefficient in coefficients.T[1:]:
-            values *= position
-            values += coefficient
-    values *= traces.gain
-    values += traces.zero * weights.sum()
-    return values, clipped
+
+def _polynomial(weights: Vector, kernels: Vector) -> Vector:
+    """Row k is the coefficient of position**k in the shifted weights, for as many rows as matter."""
+    series = np.array([np.convolve(weights, kernel) for kernel in _TO_CHEBYSHEV @ kernels])
+    power = np.einsum("ij,ij->i", series, series) / 2
+    terms = next(k for k in range(1, 5) if power[k:].sum() <= _NEGLIGIBLE * (weights @ weights))
+    return _TO_POWERS[:terms, :terms] @ series[:terms]
 
 
 def _multiply(traces: Traces, first: int, basis: Vector) -> tuple[NDArray[np.float32], int]:
-    """The codes from sample `first` on times `basis`, and the number of rows that touch a rail there."""
-    codes = traces.codes[:, first : first + len(basis)]
-    matrix = basis.astype(np.float32)
+    """`basis` times the codes from sample `first` on, and the number of traces that touch a rail there."""
+    window = slice(first, first + basis.shape[1])
+    # Whole rows are one stretch of memory, which converts faster than a large part of each.
+    taken = slice(None) if basis.shape[1] > traces.samples / 2 else window
+    matrix = np.zeros((len(basis), traces.samples), np.float32)
+    matrix[:, window] = basis
+    matrix, codes = matrix[:, taken], traces.codes[:, taken]
+    rows = max(1, _CACHED_SAMPLES // codes.shape[1])
+    scratch = np.empty((min(rows, len(codes)), codes.shape[1]), np.float32)
+    products = np.empty((len(basis), len(codes)), np.float32)
     low, high = traces.rails
-    rows = max(1, _CACHED_SAMPLES // len(basis))
-    scratch = np.empty((min(rows, len(codes)), len(basis)), np.float32)
-    products = np.empty((len(codes), basis.shape[1]), np.float32)
     clipped = 0
     for row in range(0, len(codes), rows):
         piece = codes[row : row + rows]
         floats = scratch[: len(piece)]
         np.copyto(floats, piece)
-        np.matmul(floats, matrix, out=products[row : row + rows])
-        if floats.min() <= low or floats.max() >= high:
-            clipped += int(np.count_nonzero(((floats <= low) | (floats >= high)).any(axis=1)))
+        # BLAS is slower at one product with so few columns than at one for each.
+        for vector, product in zip(matrix, products, strict=True):
+            np.dot(floats, vector, out=product[row : row + rows])
+        checked = piece if piece.flags.c_contiguous else floats
+        if checked.min() <= low or checked.max() >= high:
+            inside = traces.codes[row : row + rows, window]
+            clipped += int(np.count_nonzero(((inside <= low) | (inside >= high)).any(axis=1)))
     return products, clipped

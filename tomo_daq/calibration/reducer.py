@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomo_daq.calibration.homodyne import HomodyneCalibration
-from tomo_daq.calibration.phase import FringeError, recover_phases
+from tomo_daq.calibration.phase import FringeError, ScanWatch, recover_phases
 from tomo_daq.calibration.projection import project
 from tomo_daq.calibration.traces import Traces
 from tomo_daq.errors import InputError
@@ -47,6 +47,7 @@ class Reducer:
         self._max_clipped = max_clipped
         self._pieces: list[_Piece] = []
         self._monitor_clipped = False
+        self._watch = ScanWatch()
 
     def add(self, signal: Traces, monitor: Traces | None = None) -> None:
         """Keeps no reference to the codes."""
@@ -74,7 +75,7 @@ class Reducer:
                 "widen the vertical range and calibrate again",
             )
         values -= calibration.offset
-        values /= math.sqrt(2) * calibration.vacuum_noise
+        values *= math.sqrt(0.5) / calibration.vacuum_noise
         self._pieces.append(_Piece(values, None if monitor is None else self._level(monitor), signal.times))
         self.pending += len(signal)
 
@@ -85,13 +86,14 @@ class Reducer:
         """
         pieces, self._pieces, self.pending = self._pieces, [], 0
         quadrature = np.concatenate([piece.quadrature for piece in pieces])
+        sign, offset = self.calibration.phase_sign, self.calibration.phase_offset
         if phase is None:
             self.unphased += len(quadrature)
             phases, quadrature = self._scanned(pieces, quadrature)
             self.unphased -= len(quadrature)
+            phases = sign * phases + offset
         else:
-            phases = np.full(len(quadrature), float(phase))
-        phases = self.calibration.phase_sign * phases + self.calibration.phase_offset
+            phases = np.full(len(quadrature), sign * phase + offset)
         return {"phase": phases, "quadrature": quadrature}
 
     def _level(self, monitor: Traces) -> Vector:
@@ -113,10 +115,6 @@ class Reducer:
         scan = recover_phases(
             np.concatenate(levels), np.arange(len(quadrature), dtype=float) if times is None else times
         )
-        if scan.reverses:
-            self._warn(
-                "scan_reverses",
-                "the phase scan seems to run both ways, which mixes the state with its complex conjugate: "
-                "use a sawtooth, or gate the triggers to the rising half of the scan",
-            )
+        for notice in self._watch.notices(scan):
+            self._warn(notice.code, notice.message)
         return scan.phases[scan.known], quadrature[scan.known]

@@ -147,12 +147,13 @@ def _descriptor(data: bytes | bytearray) -> tuple[int, _Descriptor]:
 
 def _trigger_times(data: bytes | bytearray, origin: int, head: _Descriptor) -> tuple[Vector, Vector]:
     """Of the segments taken. An aborted sequence may or may not be padded to its full length."""
-    valid, segments = head.last_valid + 1, head.segments
+    valid, segments, stored = head.last_valid + 1, head.segments, head.sections[3] // 16
     if (
         head.first_valid
-        or not 0 < segments <= head.sections[3] // 16
+        or not 0 < segments <= stored
         or valid % segments
         or head.points % (valid // segments)
+        or stored not in (segments, head.points // (valid // segments))
     ):
         raise InputError(f"the waveform's {valid} valid samples do not make up its {segments} segments")
     table = np.frombuffer(data, head.order + "f8", 2 * segments, origin + sum(head.sections[:3]))

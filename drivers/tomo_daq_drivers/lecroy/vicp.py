@@ -25,7 +25,7 @@ def read_reply(receive: Callable[[int], bytes], number: int) -> bytearray:
 
     Memory is taken only as bytes arrive, whatever length a header claims.
     """
-    reply = bytearray()
+    reply, announced = bytearray(), 0
 
     def extend(target: bytearray, count: int) -> bytearray:
         while count:
@@ -40,7 +40,8 @@ def read_reply(receive: Callable[[int], bytes], number: int) -> bytearray:
         flags, version, sequence, length = _HEADER.unpack(extend(bytearray(), _HEADER.size))
         if version != 1:
             raise InstrumentError("the reply is not VICP: check the port, and Utilities > Remote > TCPIP")
-        if len(reply) + length > MAX_REPLY_BYTES:
+        announced += length
+        if announced > MAX_REPLY_BYTES:
             raise InstrumentError(f"the reply is longer than {MAX_REPLY_BYTES >> 20} MB: take fewer samples")
         # Early firmware numbers every block 0.
         if flags & _DATA and not flags & _SERVICE_REQUEST and sequence in (number, 0):
@@ -86,9 +87,10 @@ class VicpLink:
         self._socket.close()
 
     def _receive(self, count: int) -> bytes:
-        # A long waveform earns more time as it arrives; an endless trickle does not.
         if time.monotonic() > self._deadline:
             raise TimeoutError
         piece = self._socket.recv(count)
-        self._deadline += len(piece) / _SLOWEST_BYTES_PER_SECOND
+        # A long waveform earns more time as it arrives; a trickle, or endless small blocks, do not.
+        if count > 256:
+            self._deadline += len(piece) / _SLOWEST_BYTES_PER_SECOND
         return piece

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tomo_daq.calibration.phase import FringeError, ScanWatch, recover_phases
+
+
+def scan(seed=0, shots=4000, ramps=2.0, fringes=3.3, fly_back=0.05, noise=0.003, bow=0.3):
+    """Random trigger times, true phases and monitor volts. The bow is a sine, unlike the simulator's."""
+    rng = np.random.default_rng(seed)
+    times = np.sort(rng.random(shots))
+    drive = np.interp((ramps * times + rng.random()) % 1, [0, 1 - fly_back, 1], [0, 1, 0])
+    phases = 2 * np.pi * fringes * (drive - bow * np.sin(np.pi * drive) / np.pi)
+    phases += rng.uniform(0, 7) + 0.8 * times + rng.normal(0, 0.03, shots)
+    return times, phases, 1.5 + 0.4 * (np.cos(phases) + rng.normal(0, noise, shots))
+
+
+def codes(**settings):
+    watch = ScanWatch()
+    blocks = (scan(seed, **settings) for seed in range(10))
+    return {n.code for times, _, volts in blocks for n in watch.notices(recover_phases(volts, times))}
+
+
+@given(st.integers(0, 1000), st.floats(1.5, 6), st.sampled_from([1e-9, 0.03, 0.1, 0.15]), st.booleans())
+def test_the_phase_has_the_right_sign_and_origin(seed, fringes, fly_back, timed):
+    times, phases, volts = scan(seed, fringes=fringes, fly_back=fly_back)
+    found = recover_phases(volts, times if timed else np.arange(len(times), dtype=float))
+    error = np.angle(np.exp(1j * (found.phases - phases)))[found.known]
+    assert found.known.mean() > 0.6
+    assert abs(error.mean()) < 0.01
+    assert error.std() < 0.05
+
+
+@pytest.mark.parametrize("volts", [np.zeros(500), np.random.default_rng(0).normal(0, 0.01, 500)])
+def test_a_dead_monitor_is_named(volts):
+    with pytest.raises(FringeError, match="shows no fringe"):
+        recover_phases(volts, np.arange(500.0))
+
+
+@pytest.mark.parametrize("settings", [{"fringes": 0.3}, {"fringes": 0.7}, {"ramps": 0.1}])
+def test_part_of_a_fringe_is_not_stretched_into_a_whole_one(settings):
+    times, _, volts = scan(**settings)
+    with pytest.raises(FringeError, match="fringe"):
+        recover_phases(volts, times)
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({}, set()),
+        ({"fly_back": 0.5}, {"scan_reverses"}),
+        ({"fly_back": 0.33}, {"scan_reverses"}),
+        ({"noise": 0.04}, {"monitor_noise"}),
+    ],
+)
+def test_a_scan_that_misleads_is_warned_of(settings, expected):
+    assert codes(**settings) == expected
+
+
+def test_a_block_within_the_fly_back_is_warned_of():
+    times, watch = np.linspace(0, 1, 4000), ScanWatch()
+    assert not watch.notices(recover_phases(np.cos(20 * times), times))
+    assert [n.code for n in watch.notices(recover_phases(np.cos(-90 * times), times))] == ["scan_speed"]
