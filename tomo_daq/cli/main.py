@@ -9,6 +9,7 @@ import typer
 from typer.core import TyperGroup
 
 from tomo_daq.cli import reconstruct, replay
+from tomo_daq.cli.demo import demo
 from tomo_daq.cli.groups import with_groups
 from tomo_daq.cli.keys import keys
 from tomo_daq.cli.runs import runs
@@ -17,6 +18,7 @@ from tomo_daq.cli.simulate_ions import simulate_artiq, simulate_nidaqmx
 from tomo_daq.cli.simulate_lecroy import simulate_lecroy
 from tomo_daq.cli.terminal import say
 from tomo_daq.cli.traces import calibrate
+from tomo_daq.cli.view import view
 from tomo_daq.errors import InputError, TomoError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -47,7 +49,7 @@ def _group(text: str, commands: dict[str, Callable[..., Any]], **settings: Any) 
 
 app = _group(
     "Live quantum state tomography for homodyne and trapped-ion experiments.",
-    {"calibrate": calibrate, "serve": serve, "runs": runs, "keys": keys},
+    {"demo": demo, "calibrate": calibrate, "serve": serve, "runs": runs, "keys": keys, "view": view},
     cls=_Commands,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from tomo_daq.analysis.conversions import basis_labels, qubit_count
 from tomo_daq.analysis.estimate import Estimate
-from tomo_daq.analysis.metrics import density_matrix
+from tomo_daq.analysis.metrics import density_matrix, mean_photon_number
 from tomo_daq.analysis.wigner import wigner
 from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.models.homodyne import Homodyne
@@ -51,9 +51,10 @@ def panels(estimate: Estimate) -> list[Panel]:
 
 
 def _wigner(estimate: Estimate) -> Image:
-    highest = int(np.searchsorted(np.cumsum(estimate.rho.diagonal().real), 0.99))
-    reach = max(3, math.ceil(math.sqrt(2 * highest + 1) + 0.5))
-    points = min(max(121, 2 * reach**2 + 1), MAX_WIGNER_POINTS)
+    photons, mean = np.arange(len(estimate.rho)), mean_photon_number(estimate.rho)
+    spread = math.sqrt(abs((photons - mean) ** 2 @ estimate.rho.diagonal().real))
+    reach = max(3, math.ceil(2 * math.sqrt(2 * (mean + 2.5 * spread) + 1) + 0.7) / 2)
+    points = min(max(121, 2 * math.ceil(reach**2) + 1), MAX_WIGNER_POINTS)
     # The centres of the pixels, so that the image ends where the axes do.
     values = wigner(estimate.rho, (np.arange(points) - points // 2) * 2 * reach / points)
     axis = linear_axis("x", -reach, reach)
@@ -110,8 +111,10 @@ def _basis_axis(estimate: Estimate) -> Axis:
 def _populations(estimate: Estimate) -> Chart:
     index = np.arange(len(estimate.rho), dtype=float)
     series = [Series("bars", index, estimate.rho.diagonal().real)]
-    if estimate.target is not None and len(index) <= MAX_CELLS:
-        series.append(Series("rings", index, density_matrix(estimate.target).diagonal().real, "target", -1))
+    if estimate.target is not None:
+        wanted = density_matrix(estimate.target).diagonal().real
+        visible = wanted > 0.01 * wanted.max()
+        series.append(Series("rings", index[visible], wanted[visible], "target", -1))
     return Chart(
         key="populations",
         title="Photon numbers" if isinstance(estimate.model, Homodyne) else "Populations",
@@ -169,7 +172,7 @@ def _counts(overview: Overview) -> Chart:
     return Chart(
         key="counts",
         title="Photon counts",
-        note="" if len(seen) == 1 else "by detector; the lines are the model",
+        note="" if len(seen) == 1 else "by detector, with the model",
         x=linear_axis("photons", centres[0] - width, centres[-1] + width, whole=True),
         y=_height("shots", series),
         series=tuple(series),

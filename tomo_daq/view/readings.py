@@ -1,6 +1,5 @@
 """The figures that stand above the pictures, as text."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -28,7 +27,7 @@ def metric_readings(estimate: Estimate, intervals: Intervals, suffix: str = "") 
     for name in sorted(metrics, key=lambda name: name != "fidelity"):
         label = LABELS.get(name, name.replace("_", " ").capitalize())
         interval = intervals.get(name)
-        digits = _digits(interval)
+        digits = _digits(metrics[name], interval)
         detail = "" if interval is None else signed(" to ".join(f"{end:z.{digits}f}" for end in interval))
         detail += suffix if detail else ""
         if name in estimate.undetermined:
@@ -45,14 +44,14 @@ def shots_reading(estimate: Estimate) -> Reading:
 
 
 def gap_reading(estimate: Estimate) -> Reading:
-    gap = "∞" if math.isinf(estimate.gap) else "< 0.001" if estimate.gap < 1e-3 else ""
-    text = gap or short(float(f"{estimate.gap:.2g}"))
+    gap = estimate.gap
+    text = "<0.001" if gap < 1e-3 else f"{gap:.3f}" if gap < 1 else short(gap) if gap < 1e15 else "∞"
     if estimate.converged:
         return Reading("gap", "Gap (nats)", text, "converged")
     return Reading("gap", "Gap (nats)", text, "NOT CONVERGED", "warning")
 
 
-def _digits(interval: tuple[float, float] | None) -> int:
-    """Three decimals, or as many more as tell the interval's ends apart."""
-    width = 1.0 if interval is None else interval[1] - interval[0]
-    return min(max(3, math.ceil(-math.log10(width / 3))), 6) if 0 < width < math.inf else 3
+def _digits(value: float, interval: tuple[float, float] | None) -> int:
+    """Three decimals, or one more to tell the interval's ends apart, or the value from 1."""
+    narrow = interval is not None and interval[1] - interval[0] < 0.003
+    return 4 if narrow or 0.999 < value < 1 else 3

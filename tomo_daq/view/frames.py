@@ -1,0 +1,111 @@
+"""What the page shows of a run, worked out here so that the page only has to draw it."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from tomo_daq.analysis.estimate import Estimate
+from tomo_daq.stream import RunInfo, Snapshot
+from tomo_daq.view.panels import panels
+from tomo_daq.view.readings import Reading, gap_reading, metric_readings, shots_reading
+from tomo_daq.view.shapes import Chart, Series, linear_axis, log_axis, round_up, short
+
+STALE_SECONDS = 3.0
+"""An open run with no batch for this long is shown as stalled."""
+WINDOWS_SHOWN = 20
+"""The length of the history in alignment mode."""
+
+
+@dataclass(frozen=True)
+class Status:
+    """The pictures are dimmed while `state` is "stale" or "lost"."""
+
+    state: Literal["live", "waiting", "ended", "stale", "lost", "trouble"]
+    label: str
+    message: str = ""
+
+
+def status(snapshot: Snapshot) -> Status:
+    run = snapshot.run
+    if run.problem:
+        return Status("trouble", "Service in trouble", run.problem)
+    if run.outcome in ("completed", "interrupted"):
+        return Status("ended", f"Run {run.outcome}" if snapshot.final else "Run ended, still fitting")
+    if run.outcome != "open":
+        return Status("trouble", f"Run {run.outcome}", run.reason)
+    if not run.shots:
+        return Status("waiting", "Waiting for shots")
+    if _is_stale(run):
+        since = "since the service started" if run.idle is None else f"for {_duration(run.idle)}"
+        return Status("stale", "No data", f"The run is open, but no shots have arrived {since}.")
+    if run.shots - snapshot.covered > STALE_SECONDS * run.rate > 0 and snapshot.estimate is not None:
+        return Status("waiting", f"{short(run.shots - snapshot.covered)} shots behind")
+    return Status("live", "Live" if run.window is None else "Live, aligning")
+
+
+def rate_reading(run: RunInfo) -> Reading:
+    text = "\N{EN DASH}" if run.outcome != "open" else "0" if _is_stale(run) else short(run.rate)
+    if run.lost:
+        return Reading("rate", "Shots per second", text, f"{run.lost:,} lost", "warning")
+    return Reading("rate", "Shots per second", text, f"{short(run.shots)} stored")
+
+
+def contents(snapshot: Snapshot) -> dict[str, Any]:
+    """The readings, panels and warnings, which change only with the snapshot's serial."""
+    estimate = snapshot.estimate
+    if estimate is None:
+        return {"readings": [], "panels": [], "warnings": snapshot.run.warnings}
+    readings = metric_readings(estimate, snapshot.intervals, _age_of_intervals(snapshot))
+    return {
+        "readings": [*readings, shots_reading(estimate), gap_reading(estimate)],
+        "panels": [*panels(estimate), history_chart(snapshot, estimate)],
+        # A live fit drops in and out of convergence, which the gap's reading shows without moving the page.
+        "warnings": [each for each in estimate.warnings if snapshot.final or each.code != "not_converged"],
+    }
+
+
+def history_chart(snapshot: Snapshot, estimate: Estimate) -> Chart:
+    shots = snapshot.history["shots"].astype(float)
+    if estimate.window is None:
+        x = log_axis("shots", shots[0] / 1.2, max(1.2 * shots[-1], 3 * shots[0]))
+    else:
+        start = max(shots[-1] - WINDOWS_SHOWN * estimate.shots, 0)
+        x = linear_axis("shots", start, shots[-1] + 0.02 * (shots[-1] - start), whole=True, most=5)
+    series = []
+    for colour, name in enumerate(("fidelity", "purity")):
+        if name in snapshot.history and name not in estimate.undetermined:
+            shown = (shots >= x.start) & np.isfinite(snapshot.history[name])
+            at, values = shots[shown], snapshot.history[name][shown]
+            series += [
+                Series("line", at, values, name, colour),
+                Series("points", at[-1:], values[-1:], "", colour),
+            ]
+    lowest = min((float(each.y.min(initial=1)) for each in series), default=0)
+    depth = min(round_up(max(1.1 * (1 - lowest), 0.02)), 1)
+    return Chart(
+        key="history",
+        title="History",
+        note="" if series else "no figure is determined",
+        x=x,
+        y=linear_axis("", 1 - depth, 1 + 0.03 * depth, most=5),
+        series=tuple(series),
+    )
+
+
+def _is_stale(run: RunInfo) -> bool:
+    return run.idle is None or run.idle >= STALE_SECONDS
+
+
+def _age_of_intervals(snapshot: Snapshot) -> str:
+    if snapshot.interval_shots == snapshot.covered:
+        return ""
+    if snapshot.run.window is None:
+        return f" at {short(snapshot.interval_shots)}"
+    return f", {short(snapshot.covered - snapshot.interval_shots)} ago"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.0f} h"

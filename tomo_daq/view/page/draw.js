@@ -1,0 +1,177 @@
+// Draws a Chart or an Image, as shapes.py describes them, on a canvas. Lengths here are in rem.
+
+import { BACK, LINE, QUIET, TEXT, bitmap, colourOf } from "./colours.js";
+
+const FONT = 20; // Text is laid out at this size and scaled down, since browsers round small fonts.
+
+export function draw(canvas, panel) {
+  const { fontSize, fontFamily } = getComputedStyle(document.documentElement);
+  const rem = parseFloat(fontSize) * devicePixelRatio;
+  canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
+  canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);
+  const pen = canvas.getContext("2d");
+  pen.scale(rem, rem);
+  Object.assign(pen, { font: `${FONT}px ${fontFamily}`, textBaseline: "middle", lineJoin: "round" });
+  const room = { width: canvas.width / rem, height: canvas.height / rem };
+  (panel.layers ? drawImage : drawChart)(pen, panel, room);
+}
+
+function drawChart(pen, panel, room) {
+  const left = leftMargin(pen, panel.y);
+  const width = room.width - left - 0.8;
+  const box = { left, top: 0.8, width, height: room.height - 0.8 - bottomMargin(pen, panel.x, width) };
+  const [x, y] = placing(panel, box);
+  for (const [tick] of panel.y.ticks) stroke(pen, LINE, 0.06, [left, y(tick)], [left + width, y(tick)]);
+  drawAxes(pen, panel, box);
+  for (const series of panel.series) {
+    const colour = colourOf(series.colour);
+    const points = Array.from(series.x, (value, index) => [x(value), y(series.y[index])]);
+    pen.fillStyle = colour;
+    if (series.style === "line") stroke(pen, colour, 0.18, ...points);
+    else if (series.style === "bars") drawBars(pen, points, y(0));
+    else drawPoints(pen, points, series, y, Math.min(Math.max(width / points.length / 2.5, 0.12), 0.27));
+  }
+}
+
+function drawBars(pen, points, base) {
+  const width = Math.max(0.82 * (points.length > 1 ? points[1][0] - points[0][0] : 2), 0.12);
+  for (const [x, y] of points) pen.fillRect(x - width / 2, y, width, base - y);
+}
+
+function drawPoints(pen, points, series, place, radius) {
+  const colour = colourOf(series.colour);
+  points.forEach(([x, y], index) => {
+    if (series.low) stroke(pen, colour, 0.1, [x, place(series.low[index])], [x, place(series.high[index])]);
+    pen.beginPath();
+    pen.arc(x, y, radius, 0, 2 * Math.PI);
+    Object.assign(pen, { strokeStyle: colour, lineWidth: 0.09 });
+    if (series.style === "rings") pen.stroke();
+    else pen.fill();
+  });
+}
+
+function drawImage(pen, panel, room) {
+  const { boxes, stacked } = arrange(pen, panel, room);
+  panel.layers.forEach(([caption, values], index) => {
+    const box = boxes[index];
+    Object.assign(pen, { imageSmoothingEnabled: panel.smooth, imageSmoothingQuality: "high" });
+    pen.drawImage(bitmap(values, values.shape, panel.scale), box.left, box.top, box.width, box.height);
+    Object.assign(pen, { strokeStyle: LINE, lineWidth: 0.06 });
+    pen.strokeRect(box.left, box.top, box.width, box.height);
+    if (panel.square && !panel.smooth) drawCells(pen, values, panel.scale, box);
+    write(pen, caption, box.left + box.width / 2, box.top - 0.75);
+    drawAxes(pen, panel, box, { x: !stacked || index === boxes.length - 1, y: stacked || index === 0 });
+  });
+  const last = boxes.at(-1);
+  drawScale(pen, panel.scale, last.left + last.width + 0.6, boxes[0].top, last.top + last.height);
+}
+
+// The layers side by side or stacked, whichever makes them larger.
+function arrange(pen, panel, room) {
+  const count = panel.layers.length;
+  const [left, right] = [leftMargin(pen, panel.y), 1.9 + widest(pen, panel.scale)];
+  const [top, between] = [count > 1 ? 1.7 : 0.8, 1.4];
+  const layouts = [false, true].map((stacked) => {
+    const [across, down] = stacked ? [1, count] : [count, 1];
+    let width = (room.width - left - right - (across - 1) * between) / across;
+    const heightAt = (side) => (room.height - bottomMargin(pen, panel.x, side)) / down - top;
+    const bottom = bottomMargin(pen, panel.x, panel.square ? Math.min(width, heightAt(width)) : width);
+    let height = (room.height - bottom) / down - top;
+    if (panel.square) width = height = Math.min(width, height);
+    const x = left + (room.width - left - right - across * (width + between) + between) / 2;
+    const y = top + (room.height - bottom - down * (height + top)) / 2;
+    const boxes = panel.layers.map((_, index) => ({
+      left: x + (stacked ? 0 : index * (width + between)),
+      top: y + (stacked ? index * (height + top) : 0),
+      width,
+      height,
+    }));
+    return { boxes, stacked };
+  });
+  return layouts[1].boxes[0].height > 1.15 * layouts[0].boxes[0].height ? layouts[1] : layouts[0];
+}
+
+// A grid, and the values themselves, if the cells are large enough.
+function drawCells(pen, values, scale, { left, top, width, height }) {
+  const count = values.shape[0];
+  const side = width / count;
+  for (let index = 1; side > 1 && index < count; index++) {
+    stroke(pen, LINE, 0.05, [left + index * side, top], [left + index * side, top + height]);
+    stroke(pen, LINE, 0.05, [left, top + index * side], [left + width, top + index * side]);
+  }
+  if (side < 2.4) return;
+  values.forEach((value, index) => {
+    if (Math.abs(value) < 0.005) return;
+    const [x, y] = [left + ((index % count) + 0.5) * side, top + height - (Math.floor(index / count) + 0.5) * side];
+    const colour = Math.abs(value) > 0.45 * scale.end ? BACK : TEXT;
+    write(pen, value.toFixed(2).replace("-", "−"), x, y, { colour, size: Math.min(side / 3.2, 2) });
+  });
+}
+
+function drawScale(pen, scale, left, top, bottom) {
+  const ramp = Array.from({ length: 255 }, (_, index) => scale.start + ((scale.end - scale.start) * index) / 254);
+  pen.drawImage(bitmap(ramp, [ramp.length, 1], scale), left, top, 0.7, bottom - top);
+  const y = mapping(scale, bottom, top);
+  for (const [tick, text] of scale.ticks) write(pen, text, left + 1.05, y(tick), { align: "left" });
+}
+
+function drawAxes(pen, panel, box, sides = { x: true, y: true }) {
+  const [x, y] = placing(panel, box);
+  const bottom = box.top + box.height;
+  if (sides.x) {
+    const upright = isCrowded(pen, panel.x, box.width);
+    const stride = upright ? strideOf(panel.x, box.width, 1.1) : strideOf(panel.x, box.width, widest(pen, panel.x) + 0.3);
+    panel.x.ticks.forEach(([tick, text], index) => {
+      stroke(pen, QUIET, 0.06, [x(tick), bottom], [x(tick), bottom + 0.3]);
+      if (index % stride) return;
+      if (upright) write(pen, text, x(tick), bottom + 0.5, { align: "right", upright });
+      else write(pen, text, x(tick), bottom + 1);
+    });
+    write(pen, panel.x.label, box.left + box.width / 2, bottom + bottomMargin(pen, panel.x, box.width) - 0.7);
+  }
+  if (sides.y) {
+    const stride = strideOf(panel.y, box.height, 1.1);
+    panel.y.ticks.forEach(([tick, text], index) => {
+      if (index % stride === 0) write(pen, text, box.left - 0.45, y(tick), { align: "right" });
+    });
+    write(pen, panel.y.label, box.left - leftMargin(pen, panel.y) + 0.6, box.top + box.height / 2, { upright: true });
+  }
+}
+
+// How many ticks to step over, for labels that each need `space` along an axis of this length.
+function strideOf(axis, length, space) {
+  const place = mapping(axis, 0, length);
+  const gaps = axis.ticks.slice(1).map(([tick], index) => Math.abs(place(tick) - place(axis.ticks[index][0])));
+  return Math.max(Math.ceil(space / Math.min(...gaps)), 1);
+}
+
+// Names of basis states are turned upright when they do not fit, where numbers are thinned out.
+const isCrowded = (pen, axis, width) =>
+  axis.ticks[0]?.[1].startsWith("|") && strideOf(axis, width, widest(pen, axis) + 0.2) > 1;
+const widest = (pen, axis) => Math.max(0, ...axis.ticks.map(([, text]) => pen.measureText(text).width / FONT));
+const leftMargin = (pen, axis) => widest(pen, axis) + (axis.label ? 2 : 0.6);
+const bottomMargin = (pen, axis, width) =>
+  (isCrowded(pen, axis, width) ? widest(pen, axis) + 0.7 : 1.7) + (axis.label ? 1.2 : 0);
+const placing = ({ x, y }, box) => [mapping(x, box.left, box.left + box.width), mapping(y, box.top + box.height, box.top)];
+
+function mapping({ start, end, log }, from, to) {
+  const warp = log ? Math.log : Number;
+  return (value) => from + ((to - from) * (warp(value) - warp(start))) / (warp(end) - warp(start));
+}
+
+function stroke(pen, colour, width, ...points) {
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width });
+  pen.beginPath();
+  for (const point of points) pen.lineTo(...point);
+  pen.stroke();
+}
+
+function write(pen, text, x, y, { align = "center", colour = QUIET, size = 1, upright = false } = {}) {
+  pen.save();
+  pen.translate(x, y);
+  pen.rotate(upright ? -Math.PI / 2 : 0);
+  pen.scale(size / FONT, size / FONT);
+  Object.assign(pen, { textAlign: align, fillStyle: colour });
+  pen.fillText(text, 0, 0);
+  pen.restore();
+}
