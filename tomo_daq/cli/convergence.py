@@ -1,0 +1,104 @@
+"""An estimate that converges, shown on standard error: a table that grows, beside a picture of the state."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from numpy.typing import NDArray
+from rich.color import Color
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.style import Style
+from rich.table import Table
+from rich.text import Text
+
+from tomo_daq.analysis.estimate import Estimate
+from tomo_daq.analysis.wigner import wigner
+from tomo_daq.cli.terminal import say
+from tomo_daq.models.homodyne import Homodyne
+
+PIXELS = 32
+"""A character is one pixel wide and two high."""
+REACH = 4.2
+"""Of the Wigner function's axes."""
+_NEGATIVE, _ZERO, _POSITIVE = np.array([(33, 102, 172), (247, 247, 247), (178, 24, 43)])
+_HEADER = f"{'shots':>10} {'fidelity':>9} {'purity':>7} {'gap':>8}"
+
+
+@contextmanager
+def convergence() -> Iterator[Callable[[Estimate, float], None]]:
+    """A function `show(estimate, fraction_done)`. The table gains a row whenever the shots have doubled."""
+    rows = [_HEADER]
+    next_row = 0
+    # Rich would also take a log for a terminal if FORCE_COLOR is set.
+    console = Console(stderr=True, force_terminal=sys.stderr.isatty())
+    redrawn = console.is_terminal and not console.is_dumb_terminal
+    live = Live(console=console, auto_refresh=False, redirect_stdout=False)
+
+    def show(estimate: Estimate, fraction: float) -> None:
+        nonlocal next_row
+        row, kept = _row(estimate), estimate.shots >= next_row
+        if redrawn:
+            live.update(_frame(console, estimate, [*rows, row], fraction), refresh=True)
+        elif kept:
+            say(row if next_row else f"{_HEADER}\n{row}")
+        if kept:
+            rows.append(row)
+            next_row = 2 * estimate.shots
+
+    if redrawn:
+        with live:
+            yield show
+    else:
+        yield show
+
+
+def _row(estimate: Estimate) -> str:
+    fidelity, purity = (
+        "?" if name in estimate.undetermined else f"{estimate.metrics[name]:.4f}"
+        for name in ("fidelity", "purity")
+    )
+    return f"{estimate.shots:>10,} {fidelity:>9} {purity:>7} {estimate.gap:>8.2g}"
+
+
+def _frame(console: Console, estimate: Estimate, rows: list[str], fraction: float) -> RenderableType:
+    header, *earlier, newest = rows
+    table = Group(
+        Text(header, "bold"),
+        *(Text(row, "dim") for row in earlier[-11:]),
+        Text(newest, "bold"),
+        Text(),
+        ProgressBar(total=1, completed=fraction, width=len(header)),
+    )
+    wide = console.width >= PIXELS + len(header) + 2
+    if not wide or console.options.ascii_only or console.no_color or console.color_system is None:
+        return table
+    if isinstance(estimate.model, Homodyne):
+        title, image = (
+            "Wigner function",
+            wigner(estimate.rho, np.linspace(-REACH, REACH, PIXELS + 1))[:0:-1, :-1],
+        )
+    else:
+        index = np.arange(PIXELS) * len(estimate.rho) // PIXELS
+        title, image = "Real part of rho", estimate.rho.real[np.ix_(index, index)]
+    frame = Table.grid(padding=(0, 2))
+    frame.add_row(Group(Text(f"{title} (blue < 0)", "bold"), _picture(image)), table)
+    return frame
+
+
+def _picture(image: NDArray[np.float64]) -> Text:
+    """On a diverging scale that is centred on zero."""
+    level = image[..., np.newaxis] / (np.abs(image).max() or 1)
+    colours = _ZERO + np.abs(level) * (np.where(level < 0, _NEGATIVE, _POSITIVE) - _ZERO)
+    lines = (
+        Text.assemble(
+            *(
+                ("\N{UPPER HALF BLOCK}", Style(color=Color.from_rgb(*top), bgcolor=Color.from_rgb(*bottom)))
+                for top, bottom in zip(upper, lower, strict=True)
+            )
+        )
+        for upper, lower in zip(colours[::2].tolist(), colours[1::2].tolist(), strict=True)
+    )
+    return Text("\n").join(lines)

@@ -1,0 +1,168 @@
+"""`tomo-daq demo`: simulator, driver, service and view, joined as they are in a lab."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from tomo_daq.cli.options import Output, Solving, is_file_target, load_target, positive
+from tomo_daq.cli.report import report
+from tomo_daq.cli.terminal import progress, say
+
+if TYPE_CHECKING:
+    from tomo_daq.models.base import Model
+    from tomo_daq.stream import Client, Sender
+    from tomo_daq_drivers.source import ShotSource
+
+CAT, CUTOFF, EFFICIENCY = "cat:1.8:odd", 14, 0.85
+FRAME_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Rig:
+    """A driver that is connected to its simulator."""
+
+    description: str
+    state: str
+    source: "ShotSource"
+    uncalibrated: "Model"
+    """A model of the right kind and size, against which options can be checked at once."""
+    calibrate: Callable[[], None] = lambda: None
+
+
+@contextmanager
+def _homodyne(seed: int) -> Iterator[Rig]:
+    from tomo_daq.models.homodyne import Homodyne
+    from tomo_daq_drivers import LeCroyHomodyne
+    from tomo_daq_simulators.lecroy import SimulatedLeCroy
+
+    with SimulatedLeCroy("demo_bench", state=CAT, efficiency=EFFICIENCY, seed=seed) as bench:
+        bench.trigger_rate(100_000)
+        shutters = {"signal_shutter": bench.signal_shutter, "lo_shutter": bench.lo_shutter}
+        with closing(LeCroyHomodyne("demo_scope", bench.address, bench.port, **shutters)) as scope:  # type: ignore[arg-type]
+            scope.cutoff(CUTOFF)
+            scope.optical_efficiency(EFFICIENCY)
+
+            def calibrate() -> None:
+                with progress("Calibrating") as update:
+                    update("temporal mode and dark noise")
+                    scope.calibrate()
+                    # The error of the shot-noise scale limits the fidelity, so that record is the longest.
+                    update("shot noise")
+                    scope.calibration_shots(80_000)
+                    scope.calibrate_vacuum()
+                say(f"Calibrated: clearance {scope.clearance():.1f} dB, efficiency {scope.efficiency():.3f}")
+
+            description = f"a cat state ({CAT}) behind {1 - EFFICIENCY:.0%} loss, on a LeCroy oscilloscope"
+            yield Rig(description, CAT, scope, Homodyne(cutoff=CUTOFF), calibrate)
+
+
+@contextmanager
+def _ions(seed: int) -> Iterator[Rig]:
+    from tomo_daq.models.ions import Ions, PoissonReadout, parity_scan, pauli_settings
+    from tomo_daq_drivers import ArtiqPMT
+    from tomo_daq_simulators.artiq import SimulatedArtiq
+
+    # The Pauli settings fix the whole state. The scan adds the parity curve, which turns three times.
+    settings = [*pauli_settings(3), *parity_scan(15)[1:]]
+    readout = PoissonReadout(bright_mean=12, dark_mean=1)
+    model = Ions(ions=3, settings=settings, detectors="each", readout=readout)
+    with (
+        SimulatedArtiq("demo_trap", experiment=model, state="ghz", seed=seed, block=20) as trap,
+        closing(ArtiqPMT("demo_pmt", trap.address, trap.port, experiment=model)) as pmt,
+    ):
+        yield Rig("three ions in a GHZ state, counted by an ARTIQ master", "ghz", pmt, model)
+
+
+def _acquire(source: "ShotSource", run: "Sender", client: "Client", seconds: float) -> None:
+    """Stream for `seconds`, and in any case until there is an estimate."""
+    from tomo_daq.cli.convergence import convergence
+
+    began, latest = time.monotonic(), None
+    with convergence() as show:
+        source.start(run)
+        try:
+            while (elapsed := time.monotonic() - began) < seconds or latest is None:
+                time.sleep(FRAME_SECONDS)
+                if not source.acquiring:
+                    break
+                if (latest := client.latest(run.id)) is not None:
+                    show(latest, min(elapsed / seconds, 1))
+        finally:
+            source.stop()
+
+
+def demo(
+    solving: Solving,
+    output: Output,
+    kind: Annotated[
+        Literal["homodyne", "ions"], typer.Argument(help="The experiment.", metavar="[homodyne|ions]")
+    ] = "homodyne",
+    seconds: Annotated[
+        float, typer.Option(help="Acquire for this long.", metavar="S", callback=positive)
+    ] = 10.0,
+    no_view: Annotated[bool, typer.Option("--no-view", help="Do not start the browser view.")] = False,
+    port: Annotated[
+        int, typer.Option(help="The view's port; 0 takes a free one.", metavar="P", min=0, max=65535)
+    ] = 0,
+    runs: Annotated[
+        Path | None, typer.Option(help="Keep the run here. Default: a temporary folder.", metavar="DIR")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Of the simulator.", metavar="N", min=0)] = 0,
+) -> None:
+    """Run the whole chain on a simulated instrument, and watch the estimate converge.
+
+    The fidelity is to the simulated state, unless --target names another.
+    """
+    with ExitStack() as stack:
+        with progress("Starting") as update:
+            update("the simulator and its driver")
+            from tomo_daq.stream import Client, Sender, private_service
+
+            rig = stack.enter_context({"homodyne": _homodyne, "ions": _ions}[kind](seed))
+            array = load_target(output.target, rig.uncalibrated)
+            update("the service")
+            service = stack.enter_context(private_service(runs or tempfile.mkdtemp(prefix="tomo-daq-demo-")))
+            if not no_view:
+                from tomo_daq.view import live_view
+
+                update("the view")
+                view = stack.enter_context(live_view(service.endpoint, port=port))
+        say(f"Simulating {rig.description}")
+        if not no_view:
+            say(f"Live view: {view.url}")
+        rig.calibrate()
+
+        client = stack.enter_context(Client(service.endpoint))
+        run = Sender(
+            service.endpoint,
+            rig.source.measurement_model(),
+            name=f"demo {kind}",
+            target=array if is_file_target(output.target) else output.target or rig.state,
+            intervals=output.level,
+            **solving.keywords(),
+        )
+        try:
+            with run:
+                _acquire(rig.source, run, client, seconds)
+        except KeyboardInterrupt:
+            _conclude(run, service.runs, output)
+            raise
+        _conclude(run, service.runs, output)
+
+
+def _conclude(run: "Sender", folder: Path, output: Output) -> None:
+    from tomo_daq.io.run_file import find_run
+
+    try:
+        if run.shots:
+            with progress("Finishing the estimate"):
+                estimate = run.estimate(intervals=output.level)
+            report(estimate, output)
+    finally:
+        say(f"The run, with {run.stored:,} shots, is kept in\n  {find_run(folder, run.id)}")
