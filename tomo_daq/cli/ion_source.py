@@ -1,14 +1,23 @@
 """Ion data from tables of shots, or from ARTIQ's result files."""
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from tomo_daq.cli.options import load_target
 from tomo_daq.cli.sources import Layout, PhaseUnit, Source, aloud
 from tomo_daq.cli.terminal import progress
 from tomo_daq.errors import InputError
+
+if TYPE_CHECKING:
+    from tomo_daq.analysis.conditional import Conditional
+    from tomo_daq.analysis.estimate import Estimate
+    from tomo_daq.models.base import Model
 
 
 @dataclass(frozen=True)
@@ -40,28 +49,83 @@ class IonFiles:
             raise InputError(
                 f"give {' and '.join(missing)}, or describe the ions with --experiment FILE.toml"
             )
-        return self._global_pulses(files, layout)
-
-    def _global_pulses(self, files: list[Path], layout: Layout) -> Source:
-        from tomo_daq.io.ion_tables import read_ion_pulses
         from tomo_daq.models.ions import PoissonReadout
+
+        means: dict[str, Any] = {"bright_mean": self.bright_mean, "dark_mean": self.dark_mean}
+        return self._global_pulses(
+            files,
+            layout,
+            ions=self.ions,
+            readout=PoissonReadout(**means),
+            bright_state=self.bright_state or 0,
+        )
+
+    def _global_pulses(self, files: list[Path], layout: Layout, **fields: Any) -> Source:
+        from tomo_daq.io.ion_tables import read_ion_pulses
 
         with progress("Finding the settings") as update:
             model, shots = read_ion_pulses(
                 files,
-                ions=self.ions,
-                readout=PoissonReadout(bright_mean=self.bright_mean, dark_mean=self.dark_mean),
-                bright_state=self.bright_state or 0,
                 phase_unit=self.phase_unit,
                 form=layout.form(),
                 progress=lambda fraction: update("", fraction),
+                **fields,
             )
         return Source(model, aloud(shots))
 
-    def _described(self, files: list[Path], layout: Layout, experiment: Path) -> Source:
+    def _described(self, files: list[Path], layout: Layout, path: Path) -> Source:
         from tomo_daq.io.experiment import read_experiment
         from tomo_daq.io.ion_tables import read_ions
+        from tomo_daq.models.ions import Setting
 
-        model, notices = read_experiment(experiment)
-        shots = read_ions(files, model, phase_unit=self.phase_unit, form=layout.form())
-        return Source(model, aloud(shots), {notice.code: notice for notice in notices})
+        unlisted = (Setting(name="to be found in the files"),)
+        experiment = read_experiment(path, unlisted)
+        model = experiment.model
+        if model.settings == unlisted:
+            fields = {name: getattr(model, name) for name in ("ions", "detectors", "readout", "bright_state")}
+            source = self._global_pulses(files, layout, **fields)
+        else:
+            source = Source(
+                model, aloud(read_ions(files, model, phase_unit=self.phase_unit, form=layout.form()))
+            )
+        source.warnings.update({notice.code: notice for notice in experiment.warnings})
+        return source
+
+
+@dataclass(frozen=True)
+class Condition:
+    """The state of some ions, given what a detector found of the others."""
+
+    given: Annotated[
+        str | None,
+        typer.Option(
+            help="Also give the other ions' state, given this many bright before a detector: 0:1 or 0:0,2.",
+            metavar="DETECTOR:BRIGHT",
+        ),
+    ] = None
+    given_target: Annotated[
+        str | None, typer.Option(help="Give that state's fidelity to this one.", metavar="STATE")
+    ] = None
+
+    def prepare(self, model: "Model") -> "Callable[[Estimate], Conditional] | None":
+        """Checks the options now, and returns what applies them to the estimate."""
+        if self.given is None:
+            if self.given_target is not None:
+                raise InputError("--given-target needs --given")
+            return None
+        from tomo_daq.analysis.conditional import conditional_state
+        from tomo_daq.models.ions import Ions
+        from tomo_daq.models.pauli import Pauli
+
+        match = re.fullmatch(r"(\d):(\d(?:,\d)*)", self.given)
+        if match is None or not isinstance(model, Ions):
+            raise InputError(f"--given is for ions, and looks like 0:1 or 0:0,2; it is {self.given!r:.40}")
+        detector, bright = int(match[1]), [int(word) for word in match[2].split(",")]
+        seen = len(model.detectors[detector]) if detector < len(model.detectors) else 0
+        if not 0 < seen < model.ions or max(bright) > seen:
+            raise InputError(
+                f"--given {self.given}: detector {detector} sees {seen} of the {model.ions} ions; "
+                "it must see as many as are to be bright, and leave some"
+            )
+        target = load_target(self.given_target, Pauli(model.ions - seen))
+        return partial(conditional_state, detector=detector, bright=bright, target=target)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from tomo_daq.cli.homodyne_source import CUTOFF_HELP, HomodyneFiles, parse_cutoff, with_cutoff
-from tomo_daq.cli.ion_source import IonFiles
+from tomo_daq.cli.ion_source import Condition, IonFiles
 from tomo_daq.cli.options import Output, Solving, load_target
 from tomo_daq.cli.report import report
 from tomo_daq.cli.sources import Files, Layout, Source
@@ -37,11 +37,14 @@ def homodyne(files: Files, data: HomodyneFiles, layout: Layout, solving: Solving
     report(_fit(source, solving, load_target(output.target, source.model)), output)
 
 
-def ions(files: Files, data: IonFiles, layout: Layout, solving: Solving, output: Output) -> None:
+def ions(
+    files: Files, data: IonFiles, layout: Layout, solving: Solving, output: Output, condition: Condition
+) -> None:
     """Reconstruct ions from columns of angle, phase and photons, or from ARTIQ result files."""
     output.spare(files)
     source = data.open(files, layout)
-    report(_fit(source, solving, load_target(output.target, source.model)), output)
+    conditional = condition.prepare(source.model)
+    report(_fit(source, solving, load_target(output.target, source.model)), output, conditional)
 
 
 def qubits(
@@ -77,6 +80,7 @@ def run(
     exact: Annotated[bool, typer.Option("--exact", help="Keep every sample instead of binning.")] = False,
     solving: Solving,
     output: Output,
+    condition: Condition,
 ) -> None:
     """Reconstruct a stored run, with its own model and target unless you give others."""
     from tomo_daq.io.run_file import RunFile
@@ -98,5 +102,6 @@ def run(
         if cutoff is not None:
             source = with_cutoff(source, parse_cutoff(cutoff))
         target = stored.target if output.target is None else load_target(output.target, source.model)
+        conditional = condition.prepare(source.model)
         estimate = _fit(source, solving, target)
-    report(estimate, output)
+    report(estimate, output, conditional)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tomo_daq.cli.homodyne_source import HomodyneFiles
-from tomo_daq.cli.ion_source import IonFiles
+from tomo_daq.cli.ion_source import Condition, IonFiles
 from tomo_daq.cli.options import Output, Solving, is_file_target, load_target, positive
 from tomo_daq.cli.report import report, status
 from tomo_daq.cli.sources import Files, Layout, Source
@@ -18,6 +18,7 @@ from tomo_daq.cli.terminal import progress, say
 from tomo_daq.errors import InputError, StreamError
 
 if TYPE_CHECKING:
+    from tomo_daq.analysis.estimate import Estimate
     from tomo_daq.estimation.likelihood import Batch
     from tomo_daq.estimation.window import Window
     from tomo_daq.stream import Client, Sender
@@ -99,7 +100,9 @@ def _send(source: Source, total: int, rate: float | None, run: "Sender", client:
         run.flush()
 
 
-def _replay(files: list[Path], source: Source, to: Destination, solving: Solving, output: Output) -> None:
+def _stream(
+    files: list[Path], source: Source, to: Destination, solving: Solving, output: Output
+) -> "Estimate":
     from tomo_daq.stream import Client, Sender
 
     target = load_target(output.target, source.model)
@@ -126,11 +129,10 @@ def _replay(files: list[Path], source: Source, to: Destination, solving: Solving
                 run.warn(notice.code, notice.message)
             _send(source, total, to.rate, run, client)
         with progress("Waiting for the final estimate"):
-            estimate = run.estimate(intervals=output.level)
+            return run.estimate(intervals=output.level)
     except KeyboardInterrupt:
         say(f"The service keeps run {run.id}, with {run.stored:,} of {total:,} shots.")
         raise
-    report(estimate, output)
 
 
 def homodyne(
@@ -138,12 +140,20 @@ def homodyne(
 ) -> None:
     """Stream homodyne files to a service, and print its final estimate."""
     output.spare(files)
-    _replay(files, data.open(files, layout), to, solving, output)
+    report(_stream(files, data.open(files, layout), to, solving, output), output)
 
 
 def ions(
-    files: Files, to: Destination, data: IonFiles, layout: Layout, solving: Solving, output: Output
+    files: Files,
+    to: Destination,
+    data: IonFiles,
+    layout: Layout,
+    solving: Solving,
+    output: Output,
+    condition: Condition,
 ) -> None:
     """Stream ion files to a service, and print its final estimate."""
     output.spare(files)
-    _replay(files, data.open(files, layout), to, solving, output)
+    source = data.open(files, layout)
+    conditional = condition.prepare(source.model)
+    report(_stream(files, source, to, solving, output), output, conditional)

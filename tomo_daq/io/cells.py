@@ -21,7 +21,7 @@ _NUMBER = re.compile(
     r"(?P<whole>[1-9]\d{0,2}(?P<group>[ ',.])\d{3}(?:(?P=group)\d{3})*(?!\d)|\d*+)"
     r"(?:(?P<mark>\.|,(?=\d))(?P<fraction>\d*+))?"
     # Fortran leaves the letter out of an exponent of three digits.
-    r"(?P<exponent>(?:[eEdDqQ]|\*\^)[+-]?\d++|(?<=\d{4})[+-]\d{3})?",
+    r"(?P<exponent>(?:[eEdDqQ]|\*\^)[+-]?\d++|(?(fraction)(?<=\d{4})[+-]\d{3}))?",
     re.ASCII,
 )
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)

@@ -42,6 +42,8 @@ def dictionary_entries(path: Path, text: str) -> Iterator[Entry]:
                 f"{path}: {quote(setting)} is not a setting with a dictionary of counts; {_SHAPE}"
             )
         for outcome, count in outcomes.items():
+            if isinstance(count, str) and count.isdecimal():
+                count = float(count)
             if not isinstance(count, float):
                 raise InputError(f"{place}: the count of {quote(outcome)} is {count!r:.40}, not a number")
             yield Entry(place, setting, outcome, count)

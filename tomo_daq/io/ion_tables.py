@@ -100,7 +100,9 @@ class _Reader:
                 if len(unique) == sum(map(bool, names)):
                     table.labels[found["setting"][0]] = unique
         elif "setting" in found and "angle" not in found:
-            raise InputError(f"{table.place}: say what each setting is with --experiment FILE.toml")
+            raise InputError(
+                f"{table.place}: list the settings in a TOML file, and give it with --experiment"
+            )
         else:
             roles = (
                 ["setting", "photons"]
@@ -209,11 +211,12 @@ def read_ion_pulses(
 ) -> tuple[Ions, Shots]:
     """The model and batches for rows of `angle`, `phase` and photons, where one pulse turns all ions.
 
-    `fields` are those of `Ions`, without `settings` and `detectors`. Those come from a first pass over the
-    files: one column of photons is a detector for all ions, and several are one for each.
+    `fields` are those of `Ions`, without `settings`, which come from a first pass over the files. Unless
+    `detectors` are given, one column of photons is a detector for all ions, and several are one for each.
     """
-    files, ions = distinct_files(paths), Ions(settings=[Setting()], **fields).ions
-    reader = _Reader(form or TableFormat(), phase_unit, (1, ions), None)
+    files, given = distinct_files(paths), Ions(settings=[Setting()], **fields)
+    allowed = (len(given.detectors),) if "detectors" in fields else (1, given.ions)
+    reader = _Reader(form or TableFormat(), phase_unit, allowed, None)
     pulses, widths = np.empty(0, dtype=complex), set()
     survey = Shots(files, lambda path, note: ((b, piece.fraction) for b, piece in reader.pieces(path, note)))
     for batch in survey:
@@ -226,7 +229,7 @@ def read_ion_pulses(
         if len(widths) > 1:
             raise InputError("some files have one count a shot, and others a count for each ion")
         settings, indices = settings_from_pulses(pulses.real, pulses.imag)
-        model = Ions(settings=settings, detectors="all" if widths == {1} else "each", **fields)
+        model = Ions(settings=settings, **{"detectors": "all" if widths == {1} else "each", **fields})
     except InputError as error:
         raise InputError(f"{listing([str(path.name) for path in files])}: {error}") from None
     return model, _shots(files, reader, model, dict(zip(pulses.tolist(), indices.tolist(), strict=True)).get)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tomo_daq.errors import InputError
 from tomo_daq.io.cells import BLANKS, COMMENT, decimal_mark, is_blank, is_number, split, trimmed
-from tomo_daq.io.names import is_angle_unit
+from tomo_daq.io.names import is_angle_unit, is_unit
 from tomo_daq.io.table import MAX_COLUMNS, TableFormat, listing, quote
 from tomo_daq.io.text import text_blocks
 
@@ -30,8 +30,8 @@ class Layout:
     """The cells of the header's lines, which come again where files have been joined."""
     header_line: int
     first_line: int
-    titles: int
-    """How many lines above the table are neither comments nor blank."""
+    titles: dict[int, str]
+    """The lines above the table that are neither comments nor blank."""
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ class _Sample:
         for line in self.lines[header + 1 : header + 2]:
             cells = self.cells(line)
             fits = len(trimmed(cells)) <= width <= len(cells) and not _has_values(cells)
-            if fits and (not line.comment or any(map(is_angle_unit, cells))):
+            if fits and any(map(is_angle_unit if line.comment else is_unit, cells)):
                 return cells
         return None
 
@@ -174,6 +174,8 @@ def _sample(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> _Sam
         if single or _one_column_with_decimal_commas(lines, knows):
             separator = ";"
     cells = [split(line.text, separator) for line in rows]
+    if not any(map(_has_values, cells)):
+        raise InputError(f"{path}, line {rows[-1].number}: no data; {quote(rows[-1].text)} has no numbers")
     filled = Counter(len(trimmed(row)) for row in cells).most_common(1)[0][0]
     return _Sample(path, lines, separator, filled, Counter(map(len, cells)).most_common(1)[0][0])
 
@@ -214,5 +216,5 @@ def find_layout(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> 
         header=tuple(tuple(trimmed(cells)) for cells in header),
         header_line=lines[top].number,
         first_line=lines[start - 1].number + 1 if header else lines[start].number,
-        titles=sum(not line.comment for line in lines[:top]),
+        titles={line.number: line.text for line in lines[:top] if not line.comment},
     )

@@ -26,7 +26,13 @@ SCALED_UNITS = ("v", "mv", "uv", "μv", "volt", "volts", "snu", "adc", "lsb")
 LARGEST_BARE_ANGLE = 4 * math.pi + 0.5
 """With no unit given, an angle beyond two turns in radians may well be in degrees."""
 
+_PLAIN_UNIT = re.compile(r"[(\[][^\d]+[)\]]|-+|a\.? ?u\.?|arb.*|[mµun]?s|counts?|units?", re.IGNORECASE)
 _UNIT = re.compile(r"(.*?)\s*(?:[(\[{/]|\bin\b|(?=°))\s*(?:in )?(.*?)[)\]}\s]*")
+
+
+def is_unit(text: str) -> bool:
+    """Whether a cell of the line under a header reads as a unit."""
+    return bool(_PLAIN_UNIT.fullmatch(text)) or is_angle_unit(text) or text.casefold() in SCALED_UNITS
 
 
 def is_angle_unit(text: str) -> bool:
@@ -41,7 +47,7 @@ def name_and_unit(header: str) -> tuple[str, str]:
     words = re.findall(r"[^\W\d]+|\d+", name)
     if len(words) > 1 and words[-1] in (*RADIANS, *SCALED_UNITS):
         unit = words.pop()
-    return " ".join(words), re.split(r"[)\]]", unit)[0].strip()
+    return " ".join(words), re.split(r"[)\]]", unit)[0].strip(" -")
 
 
 class Roles:
@@ -60,9 +66,9 @@ class Roles:
     def find(self, table: Table, columns: str | None, many: Collection[str] = ()) -> dict[str, list[int]]:
         """The columns of each role, by the option `columns` or else by name. Roles in `many` may repeat."""
         found: dict[str, list[int]] = {}
-        stated = self._stated(table, columns) if columns else None
-        for index, name in enumerate(table.names):
-            if role := self.of(name) if stated is None else stated.get(index):
+        roles = self._stated(table, columns) if columns else dict(enumerate(map(self.of, table.names)))
+        for index, role in roles.items():
+            if role:
                 found.setdefault(role, []).append(index)
         for role, indices in found.items():
             if len(indices) > 1 and role not in many:

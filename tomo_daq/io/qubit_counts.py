@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tomo_daq.errors import InputError
+from tomo_daq.io.cells import number
 from tomo_daq.io.table import quote
 from tomo_daq.models.columns import MAX_COUNT
 from tomo_daq.models.pauli import MAX_QUBITS, Pauli
@@ -20,16 +22,15 @@ BIT_ORDER_ADVICE = (
     "Qiskit; left if it is the first of both; or outcomes-right if it is the first letter but the last bit"
 )
 
-_OUTCOME = re.compile(
-    r"""(?:counts?|[cnpx]|0b)?[_ ]?[=("'|]*([0-9][0-9 ]*)(?:\.0*)?[)"'>⟩]*""", re.IGNORECASE
-)
+_OUTCOME = re.compile(r"""(?:counts?|[cnpx]|0b)?[_ ]?[=("'|]*(\d[\d .E+]*)[)"'>⟩]*""", re.IGNORECASE)
 
 
 class Entry(NamedTuple):
     place: str
     setting: str
-    outcome: str
-    count: float
+    outcome: str | None
+    """None where the setting is a projector."""
+    shots: float
 
 
 def outcome_digits(label: str) -> str | None:
@@ -37,7 +38,13 @@ def outcome_digits(label: str) -> str | None:
     if re.fullmatch(r"0x[0-9a-fA-F]{1,8}", label):
         return label
     match = _OUTCOME.fullmatch(label[:80])
-    return match[1].replace(" ", "") if match else None
+    digits = match[1].replace(" ", "") if match else ""
+    if digits.isascii() and digits.isdigit():
+        return digits
+    # A spreadsheet may have written 100 as 100.0 or 1.00E+02.
+    with suppress(ValueError):
+        return f"{value:.0f}" if (value := number(digits)).is_integer() else None
+    return None
 
 
 def letters(label: str) -> str:
@@ -95,14 +102,14 @@ def pauli_counts(
     qubits = len(letters(entries[0].setting))
     settings = {entry.setting: entry.place for entry in reversed(entries)}
     rows = {label: _row(place, label, qubits, order) for label, place in reversed(settings.items())}
-    columns = _columns({entry.outcome: entry.place for entry in reversed(entries)}, qubits, order, note)
+    columns = _columns({str(entry.outcome): entry.place for entry in reversed(entries)}, qubits, order, note)
     model = Pauli(qubits)
     counts, seen = np.zeros(model.shape), np.zeros(model.shape, dtype=bool)
     repeated = None
     for entry in entries:
-        cell = rows[entry.setting], columns[entry.outcome]
+        cell = rows[entry.setting], columns[str(entry.outcome)]
         repeated = repeated or (entry if seen[cell] else None)
-        counts[cell] += whole_count(entry.place, entry.count)
+        counts[cell] += whole_count(entry.place, entry.shots)
         seen[cell] = True
     if repeated:
         note(f"repeated settings, such as {letters(repeated.setting)}, are added up")

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from tomo_daq.analysis.targets import QUBIT_KETS
 from tomo_daq.errors import InputError
 from tomo_daq.io.array_files import Array
+from tomo_daq.io.cells import COMMENT
 from tomo_daq.io.count_dictionaries import dictionary_entries
 from tomo_daq.io.names import Roles, require_roles, unused
 from tomo_daq.io.qubit_counts import (
@@ -58,17 +59,19 @@ class QubitCounts:
 
 def _projectors(entries: Sequence[Entry], order: BitOrder | None) -> tuple[Povm, NDArray[np.int64]]:
     qubits = len(letters(entries[0].setting))
-    if qubits > 12 or len(entries) * 4**qubits > MAX_ELEMENTS:
-        raise InputError(f"{entries[0].place}: {len(entries):,} projectors on {qubits} qubits are too many")
-    kets = []
-    for place, label, _, _ in entries:
-        word = letters(label)[:: -1 if order == "right" else 1]
-        if not re.fullmatch(f"[HVDARL]{{{qubits}}}", word):
+    words = [letters(entry.setting)[:: -1 if order == "right" else 1] for entry in entries]
+    for (place, label, _, _), word in zip(entries, words, strict=True):
+        if not re.fullmatch("[HVDARL]+", word):
+            hint = "; a Pauli setting needs an outcome column" if re.fullmatch("[XYZ]+", word) else ""
+            raise InputError(f"{place}: the projector {quote(label)} is not made of H V D A R L{hint}")
+        if len(word) != qubits:
             raise InputError(
-                f"{place}: the projector {quote(label)} is not {qubits} of the letters H V D A R L"
+                f"{place}: the projector {quote(label)} is for {len(word)} qubit(s), not {qubits}"
             )
-        kets.append(reduce(np.kron, [np.array(QUBIT_KETS[letter], dtype=complex) for letter in word]))
-    counts = np.array([whole_count(entry.place, entry.count) for entry in entries])
+    if len(entries) * 4 ** min(qubits, 20) > MAX_ELEMENTS:
+        raise InputError(f"{entries[0].place}: {len(entries):,} projectors on {qubits} qubits are too many")
+    kets = [reduce(np.kron, [np.array(QUBIT_KETS[letter], complex) for letter in word]) for word in words]
+    counts = np.array([whole_count(entry.place, entry.shots) for entry in entries])
     return Povm(np.einsum("mi,mj->mij", kets, np.conj(kets))), counts
 
 
@@ -88,9 +91,18 @@ def _list_entries(table: TextTable, rows: list[Row], found: dict[str, list[int]]
         note(text)
     (setting,), (count,), outcome = found["setting"], found["counts"], found.get("outcome")
     return [
-        Entry(row[0], row[1][setting], row[1][outcome[0]] if outcome else "", table.number(*row, count))
+        Entry(row[0], row[1][setting], row[1][outcome[0]] if outcome else None, table.number(*row, count))
         for row in rows
     ]
+
+
+def _qubits(row: Row, column: int) -> int:
+    place, label = row[0], row[1][column]
+    if not re.fullmatch(f"[XYZ]{{1,{MAX_QUBITS}}}", letters(label)):
+        raise InputError(
+            f"{place}: the setting {quote(label)} is not 1 to {MAX_QUBITS} of the letters X, Y and Z"
+        )
+    return len(letters(label))
 
 
 def _grid_entries(table: TextTable, rows: list[Row], setting: int, note: Note) -> Iterator[Entry]:
@@ -98,12 +110,7 @@ def _grid_entries(table: TextTable, rows: list[Row], setting: int, note: Note) -
     names, place = list(table.names), table.place
     if not any(names) and not re.fullmatch("[XYZ]+", letters(rows[0][1][0])) and len(rows) > 1:
         (place, names), rows = rows[0], rows[1:]
-    qubits = len(letters(rows[0][1][setting]))
-    if not re.fullmatch(f"[XYZ]{{1,{MAX_QUBITS}}}", letters(rows[0][1][setting])):
-        label = quote(rows[0][1][setting])
-        raise InputError(
-            f"{rows[0][0]}: the setting {label} is not 1 to {MAX_QUBITS} of the letters X, Y and Z"
-        )
+    qubits = _qubits(rows[0], setting)
     if not any(names):
         names = ["", *(f"{index:0{qubits}b}" for index in range(len(names) - 1))]
         note(f"no header, so the outcomes are read in the order {listing(names[1:])}")
@@ -118,6 +125,7 @@ def _grid_entries(table: TextTable, rows: list[Row], setting: int, note: Note) -
     for text in unused(table, [setting, *columns]):
         note(text)
     for row in rows:
+        _qubits(row, setting)
         for index in columns:
             yield Entry(row[0], row[1][setting], names[index], table.number(*row, index))
 
@@ -127,6 +135,11 @@ def _table_entries(path: Path, form: TableFormat, note: Note) -> list[Entry]:
     rows = list(table.rows())
     if not rows:
         raise InputError(f"{path}: there are no rows of data in this file")
+    for line, title in table.titles.items():
+        if re.match(rf"\W*([XYZ]|[HVDARL]){{{len(rows[0][1][0])}}}\b", title):
+            raise InputError(
+                f"{path}, line {line}: {quote(title)} is above the table, but looks like a row of it"
+            )
     if form.decimal is None:
         _check_thousands(rows)
     for text in table.notes:
@@ -181,16 +194,16 @@ def read_qubits(
     notes: list[str] = []
     if (arrays := read_arrays(path, form.dataset)) is not None:
         entries = _array_entries(path, arrays, form.dataset, notes.append)
-    elif re.match(r"\s*(\{|\[\s*\{)", text := read_text(path)):
+    elif re.match(r"\s*(\{|\[\s*\{)", text := COMMENT.sub("", read_text(path))):
         entries = list(dictionary_entries(path, text))
         if bit_order is None and any(len(entry.setting) > 1 for entry in entries):
             raise InputError(f"{path}: a dictionary does not say where qubit 0 is; {BIT_ORDER_ADVICE}")
     else:
         entries = _table_entries(path, form, notes.append)
-    if not any(entry.count for entry in entries):
+    if not any(entry.shots for entry in entries):
         raise InputError(f"{path}: there are no counts in this file")
     model: Pauli | Povm
-    if any(entry.outcome for entry in entries):
+    if entries[0].outcome is not None:
         model, counts = pauli_counts(entries, bit_order, notes.append)
     else:
         model, counts = _projectors(entries, bit_order)

@@ -42,9 +42,8 @@ class TextTable:
         """For a column, the words that may stand in place of numbers."""
         self.names = layout.names
         self.place = f"{path}, line {layout.header_line}"
-        self.notes = [f"{layout.titles} title line(s) above line {layout.header_line} skipped"] * bool(
-            layout.titles
-        )
+        self.titles = layout.titles
+        self.notes = [f"title {listing(list(self.titles.values()))} skipped"] if self.titles else []
 
     def rows(self) -> Iterator[tuple[str, list[str]]]:
         """The place and the cells of every row."""
@@ -126,7 +125,10 @@ class TextTable:
         data = block.encode().replace(b"D", b"E").replace(b"d", b"e")
         if separator == BLANKS:
             data = _single_spaces(data + b"\n")
-        elif data.lstrip(b"\n").partition(b"\n")[0].count(separator.encode()) == width and b'"' not in data:
+        elif (
+            data[:4096].lstrip(b"\n").partition(b"\n")[0].count(separator.encode()) == width
+            and b'"' not in data
+        ):
             data = (data + b"\n").replace(f"{separator}\n".encode(), b"\n")
         names = [str(column) for column in range(width)]
         wanted = [names[column] for column in columns]
