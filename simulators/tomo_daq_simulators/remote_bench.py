@@ -1,53 +1,61 @@
 """A simulated bench's parameters from another process, as a lab's shutter controller would offer them.
 
-Each request is a line of JSON, `[name]` to get or `[name, value]` to set. The answer is `[error, value]`.
+Each request is a line of JSON, `[]` for the names, `[name]` to get, or `[name, value]` to set.
+The answer is `[error, value]`.
 """
 
 import json
 import socket
 import threading
-from dataclasses import fields
 from functools import partial
 from typing import Any, Unpack
 
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 
 from tomo_daq.errors import InstrumentError
-from tomo_daq_simulators.bench import SimulatedBench
-from tomo_daq_simulators.optics import Knobs
 
-_NAMES = ("state", "efficiency", *(field.name for field in fields(Knobs)))
 _MAX_LINE_BYTES = 4096
 
 
-def answer_requests(bench: SimulatedBench, client: socket.socket) -> None:
+def answer_requests(bench: Instrument, client: socket.socket) -> None:
+    names = [name for name in bench.parameters if name != "IDN"]
+
+    def respond(name: object = None, *value: object) -> object:
+        if name is None:
+            return names
+        if name not in names:
+            raise ValueError(f"the bench has no parameter {name!r}")
+        return bench.parameters[str(name)](*value)
+
     with client.makefile("rb") as stream:
         while (line := stream.readline(_MAX_LINE_BYTES)).endswith(b"\n"):
             try:
-                name, *value = json.loads(line)
-                if name not in _NAMES:
-                    raise ValueError(f"the bench has no parameter {name!r}")
-                answer = json.dumps([None, bench.parameters[name](*value)])
+                answer = json.dumps([None, respond(*json.loads(line))])
             except (ValueError, TypeError, RecursionError) as error:
                 answer = json.dumps([str(error)[:500], None])
             client.sendall(answer.encode() + b"\n")
 
 
 class RemoteBench(Instrument):
-    """The shutters, phase and state of `tomo-daq simulate lecroy`, at the bench port that it prints."""
+    """The parameters of the bench that `tomo-daq simulate` runs, at the bench port that it prints."""
 
     def __init__(
         self, name: str, port: int, address: str = "127.0.0.1", **kwargs: Unpack[InstrumentBaseKWArgs]
     ) -> None:
         try:
-            connection = socket.create_connection((address, port), timeout=30)
+            connection = socket.create_connection((address, port), timeout=10)
         except OSError as error:
             raise InstrumentError(f"no simulated bench at {address}:{port}: {error}") from None
         with connection:  # The stream keeps the socket open.
             self._stream = connection.makefile("rwb")
         self._lock = threading.Lock()
+        try:
+            knobs = self._request()
+        except InstrumentError:
+            self._stream.close()
+            raise
         super().__init__(name, **kwargs)
-        for knob in _NAMES:
+        for knob in knobs:
             self.add_parameter(
                 knob, get_cmd=partial(self._request, knob), set_cmd=partial(self._request, knob)
             )

@@ -45,7 +45,8 @@ class TemporalMode(Frozen):
                 f"the traces are sampled every {traces.interval:.4g} s but the calibration every "
                 f"{self.interval:.4g} s: restore the sample rate, or calibrate again"
             )
-        shifts = (self.start - traces.starts) / self.interval
+        shifts = self.start - traces.starts
+        shifts *= 1 / self.interval
         low, high = float(shifts.min()), float(shifts.max())
         if not (low >= REACH - 1 and high + len(self.weights) + REACH < traces.samples):
             first = traces.starts[0]

@@ -1,5 +1,7 @@
 """Raw codes to the voltage in a temporal mode. Every sample of a run passes through here."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
@@ -24,6 +26,8 @@ def project(traces: Traces, mode: TemporalMode) -> tuple[Vector, int]:
     shift, so a matrix product gives each trace's coefficients, and no trace has to be resampled.
     """
     shifts, low, high = mode.shifts(traces)
+    # Rounded, the range is the same from block to block, and its polynomial is computed once.
+    low, high = round(64 * low) / 64, round(64 * high) / 64
     centre, radius = (low + high) / 2, (high - low) / 2
     if radius > 0.625:
         early = shifts < centre
@@ -32,25 +36,28 @@ def project(traces: Traces, mode: TemporalMode) -> tuple[Vector, int]:
         values[~early], clipped_late = project(traces.rows(~early), mode)
         return values, clipped_early + clipped_late
 
-    weights = np.array(mode.weights)
-    taps = np.arange(int(low) - REACH + 1, int(high) + REACH + 1)
-    basis = _polynomial(weights, interpolation_kernel(taps - (centre + radius * _NODES[:, None])))
-    coefficients, clipped = _multiply(traces, int(taps[0]), traces.gain * basis)
+    first, basis = _polynomial(mode, centre, radius)
+    coefficients, clipped = _multiply(traces, first, traces.gain * basis)
     total = coefficients[-1]
     if len(basis) > 1:
-        position = ((shifts - centre) / radius).astype(np.float32)
+        position = np.subtract(shifts, centre, out=shifts).astype(np.float32)
+        position *= 1 / radius
         for coefficient in coefficients[-2::-1]:
             total *= position
             total += coefficient
-    return np.add(total, traces.zero * weights.sum(), dtype=np.float64), clipped
+    return np.add(total, traces.zero * basis[0].sum(), dtype=np.float64), clipped
 
 
-def _polynomial(weights: Vector, kernels: Vector) -> Vector:
-    """Row k is the coefficient of position**k in the shifted weights, for as many rows as matter."""
+@lru_cache(maxsize=16)
+def _polynomial(mode: TemporalMode, centre: float, radius: float) -> tuple[int, Vector]:
+    """The weights at the shift centre + radius x position: their first sample, and a row for each power."""
+    weights = np.array(mode.weights)
+    taps = np.arange(int(centre - radius) - REACH + 1, int(centre + radius) + REACH + 1)
+    kernels = interpolation_kernel(taps - (centre + radius * _NODES[:, None]))
     series = np.array([np.convolve(weights, kernel) for kernel in _TO_CHEBYSHEV @ kernels])
     power = np.einsum("ij,ij->i", series, series) / 2
     terms = next(k for k in range(1, 5) if power[k:].sum() <= _NEGLIGIBLE * (weights @ weights))
-    return _TO_POWERS[:terms, :terms] @ series[:terms]
+    return int(taps[0]), _TO_POWERS[:terms, :terms] @ series[:terms]
 
 
 def _multiply(traces: Traces, first: int, basis: Vector) -> tuple[NDArray[np.float32], int]:

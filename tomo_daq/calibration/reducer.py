@@ -85,7 +85,9 @@ class Reducer:
         If it shows none, they count as `unphased` and a `FringeError` says why.
         """
         pieces, self._pieces, self.pending = self._pieces, [], 0
-        quadrature = np.concatenate([piece.quadrature for piece in pieces])
+        quadrature = (
+            pieces[0].quadrature if len(pieces) == 1 else np.concatenate([p.quadrature for p in pieces])
+        )
         sign, offset = self.calibration.phase_sign, self.calibration.phase_offset
         if phase is None:
             self.unphased += len(quadrature)

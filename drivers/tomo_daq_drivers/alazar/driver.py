@@ -2,6 +2,7 @@
 
 import threading
 import time
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -119,9 +120,16 @@ class AlazarHomodyne(HomodyneDigitizer):
     def _capture(self, deliver: Deliver, monitor: bool, warn: Warn, stop: threading.Event) -> None:
         self.card.channel_selection("AB" if monitor else "A")
         interval = 1 / self.card.get_sample_rate()
-        shape = self.records_per_buffer(), self.samples_per_record(), 1 + monitor
-        starts = np.full(shape[0], self.trigger_delay() * interval)
-        gain = 2 * _RANGE_VOLTS / _FULL_SCALE
+        detector = np.empty((self.records_per_buffer(), self.samples_per_record()), np.uint16)
+        signal = Traces(
+            codes=detector,
+            gain=2 * _RANGE_VOLTS / _FULL_SCALE,
+            zero=-_RANGE_VOLTS,
+            rails=(15, _FULL_SCALE),
+            interval=interval,
+            starts=np.full(len(detector), self.trigger_delay() * interval),
+            channel="A",
+        )
         previous = 0.0
 
         def lap() -> float:
@@ -130,14 +138,13 @@ class AlazarHomodyne(HomodyneDigitizer):
             return previous - before
 
         def handle(buffer: NDArray[np.uint16]) -> bool:
-            words = buffer.reshape(shape)  # The two inputs alternate sample by sample.
-            signal, *others = (
-                Traces(
-                    words[:, :, i], gain, -_RANGE_VOLTS, (15, _FULL_SCALE), interval, starts, channel="AB"[i]
-                )
-                for i in range(shape[2])
-            )
-            return deliver(signal, others[0] if monitor else None, lap()) and not stop.is_set()
+            fringe = None
+            if monitor:
+                fringe = replace(signal, codes=buffer[1::2].reshape(detector.shape), channel="B")
+            # The inputs alternate sample by sample. Truncating each pair is the fastest way to input A.
+            words = buffer.view("<u4") if monitor else buffer
+            np.copyto(detector, words.reshape(detector.shape), casting="unsafe")
+            return deliver(signal, fringe, lap()) and not stop.is_set()
 
         try:
             self.card.stream(handle, started=lap)

@@ -49,7 +49,7 @@ def test_a_refused_setting_is_named_and_the_true_value_kept(pair):
     bench.faults.refused = {"VDIV"}
     with pytest.raises(InstrumentError, match=r"refused 'C1:VDIV 0\.1': not possible in the present state"):
         scope.signal_scale(0.1)
-    with pytest.raises(InstrumentError, match="did not accept timebase = 2.3e-08: it is 2e-08"):
+    with pytest.raises(InstrumentError, match=r"did not accept timebase = 2\.3e-08: it is 2e-08"):
         scope.timebase(23e-9)
     assert scope.timebase.get_latest() == 20e-9
     with pytest.raises(InstrumentError, match="did not accept shots_per_block = 100000: it is 65535"):
