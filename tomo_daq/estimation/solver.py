@@ -55,7 +55,9 @@ def solve(
             if point.within(options.gap):
                 break
         previous, clock = clock, time.perf_counter()
-        if clock + 2 * (clock - previous) > deadline:  # room for one more step and for the final gap
+        # Leave room for one more step and for the final gap. One step is always taken, so that a series of
+        # updates gets somewhere however short their budget.
+        if iterations and clock + 2 * (clock - previous) > deadline:
             break
         moved = rule(point)
         if moved is None:

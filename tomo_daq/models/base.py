@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch, Statistics
@@ -24,6 +24,17 @@ def explain(error: ValidationError) -> str:
             message += f", not {item['input']!r:.40}"
         parts.append(f"{place}: {message}" if place else message)
     return "; ".join(parts)
+
+
+def memory_limit(limit: int) -> AfterValidator:
+    """For a size that is limited by the memory which a fit would take."""
+
+    def check(size: int) -> int:
+        if size > limit:
+            raise InputError(f"{size} makes the model too large for memory: the limit is {limit}")
+        return size
+
+    return AfterValidator(check)
 
 
 class Frozen(BaseModel):

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +11,7 @@ from pydantic import Field
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Batch, Likelihood, Matrix, Vector
-from tomo_daq.models.base import Model
+from tomo_daq.models.base import Model, memory_limit
 from tomo_daq.models.columns import real_column, require, require_equal_lengths, require_names
 from tomo_daq.models.homodyne_histogram import Grid, Histogram
 from tomo_daq.models.homodyne_maps import BinnedMap, SampleMap, bin_means, expansion, harmonics
@@ -29,7 +29,7 @@ class Homodyne(Model):
     """
 
     kind: Literal["homodyne"] = "homodyne"
-    cutoff: int = Field(ge=1, le=MAX_CUTOFF)
+    cutoff: Annotated[int, Field(ge=1), memory_limit(MAX_CUTOFF)]
     """The highest photon number."""
     efficiency: float = Field(default=1.0, gt=0, le=1)
     """Of the detection. The estimate is the state before this loss."""

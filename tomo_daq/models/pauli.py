@@ -3,13 +3,14 @@
 import itertools
 from dataclasses import dataclass
 from functools import cache, reduce
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
 from tomo_daq.estimation.likelihood import Likelihood, Matrix, Vector
+from tomo_daq.models.base import memory_limit
 from tomo_daq.models.counts import CountModel
 
 MAX_QUBITS = 9
@@ -31,7 +32,7 @@ class Pauli(CountModel):
     """
 
     kind: Literal["pauli"] = "pauli"
-    qubits: int = Field(ge=1, le=MAX_QUBITS)
+    qubits: Annotated[int, Field(ge=1), memory_limit(MAX_QUBITS)]
 
     def __init__(self, qubits: int | None = None, **fields: Any) -> None:
         super().__init__(**fields if qubits is None else {"qubits": qubits, **fields})
