@@ -1,7 +1,7 @@
 """How much of the state the settings measured so far can fix, however many shots they are given.
 
-The data depend on rho only through its part in the span V of the outcomes' operators. Positivity is left
-out of this: it can confine a nearly pure state further, which an interval shows.
+The data depend on rho only through its part in the span V of the outcomes' operators. For qubits,
+positivity is left out of this: it can confine a nearly pure state further, which an interval shows.
 """
 
 from collections.abc import Callable
@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tomo_daq.analysis import spans
+from tomo_daq.analysis.positivity import leeway_operator
 from tomo_daq.errors import InputError
-from tomo_daq.estimation.likelihood import Matrix, Statistics
+from tomo_daq.estimation.likelihood import Matrix, Measurement, Statistics
 from tomo_daq.models.arrays import complex_array
 from tomo_daq.models.base import Model
 from tomo_daq.models.counts import CountStatistics
@@ -24,7 +25,13 @@ from tomo_daq.models.pauli import Pauli
 from tomo_daq.models.povm import Povm
 
 TOLERANCE = 2e-3
-"""The leeway, as a share of an observable's range, up to which it counts as fixed."""
+"""The leeway, as a share of an observable's range, up to which it counts as fixed for every state."""
+TOLERANCE_AT_STATE = 0.01
+"""The same at a given state of light, and at most this in the observable's own unit."""
+TAIL = 2e-3
+"""The weight of the highest Fock states that is taken for none."""
+MAX_OCCUPIED = 48
+"""For a state that reaches beyond this many photons, the bound for every state is all that is worked out."""
 
 
 class Determinacy:
@@ -34,33 +41,65 @@ class Determinacy:
         self.dimension = dimension
         self.parameters = dimension**2 - 1
         self.fixed = span.rank - 1
+        self._span = span
         self._ranges = lru_cache(maxsize=8)(partial(_ranges, dimension, span.unmeasured))
+        self._bounds: dict[bytes, tuple[Matrix, Matrix]] = {}
 
     @property
     def complete(self) -> bool:
         return self.fixed == self.parameters
 
-    def leeway(self, observable: ArrayLike) -> float:
+    def leeway(self, observable: ArrayLike, rho: ArrayLike | None = None) -> float:
         """An upper bound on the difference in Tr(A rho) between two states that predict the same data.
 
-        It is the range of the eigenvalues of A's part outside V, or of A itself if that is smaller.
+        It is the range of the eigenvalues of A's part outside V, or of A itself if that is smaller. For
+        `Homodyne` that worst case lies near the cutoff, far from any real state. Given the estimate `rho`,
+        the bound is for states that predict its data, and have no more photons than it has.
         """
-        return 0.0 if self.complete else min(self._ranges(self._key(observable)))
+        return self._judge(observable, rho)[0]
 
-    def fixes(self, observable: ArrayLike) -> bool:
+    def fixes(self, observable: ArrayLike, rho: ArrayLike | None = None) -> bool:
         """Whether Tr(A rho) is measured. For the fidelity to a ket, pass its projector."""
-        if self.complete:
-            return True
-        whole, unmeasured = self._ranges(self._key(observable))
-        return min(whole, unmeasured) <= TOLERANCE * whole
+        return self._judge(observable, rho)[1]
 
-    def _key(self, observable: ArrayLike) -> bytes:
-        matrix = complex_array(observable)
+    def _judge(self, observable: ArrayLike, rho: ArrayLike | None) -> tuple[float, bool]:
+        if self.complete:
+            return 0.0, True
+        matrix = self._checked(observable)
+        whole, unmeasured = self._ranges(matrix.tobytes())
+        leeway = min(whole, unmeasured)
+        if leeway <= TOLERANCE * whole or rho is None or self._span.truncated is None:
+            return leeway, leeway <= TOLERANCE * whole
+        enough = TOLERANCE_AT_STATE * min(whole, 1)
+        leeway = min(leeway, self._at_state(self._span.truncated, matrix, self._checked(rho), enough))
+        return leeway, leeway <= enough
+
+    def _at_state(
+        self, truncated: Callable[[int], Measurement], observable: Matrix, rho: Matrix, enough: float
+    ) -> float:
+        occupied = int(np.sum(np.cumsum(rho.diagonal().real[::-1]) > TAIL))
+        if occupied > MAX_OCCUPIED:
+            return np.inf
+        key = observable.tobytes()
+        if known := self._bounds.get(key):
+            # The last search still gives a bound. Only a state that has moved may have a better one.
+            bound, searched = known
+            leeway = float(np.vdot(bound, rho[: len(bound), : len(bound)]).real)
+            if len(bound) >= occupied and (leeway <= enough or np.linalg.norm(rho - searched) < 0.03):
+                return max(leeway, 0.0)
+        size = min(occupied + 3, self.dimension)
+        block = rho[:size, :size] / rho[:size, :size].trace()
+        bound = leeway_operator(truncated(size), observable[:size, :size], block, 0.7 * enough)
+        self._bounds = {**dict(list(self._bounds.items())[-7:]), key: (bound, rho)}
+        return max(float(np.vdot(bound, block).real), 0.0)
+
+    def _checked(self, operator: ArrayLike) -> Matrix:
+        matrix = complex_array(operator)
         if matrix.shape != (self.dimension, self.dimension):
-            raise InputError(f"an observable must have shape {(self.dimension,) * 2}, not {matrix.shape}")
+            raise InputError(f"an operator must have shape {(self.dimension,) * 2}, not {matrix.shape}")
         if np.abs(matrix - matrix.conj().T).max() > 1e-6 * np.abs(matrix).max():
-            raise InputError("an observable must be Hermitian")
-        return matrix.tobytes()
+            raise InputError("an operator must be Hermitian")
+        return matrix
 
     def __repr__(self) -> str:
         return f"The measurement fixes {self.fixed:,} of the state's {self.parameters:,} parameters"

@@ -29,6 +29,8 @@ class Span:
     """Its dimension, the identity included."""
     unmeasured: Callable[[Matrix], Matrix]
     """A Hermitian matrix less an element of the span that is as near to it as can be found quickly."""
+    truncated: Callable[[int], Measurement] | None = None
+    """For a mode of light, the same measurement on only the first so many Fock states."""
 
 
 def _rank(rows: Vector) -> int:
@@ -69,15 +71,22 @@ def of_phases(dimension: int, phases: Sequence[float]) -> Span:
     waves = np.outer(angles, frequencies)
     m = _rank((np.cos(waves) + np.sin(waves)) / np.sqrt(dimension))
 
-    def unmeasured(observable: Matrix) -> Matrix:
-        series = expansion(dimension, 1.0)
-        rows = series.coefficients.reshape(-1, 2 * dimension - 1)
-        gram = 2 * rows.T @ rows - series.coefficients[0].T @ series.coefficients[0]
-        # In the place of bins, functions whose operators are orthonormal at each phase.
-        basis = np.linalg.inv(np.linalg.cholesky(gram)).T
-        return _residual(BinnedMap(series, harmonics(dimension, angles, 0 * angles), basis), observable)
+    if m == 0:
+        return Span(1, np.copy)
+    return Span(
+        m * (2 * dimension - m),
+        lambda observable: _residual(_at_phases(angles, dimension), observable),
+        partial(_at_phases, angles),
+    )
 
-    return Span(m * (2 * dimension - m), unmeasured) if m else Span(1, np.copy)
+
+def _at_phases(angles: Vector, dimension: int) -> Measurement:
+    series = expansion(dimension, 1.0)
+    rows = series.coefficients.reshape(-1, 2 * dimension - 1)
+    gram = 2 * rows.T @ rows - series.coefficients[0].T @ series.coefficients[0]
+    # In the place of bins, functions whose operators are orthonormal at each phase.
+    basis = np.linalg.inv(np.linalg.cholesky(gram)).T
+    return BinnedMap(series, harmonics(dimension, angles, 0 * angles), basis)
 
 
 def of_povm(model: Povm) -> Span:

@@ -10,6 +10,7 @@ from typer.core import TyperGroup
 
 from tomo_daq.cli import reconstruct, replay
 from tomo_daq.cli.demo import demo
+from tomo_daq.cli.experiment import experiment
 from tomo_daq.cli.groups import with_groups
 from tomo_daq.cli.keys import keys
 from tomo_daq.cli.runs import runs
@@ -49,7 +50,15 @@ def _group(text: str, commands: dict[str, Callable[..., Any]], **settings: Any) 
 
 app = _group(
     "Live quantum state tomography for homodyne and trapped-ion experiments.",
-    {"demo": demo, "calibrate": calibrate, "serve": serve, "runs": runs, "keys": keys, "view": view},
+    {
+        "demo": demo,
+        "calibrate": calibrate,
+        "experiment": experiment,
+        "serve": serve,
+        "runs": runs,
+        "keys": keys,
+        "view": view,
+    },
     cls=_Commands,
     add_completion=False,
     pretty_exceptions_enable=False,

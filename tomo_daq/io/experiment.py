@@ -82,7 +82,7 @@ def _parse(text: str) -> dict[str, Any]:
             "[\u2018\u2019\u201c\u201d\u201e]": "; use straight quotes",
             r'"[^"]*\\': "; write a Windows path in single quotes, or with /",
             r"= *-?\d+,\d+ *(#|$)": "; the decimal mark is a point",
-            r"= *-?(\d* *\*? *pi|[A-Za-z])[^=]*$|= *-?[\d.]+ *(deg|°)": '; put text such as "pi/2" in quotes',
+            r"= *-?(\d* *\*? *pi|[A-Za-z])|= *-?[\d.]+ *(deg|°)": '; put text such as "pi/2" in quotes',
         }
         hint = next((hint for pattern, hint in hints.items() if re.search(pattern, line[:500])), "")
         raise InputError(f"not valid TOML: {error!s:.200}{hint}") from None
@@ -115,11 +115,12 @@ def _build(description: Mapping[str, Any], folder: Path, fallback: Sequence[Sett
 def _schedule(entry: Any, layout: dict[str, Any]) -> Sequence[Setting]:
     """The purification experiment also adds its ions and detectors to `layout`."""
     entry = {"kind": entry} if isinstance(entry, str) else entry
-    kind = checked_table(entry, ("kind", *_SCHEDULES["parity"]), required=("kind",))["kind"]
+    options = checked_table(entry, ("kind", *_SCHEDULES["parity"]), required=("kind",))
+    kind = options.pop("kind")
     if not isinstance(kind, str) or kind not in _SCHEDULES:
         raise InputError(f"kind is {', '.join(map(repr, _SCHEDULES))}, not {kind!r:.40}")
-    options = checked_table(entry, ("kind", *_SCHEDULES[kind]))
-    del options["kind"]
+    if extra := options.keys() - _SCHEDULES[kind]:
+        raise InputError(f"{max(extra)!r} is not for a {kind} schedule")
     if isinstance(phases := options.get("phases", 8), list | tuple):
         options["phases"] = [angle("phases", phase) for phase in phases]
     elif type(phases) is not int:

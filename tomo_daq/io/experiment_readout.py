@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from tomo_daq.calibration.readout import ReadoutCalibration, calibrate_readout
 from tomo_daq.errors import InputError
 from tomo_daq.io.experiment_values import checked_table, file_path, within
-from tomo_daq.io.table import listing
-from tomo_daq.io.tables import read_numbers
-from tomo_daq.models.columns import count_column
+from tomo_daq.io.table import Table, TableFormat, listing
+from tomo_daq.io.tables import open_table
+from tomo_daq.models.columns import MAX_COUNT
 from tomo_daq.models.readout import DecayReadout, HistogramReadout, PoissonReadout, Readout
 
 _KINDS: dict[str, type[Readout]] = {
@@ -64,9 +64,7 @@ def _calibrate(
 
     def run(key: str, name: Any) -> NDArray[np.int64]:
         path = file_path(key, name, folder)
-        names, values = read_numbers(path)
-        with within(str(path)):
-            return _counts(names, values, fields.get("column"), histograms, detector, detectors)
+        return _read_reference(path, fields.get("column"), histograms, detector, detectors)
 
     return calibrate_readout(
         dark=run("dark", fields["dark"]),
@@ -78,41 +76,51 @@ def _calibrate(
     )
 
 
-def _counts(
-    names: Sequence[str],
-    values: NDArray[np.float64],
-    column: Any,
-    histograms: bool,
-    detector: int,
-    detectors: int,
+def _read_reference(
+    path: Path, column: Any, histograms: bool, detector: int, detectors: int
 ) -> NDArray[np.int64]:
-    """One detector's column of a reference file."""
-    rows, width = values.shape
-    rising = width > 1 and bool(np.all(np.diff(values[:, 0]) > 0))
-    # The columns of a histogram are the photon number, which may be left out, and the shots.
-    first = int(histograms and rising)
-    if histograms and width > 1 and not rising:
-        raise InputError("the first column of a histogram must be the number of photons, in rising order")
+    """One detector's counts, or its shots for each count. A histogram may start with a column of counts."""
+    table = open_table(path, TableFormat(), lambda name: False)
+    width = len(table.names)
+    first = int(histograms and width > 1)
     if column is not None:
-        numbers = {name.casefold(): number for number, name in enumerate(names, 1) if name}
-        index = numbers.get(column.casefold()) if isinstance(column, str) else column
-        if type(index) is not int or not first < index <= width:
-            has = listing(names) if any(names) else f"columns {first + 1} to {width}"
-            raise InputError(f"there is no column {column!r:.40} of counts; the file has {has}")
-        index -= 1
-    elif rising and not histograms and rows > 2:
-        raise InputError(
-            "the first column only rises. If it numbers the shots, say which `column` has the counts; "
-            "if it is the number of photons, write `histograms = true`"
-        )
+        numbers = {name.casefold(): number for number, name in enumerate(table.names, 1) if name}
+        number = numbers.get(column.casefold()) if isinstance(column, str) else column
+        if type(number) is not int or not first < number <= width:
+            has = listing(table.names) if numbers else f"columns {first + 1} to {width}"
+            raise InputError(f"{table.place}: there is no column {column!r:.40} to read; the file has {has}")
+        index = number - 1
     elif width - first in (1, detectors):
         index = first + detector % (width - first)
     else:
-        raise InputError(f"{width} columns for {detectors} detector(s): say which `column` has the counts")
-    counts = count_column("counts", values[:, index])
-    if not first:
-        return counts
-    photons = count_column("photons", values[:, 0])
-    if photons[-1] > 2**24:
-        raise InputError(f"{photons[-1]:,} is too large for a number of photons")
-    return np.bincount(photons, counts).astype(np.int64)
+        raise InputError(
+            f"{table.place}: {width} columns for {detectors} detector(s); say which `column` has the counts, "
+            "and write `histograms = true` if the file is a histogram"
+        )
+    values = _whole_numbers(table, index)
+    if not first and (column is not None or width == 1):
+        return values
+    leading = _whole_numbers(table, 0)
+    rising = bool(np.all(np.diff(leading) > 0))
+    if histograms and (not rising or leading[-1] > 2**24):
+        raise InputError(
+            f"{table.place}: a histogram's first column is the number of photons, in rising order"
+        )
+    if rising and not histograms:
+        raise InputError(
+            f"{table.place}: the first column only rises. If it numbers the shots, say which `column` has "
+            "the counts; if it is the number of photons, write `histograms = true`"
+        )
+    return np.bincount(leading, values).astype(np.int64) if histograms else values
+
+
+def _whole_numbers(table: Table, column: int) -> NDArray[np.int64]:
+    parts = []
+    for piece in table.pieces([column]):
+        (values,) = piece.columns
+        good = (values >= 0) & (values < MAX_COUNT) & (values == np.floor(values))
+        piece.require(f"column {column + 1}", values, good, "a count is a whole number from zero up")
+        parts.append(values.astype(np.int64))
+    if not sum(map(len, parts)):
+        raise InputError(f"{table.path}: there are no rows of data in this file")
+    return np.concatenate(parts)

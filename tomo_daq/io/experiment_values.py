@@ -34,8 +34,9 @@ def checked_table(entry: Any, keys: Sequence[str], required: Collection[str] = (
             if key in ("ions", "detectors", "bright_state", "format", "schedule"):
                 advice = "it goes at the top, before any [table]"
             raise InputError(f"unknown key {key!r:.40}; {advice}")
-        if isinstance(value, bool) and key != "histograms":
-            raise InputError(f"{key} cannot be {str(value).lower()}")
+        items = value if isinstance(value, list) else [value]
+        if key != "histograms" and any(isinstance(item, bool) for item in items):
+            raise InputError(f"{key} cannot be true or false")
     if missing := [key for key in required if key not in entry]:
         raise InputError(f"the key {missing[0]!r} is missing")
     return dict(entry)

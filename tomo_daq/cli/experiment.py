@@ -1,0 +1,53 @@
+"""`tomo-daq experiment`: check the description of an ion experiment before any shot is taken."""
+
+from math import degrees
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tomo_daq.cli.options import load_target
+from tomo_daq.cli.terminal import plain
+
+if TYPE_CHECKING:
+    from tomo_daq.models.ions import Setting
+
+
+def experiment(
+    file: Annotated[Path, typer.Argument(help="The description, in TOML.")],
+    target: Annotated[
+        str | None, typer.Option(help="Say whether the fidelity to this state is fixed.", metavar="STATE")
+    ] = None,
+) -> None:
+    """List an ion experiment's settings, how well its readout fits, and what it can determine."""
+    from tomo_daq.analysis.determinacy import determinacy
+    from tomo_daq.analysis.metrics import density_matrix, is_pure
+    from tomo_daq.io.experiment import read_experiment
+
+    described = read_experiment(file)
+    model = described.model
+    state, known = load_target(target, model), determinacy(model)
+    lines = [f"{model.ions} ion(s), |{model.bright_state}> is bright"]
+    for index, group in enumerate(model.detectors):
+        lines.append(f"Detector {index} sees ion(s) {', '.join(map(str, group))}")
+        lines += [
+            f"  {line}" for line in str(described.calibrations.get(index, model.readout[index])).split("\n")
+        ]
+    lines += [f"Setting {index}: {_describe(setting)}" for index, setting in enumerate(model.settings)]
+    lines.append(f"{known}.")
+    if state is not None:
+        fixed = known.fixes(density_matrix(state)) if is_pure(state) else known.complete
+        lines.append(f"The fidelity to {target} is {'' if fixed else 'NOT '}among them.")
+    print(plain("\n".join(lines)))
+
+
+def _describe(setting: "Setting") -> str:
+    steps = ["the given unitary"] * (setting.unitary is not None)
+    for pulse in setting.pulses:
+        ions = "all ions" if pulse.ions is None else f"ion(s) {', '.join(map(str, pulse.ions))}"
+        when = f" after {pulse.after} detection(s)" if pulse.after else ""
+        steps.append(
+            f"{degrees(pulse.angle):.5g} deg at phase {degrees(pulse.phase):.5g} deg on {ions}{when}"
+        )
+    text = "; ".join(steps) or "no pulse"
+    return text if setting.name in ("", text) else f"{text} ({setting.name})"
