@@ -19,10 +19,10 @@ from tomo_daq.analysis.wigner import wigner
 from tomo_daq.cli.terminal import say
 from tomo_daq.models.homodyne import Homodyne
 
-PIXELS = 32
-"""A character is one pixel wide and two high."""
-REACH = 4.2
-"""Of the Wigner function's axes."""
+WIDTH, HEIGHT = 33, 24
+"""In pixels, of which a character holds two, one above the other."""
+STEP = 0.26
+"""Of x and p, from one pixel to the next."""
 _NEGATIVE, _ZERO, _POSITIVE = np.array([(33, 102, 172), (247, 247, 247), (178, 24, 43)])
 _HEADER = f"{'shots':>10} {'fidelity':>9} {'purity':>7} {'gap':>8}"
 
@@ -60,29 +60,27 @@ def _row(estimate: Estimate) -> str:
         "?" if name in estimate.undetermined else f"{estimate.metrics[name]:.4f}"
         for name in ("fidelity", "purity")
     )
-    return f"{estimate.shots:>10,} {fidelity:>9} {purity:>7} {estimate.gap:>8.2g}"
+    return f"{estimate.shots:>10,} {fidelity:>9} {purity:>7} {estimate.gap:>8.3f}"
 
 
 def _frame(console: Console, estimate: Estimate, rows: list[str], fraction: float) -> RenderableType:
     header, *earlier, newest = rows
     table = Group(
         Text(header, "bold"),
-        *(Text(row, "dim") for row in earlier[-11:]),
+        *(Text(row, "dim") for row in earlier[-9:]),
         Text(newest, "bold"),
         Text(),
         ProgressBar(total=1, completed=fraction, width=len(header)),
     )
-    wide = console.width >= PIXELS + len(header) + 2
+    wide = console.width >= WIDTH + len(header) + 2
     if not wide or console.options.ascii_only or console.no_color or console.color_system is None:
         return table
     if isinstance(estimate.model, Homodyne):
-        title, image = (
-            "Wigner function",
-            wigner(estimate.rho, np.linspace(-REACH, REACH, PIXELS + 1))[:0:-1, :-1],
-        )
+        x, p = (STEP * (np.arange(size) - size // 2) for size in (WIDTH, HEIGHT))
+        title, image = "Wigner function", wigner(estimate.rho, x, -p)
     else:
-        index = np.arange(PIXELS) * len(estimate.rho) // PIXELS
-        title, image = "Real part of rho", estimate.rho.real[np.ix_(index, index)]
+        index = np.arange(HEIGHT) * len(estimate.rho) // HEIGHT
+        title, image = "Re rho", estimate.rho.real[np.ix_(index, index)]
     frame = Table.grid(padding=(0, 2))
     frame.add_row(Group(Text(f"{title} (blue < 0)", "bold"), _picture(image)), table)
     return frame

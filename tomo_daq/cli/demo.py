@@ -144,7 +144,7 @@ def demo(
             rig.source.measurement_model(),
             name=f"demo {kind}",
             target=array if is_file_target(output.target) else output.target or rig.state,
-            intervals=output.level,
+            intervals=output.level if no_view else output.confidence,
             **solving.keywords(),
         )
         try:

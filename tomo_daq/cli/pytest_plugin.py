@@ -1,0 +1,97 @@
+"""Fixtures for testing a lab's code against the simulated instruments. pytest finds them by entry point.
+
+Every pytest run in the environment imports this module, so all else is imported when a fixture is used.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import pytest
+
+if TYPE_CHECKING:
+    from tomo_daq.stream.private import PrivateService
+    from tomo_daq_simulators.alazar import SimulatedAlazar
+    from tomo_daq_simulators.artiq import SimulatedArtiq
+    from tomo_daq_simulators.lecroy import SimulatedLeCroy
+    from tomo_daq_simulators.nidaqmx import SimulatedNIDaq
+
+Simulator = TypeVar("Simulator", "SimulatedLeCroy", "SimulatedAlazar", "SimulatedArtiq", "SimulatedNIDaq")
+
+SHOT_RATE = 50_000
+
+
+@pytest.fixture
+def simulated_lecroy(close_instruments: None) -> Callable[..., "SimulatedLeCroy"]:
+    """Call it with `SimulatedLeCroy`'s arguments, and `faults={...}`, for an oscilloscope on a bench."""
+    from tomo_daq_simulators.lecroy import SimulatedLeCroy
+
+    return _starter(SimulatedLeCroy, port=0, paced=False)
+
+
+@pytest.fixture
+def simulated_alazar(close_instruments: None) -> Callable[..., "SimulatedAlazar"]:
+    """Call it with `SimulatedAlazar`'s arguments, and `faults={...}`, for a digitizer card on a bench."""
+    from tomo_daq_simulators.alazar import SimulatedAlazar
+
+    return _starter(SimulatedAlazar, paced=False)
+
+
+@pytest.fixture
+def simulated_artiq(close_instruments: None) -> Callable[..., "SimulatedArtiq"]:
+    """Call it with `SimulatedArtiq`'s arguments, and `faults={...}`, for an ARTIQ master on an ion trap."""
+    from tomo_daq_simulators.artiq import SimulatedArtiq
+
+    return _starter(SimulatedArtiq, port=0, shot_rate=SHOT_RATE)
+
+
+@pytest.fixture
+def simulated_nidaq(close_instruments: None) -> Callable[..., "SimulatedNIDaq"]:
+    """Call it with `SimulatedNIDaq`'s arguments, and `faults={...}`, for an NI counter on an ion trap."""
+    from tomo_daq_simulators.nidaqmx import SimulatedNIDaq
+
+    return _starter(SimulatedNIDaq, port=0, shot_rate=SHOT_RATE)
+
+
+@pytest.fixture
+def tomo_service(tmp_path: Path) -> Iterator["PrivateService"]:
+    """A service in a child process, at `endpoint`, whose run files go to the folder `runs`."""
+    from tomo_daq.stream import private_service
+
+    with private_service(tmp_path / "runs") as service:
+        yield service
+
+
+@pytest.fixture
+def close_instruments() -> Iterator[None]:
+    """Close the QCoDeS instruments that the test opens, newest first, so that their names are free again."""
+    from qcodes.instrument import Instrument
+
+    # QCoDeS has no public list of them.
+    registry = Instrument._all_instruments
+    earlier = list(registry.values())
+    yield
+    with ExitStack() as stack:
+        for instrument in list(registry.values()):
+            if instrument not in earlier:
+                stack.callback(instrument.close)
+
+
+def _starter(kind: type[Simulator], **defaults: Any) -> Callable[..., Simulator]:
+    # QCoDeS refers to instruments only weakly, and a test may know its simulator only by name.
+    started = []
+
+    def start(*name: str, faults: Mapping[str, Any] | None = None, **options: Any) -> Simulator:
+        simulator = kind(*name, **{"seed": 0} | defaults | options)  # type: ignore[arg-type]
+        started.append(simulator)
+        known = [field.name for field in fields(simulator.faults)]
+        for fault, value in (faults or {}).items():
+            if fault not in known:
+                simulator.close()
+                raise ValueError(f"{kind.__name__} has no fault {fault!r}: it has {', '.join(known)}")
+            setattr(simulator.faults, fault, value)
+        return simulator
+
+    return start
