@@ -127,6 +127,7 @@ class RunFile:
             raise InputError("it is not a run file")
         if (version := db.execute("PRAGMA user_version").fetchone()[0]) != FORMAT_VERSION:
             raise InputError(f"it has format version {version}, not {FORMAT_VERSION}: update tomo-daq")
+        self._require_whole()
         names = ("id", "name", "started", "outcome", "reason", "lost", "model", "settings")
         fields = dict(zip(names, db.execute(f"SELECT {', '.join(names)} FROM run").fetchone(), strict=True))
         self._model = json.loads(fields.pop("model"))
@@ -147,6 +148,13 @@ class RunFile:
             fields["outcome"] = "unfinished"
         fields |= {"kind": self._model["kind"], "file": self.path.name, "shots": shots}
         self.summary = _SUMMARY.validate_python(fields | {"warnings": list(warnings.values())[:MAX_WARNINGS]})
+
+    def _require_whole(self) -> None:
+        """SQLite reads the missing end of a last page as zeros, which would pass for shots."""
+        pages, size = (self._db.execute(f"PRAGMA page_{what}").fetchone()[0] for what in ("count", "size"))
+        log = Path(f"{self.path.resolve()}-wal")
+        if not (log.exists() and log.stat().st_size) and self.path.stat().st_size < pages * size:
+            raise InputError("it is cut short: copy it again")
 
     def _arrays(self, seq: int) -> Batch:
         rows = self._db.execute(

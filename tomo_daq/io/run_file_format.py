@@ -3,6 +3,7 @@
 import math
 import sqlite3
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
@@ -116,12 +117,10 @@ def lock_folder(folder: Path, timeout: float) -> sqlite3.Connection | None:
 
 def is_served(folder: Path) -> bool:
     """Whether a service is running on `folder`."""
-    if not (folder / LOCK_NAME).is_file():
-        return False
     try:
-        lock = lock_folder(folder, timeout=0.05)
-    except sqlite3.Error:
-        return False
-    if lock is not None:
-        lock.close()
-    return lock is None
+        uri = f"{(folder / LOCK_NAME).resolve().as_uri()}?mode=ro"
+        with closing(sqlite3.connect(uri, uri=True, timeout=0)) as lock:
+            lock.execute("PRAGMA schema_version")
+    except sqlite3.Error as error:
+        return error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+    return False

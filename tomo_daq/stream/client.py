@@ -154,12 +154,15 @@ class Client:
 
     def _exchange(self, request: Request) -> tuple[Reply, Batch]:
         """Every request can safely be repeated, and is, since a restart or a cut may have swallowed it."""
-        repeat_at, patience = time.monotonic(), 2 * POLL_SECONDS
+        repeat_at, patience, attempts = time.monotonic(), 2 * POLL_SECONDS, 0
         end = repeat_at + self._timeout + getattr(request, "wait", 0)
         while (now := time.monotonic()) < end:
             if now >= repeat_at:
+                attempts += 1
+                if attempts > 2:
+                    self._connection.redial()
                 self._connection.send(encode(request))
-                repeat_at, patience = now + patience, min(1.5 * patience, 10)
+                repeat_at, patience = now + patience, min(1.5 * patience, 30)
             self._connection.wait(min(repeat_at - now, end - now, 0.25))
             while (received := self._connection.receive()) is not None:
                 if received[0].request in (request.request, None):

@@ -5,6 +5,7 @@ from collections import deque
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from pydantic import ValidationError
 
 from tomo_daq.errors import InputError, Notice
@@ -14,7 +15,8 @@ from tomo_daq.io.run_file import RunFile
 from tomo_daq.io.run_file_format import MAX_WARNINGS, Outcome, RunSummary
 from tomo_daq.io.run_file_writer import RunWriter
 from tomo_daq.models.base import Model, explain
-from tomo_daq.stream.messages import Calibrate, Close, Refused, Settings, Shots, Warn
+from tomo_daq.models.registry import parse_model
+from tomo_daq.stream.messages import Calibrate, Close, Open, Record, Refused, Settings, Shots, Warn
 
 RATE_SECONDS = 3.0
 RESUMABLE = ("open", "abandoned")
@@ -84,6 +86,21 @@ class Recorder:
         if isinstance(record, Close):
             short = record.lost and record.outcome == "completed"
             self.stage_outcome("incomplete" if short else record.outcome, record.reason, record.lost)
+
+    def holds(self, record: Record, arrays: Batch) -> bool:
+        """Whether a record with a number that is already stored repeats what was stored under it.
+
+        If two senders took one id, dropping the second's batches as duplicates would lose them in silence.
+        """
+        with RunFile(self.path) as run:
+            if isinstance(record, Open):
+                return run.summary.name == record.name and run.model == parse_model(record.model)
+            stored = run.batch_after(record.seq - 1)
+            if stored is None or stored.seq != record.seq:
+                return not isinstance(record, Shots)
+            batch = run.model.check(arrays) if isinstance(record, Shots) else {}
+        same_names = batch.keys() == stored.columns.keys()
+        return same_names and all(np.array_equal(batch[name], stored.columns[name]) for name in batch)
 
     def stage_outcome(self, outcome: Outcome, reason: str = "", lost: int = 0) -> None:
         self._open().set_outcome(outcome, reason, lost)

@@ -1,5 +1,6 @@
 """Streaming one run to a service."""
 
+import atexit
 import json
 import logging
 import math
@@ -105,6 +106,7 @@ class Sender:
         self._outbox = Outbox(Connection(endpoint, keys), self.id)
         self._outbox.put(Parcel(self._opening, 0))
         self._await_opening()
+        atexit.register(self._close_at_exit)
 
     @property
     def shots(self) -> int:
@@ -175,6 +177,7 @@ class Sender:
                     run=self.id, seq=seq, total=self.shots, lost=self.lost, outcome=outcome, reason=why
                 )
             self._closed = True
+            atexit.unregister(self._close_at_exit)
             self._outbox.put(Parcel(encode(last), 0))
             timeout = min(self._timeout, INTERRUPTED_SECONDS if outcome == "interrupted" else math.inf)
             try:
@@ -215,6 +218,12 @@ class Sender:
             log.warning(
                 "no service at %s yet, so shots will wait for it: %s", self._endpoint, outbox.obstacle()
             )
+
+    def _close_at_exit(self) -> None:
+        try:
+            self.close("interrupted", "the program ended without closing the run")
+        except StreamError as error:
+            log.error("%s", error)
 
     def _require_open(self) -> None:
         if self._closed:

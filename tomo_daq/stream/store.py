@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeAlias
 
 from tomo_daq.errors import InputError, StreamError
 from tomo_daq.estimation.likelihood import Batch
@@ -17,6 +18,8 @@ from tomo_daq.stream.opening import check_opening
 from tomo_daq.stream.recorder import Recorder
 
 log = logging.getLogger(__name__)
+
+FromSender: TypeAlias = Open | Shots | Warn | Calibrate | Close | Sync
 
 
 class Store:
@@ -48,20 +51,15 @@ class Store:
             raise Refused("unknown_run", f"the service has no run with the id {run_id}")
         return self.runs[run_id]
 
-    def take(
-        self, peer: bytes, message: Open | Shots | Warn | Calibrate | Close | Sync, arrays: Batch
-    ) -> None:
+    def take(self, peer: bytes, message: FromSender, arrays: Batch) -> None:
         """Stage a record if it is the next of its run. Duplicates, and records after a gap, are dropped."""
         run = self.runs.get(message.run)
-        if isinstance(message, Open):
-            run = self._open(message, arrays, run)
-        elif run is not None:
-            run.heard = time.monotonic()
-            with self._writing(run):
-                if run.summary.outcome == "abandoned":
-                    self._resume(run)
-                if not isinstance(message, Sync) and message.seq == run.next_seq:
-                    run.stage(message, arrays)
+        if isinstance(message, Open) and message.seq != 0:
+            raise InputError(f"a run opens with seq 0, not {message.seq}")
+        if run is not None:
+            self._continue(run, message, arrays)
+        elif isinstance(message, Open):
+            self._open(message, arrays)
         if isinstance(message, Sync):
             self._owed[peer, message.run] = message
         else:
@@ -116,14 +114,7 @@ class Store:
         else:
             self.open_runs.pop(run.summary.id, None)
 
-    def _open(self, opening: Open, arrays: Batch, known: Recorder | None) -> Recorder:
-        if opening.seq != 0:
-            raise InputError(f"a run opens with seq 0, not {opening.seq}")
-        if known is not None:
-            # A sender repeats its opening only while it has seen no acknowledgement; its batches may be in.
-            if (known.summary.name, known.summary.kind) != (opening.name, opening.model.get("kind")):
-                raise Refused("conflict", f"another run already has the id {opening.run}")
-            return known
+    def _open(self, opening: Open, arrays: Batch) -> None:
         if len(self.open_runs) >= MAX_OPEN_RUNS:
             raise Refused("limit", f"{MAX_OPEN_RUNS} runs are open, which is the limit: close one first")
         model = check_opening(opening, arrays)
@@ -134,7 +125,19 @@ class Store:
             raise Refused("storage", self._cannot_store(error)) from None
         self._adopt(run)
         log.info("run %s opened in %s", opening.run, run.path.name)
-        return run
+
+    def _continue(self, run: Recorder, message: FromSender, arrays: Batch) -> None:
+        run.heard = time.monotonic()
+        with self._writing(run):
+            if run.summary.outcome == "abandoned":
+                self._resume(run)
+            if isinstance(message, Sync):
+                return
+            if isinstance(message, Open) or message.seq <= run.seq:
+                if not run.holds(message, arrays):
+                    raise Refused("conflict", f"run {message.run} already has another record {message.seq}")
+            elif message.seq == run.next_seq:
+                run.stage(message, arrays)
 
     def _resume(self, run: Recorder) -> None:
         if len(self.open_runs) >= MAX_OPEN_RUNS:

@@ -1,0 +1,90 @@
+"""Real services to kill, and shots that carry their own numbers. The benchmarks use these too."""
+
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+
+from tomo_daq import Homodyne
+from tomo_daq.io.run_file import RunFile, find_run
+
+MODEL = Homodyne(cutoff=3)
+
+
+def numbered(start, count):
+    """Shots of about the vacuum, whose phase is their number."""
+    number = np.arange(start, start + count, dtype=float)
+    return {"phase": number, "quadrature": np.sin(0.37 * number)}
+
+
+def stored_run(folder, run_id):
+    """The summary of a run of numbered shots, after checking that each is there once, in order and intact."""
+    with RunFile(find_run(folder, run_id)) as run:
+        count = 0
+        for batch in run.batches():
+            for name, values in numbered(count, len(batch["phase"])).items():
+                np.testing.assert_allclose(batch[name], values, rtol=0, atol=1e-12)
+            count += len(batch["phase"])
+        assert count == run.summary.shots
+        return run.summary
+
+
+def until(condition, seconds=90):
+    """The first true value of `condition`."""
+    end = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < end, "the condition never came true"
+        time.sleep(0.01)
+    return value
+
+
+class Port:
+    """A loopback port that refuses connections while no service is on it, and that nobody else is given."""
+
+    def __init__(self):
+        self._holder = socket.socket()
+        self._holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        self._holder.bind(("127.0.0.1", 0))
+        self.endpoint = f"tcp://127.0.0.1:{self._holder.getsockname()[1]}"
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        self._holder.close()
+
+
+class ServiceProcess(Port):
+    """`tomo-daq serve`, on the same port each time that it is started."""
+
+    def __init__(self, runs, *options):
+        super().__init__()
+        self.runs, self._options, self.process = runs, options, None
+
+    def start(self):
+        command = ["serve", "--listen", self.endpoint, "--runs", str(self.runs), *self._options]
+        self.process = subprocess.Popen(
+            [sys.executable, "-m", "tomo_daq.cli", *command],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+        )
+        line = self.process.stdout.readline()
+        assert self.endpoint.encode() in line, line
+        return self
+
+    def kill(self):
+        if self.process is not None:
+            end(self.process)
+
+    def __exit__(self, *exception):
+        self.kill()
+        super().__exit__()
+
+
+def end(process):
+    """Kill a process and return what it had still to say."""
+    with process:
+        process.kill()
+        return b"" if process.stdout is None or process.stdout.closed else process.stdout.read()
