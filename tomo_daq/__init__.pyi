@@ -1,11 +1,16 @@
 from .analysis.conditional import conditional_state as conditional_state
+from .analysis.cutoff import suggest_cutoff as suggest_cutoff
 from .analysis.determinacy import determinacy as determinacy
+from .analysis.entanglement import concurrence as concurrence
+from .analysis.entanglement import negativity as negativity
 from .analysis.estimate import Estimate as Estimate
 from .analysis.estimator import OnlineEstimator as OnlineEstimator
 from .analysis.estimator import reconstruct as reconstruct
+from .analysis.many import reconstruct_many as reconstruct_many
 from .analysis.metrics import fidelity as fidelity
 from .analysis.metrics import mean_photon_number as mean_photon_number
 from .analysis.metrics import purity as purity
+from .analysis.stopping import acquire_until as acquire_until
 from .analysis.targets import target_state as target_state
 from .analysis.wigner import wigner as wigner
 from .calibration.population import bright_population as bright_population

@@ -1,5 +1,6 @@
 """From batches to an estimate: all at once, or while they arrive."""
 
+import threading
 import time
 from collections.abc import Callable
 from numbers import Real
@@ -7,6 +8,7 @@ from numbers import Real
 from numpy.typing import ArrayLike
 
 from tomo_daq.analysis.checks.assessment import Assessment
+from tomo_daq.analysis.checks.record import Record
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.targets import target_state
 from tomo_daq.errors import InputError
@@ -40,6 +42,8 @@ class OnlineEstimator:
         self.model = model
         self.target = None if target is None else target_state(target, model)
         self._solver = OnlineSolver(model, SolverOptions(gap, max_iterations, method, epsilon), clock)
+        self._record = Record()
+        self._lock = threading.Lock()  # keeps the record in step with the solver's statistics
         self.window = window
 
     @property
@@ -58,7 +62,12 @@ class OnlineEstimator:
 
     def add(self, **columns: ArrayLike) -> None:
         """Take a batch. A bad one raises `InputError` and changes nothing."""
-        self._solver.add(self.model.check(columns))
+        batch = self.model.check(columns)
+        ordered = self.model.split(batch, 0) is not None
+        with self._lock:
+            record = self._record.plus(batch, self.model.shots(batch), ordered)
+            self._solver.add(batch)
+            self._record = record
 
     def update(self, budget: float | None = None, progress: Progress | None = None) -> Estimate:
         """The estimate for the shots so far, within `budget` seconds, with its true gap.
@@ -67,7 +76,8 @@ class OnlineEstimator:
         """
         if budget is not None and not (isinstance(budget, Real) and budget >= 0):
             raise InputError(f"budget must be a number of seconds, not {budget!r}")
-        snapshot = self._solver.snapshot()
+        with self._lock:
+            snapshot, record = self._solver.snapshot(), self._record
         fit = self._solver.fit(snapshot, budget, progress)
         return Estimate.of(
             fit,
@@ -76,7 +86,14 @@ class OnlineEstimator:
             target=self.target,
             window=snapshot.window,
             statistics=snapshot.statistics,
-            _assessment=Assessment(self.model, snapshot.statistics, fit, self.target),
+            _assessment=Assessment(
+                self.model,
+                snapshot.statistics,
+                fit,
+                self.target,
+                record,
+                aligning=snapshot.window is not None,
+            ),
         )
 
 

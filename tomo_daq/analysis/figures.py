@@ -75,6 +75,11 @@ def metric_figures(model: Model, target: Matrix | None) -> dict[str, Figure]:
     return figures
 
 
+def spoken(name: str) -> str:
+    """A figure's name as it stands in a sentence."""
+    return "W(0,0)" if name == "wigner_origin" else name.replace("_", " ")
+
+
 def requested_figures(request: Request, model: Model, target: Matrix | None) -> dict[str, Figure]:
     if isinstance(request, Mapping):
         return {str(name): linear_figure(matrix, model) for name, matrix in request.items()}

@@ -3,6 +3,8 @@
 import math
 from typing import TYPE_CHECKING
 
+from tomo_daq.analysis.figures import spoken
+
 if TYPE_CHECKING:
     from tomo_daq.analysis.estimate import Estimate
 
@@ -18,10 +20,7 @@ def summarise(estimate: "Estimate") -> str:
     values = estimate.metrics
     names = list(dict.fromkeys([*values, *sorted(estimate.undetermined), *estimate.intervals]))
     width = max(len(name) for name in names)
-    lines += [
-        f"  {name.replace('_', ' '):<{width}}  {_describe(estimate, name, values.get(name))}"
-        for name in names
-    ]
+    lines += [f"  {spoken(name):<{width}}  {_describe(estimate, name, values.get(name))}" for name in names]
     lines += [f"  warning {notice}" for notice in estimate.warnings]
     return "\n".join(lines)
 

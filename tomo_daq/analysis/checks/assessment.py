@@ -1,12 +1,32 @@
 """Run the checks of an estimate, once, when their results are first needed."""
 
-from dataclasses import dataclass
-from functools import cached_property
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cache
 
+import numpy as np
+
+from tomo_daq.analysis.checks.drift import check_drift
+from tomo_daq.analysis.checks.incomplete import check_incomplete, undetermined_figures
+from tomo_daq.analysis.checks.misfit import check_misfit, goodness_of_fit
+from tomo_daq.analysis.checks.moments import Moments, check_offset, check_scale
+from tomo_daq.analysis.checks.phase_unit import check_phase_unit
+from tomo_daq.analysis.checks.record import Record
+from tomo_daq.analysis.checks.truncation import check_cutoff
+from tomo_daq.analysis.determinacy import determinacy
+from tomo_daq.analysis.figures import metric_figures
 from tomo_daq.errors import Notice
 from tomo_daq.estimation.likelihood import Matrix, Statistics
 from tomo_daq.estimation.result import Fit
 from tomo_daq.models.base import Model
+from tomo_daq.models.homodyne import HomodyneStatistics
+from tomo_daq.models.povm import Povm
+
+log = logging.getLogger(__name__)
+
+FOLLOW_FROM_PHASE_UNIT = ("offset", "drift")
+"""With the phases misread, these checks would name a fault that is not there."""
 
 
 @dataclass(frozen=True)
@@ -17,25 +37,87 @@ class Findings:
     undetermined: frozenset[str] = frozenset()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Assessment:
+    """Two threads may both run the checks, and get the same result. A lock would make each wait instead."""
+
     model: Model
     statistics: Statistics
     fit: Fit
     target: Matrix | None
+    record: Record
+    aligning: bool
+    """In alignment mode the state is meant to change."""
+    _warnings: tuple[Notice, ...] | None = field(default=None, init=False)
+    _undetermined: frozenset[str] | None = field(default=None, init=False)
 
-    @cached_property
+    @property
     def undetermined(self) -> frozenset[str]:
-        return frozenset()
+        if self._undetermined is None:
+            try:
+                known = determinacy(self.model, self.statistics)
+                figures = {} if known.complete else metric_figures(self.model, self.target)
+                self._undetermined = undetermined_figures(known, figures)
+            except Exception:  # The check for `incomplete` fails in the same way, and says so.
+                log.debug("determinacy failed", exc_info=True)
+                self._undetermined = frozenset(metric_figures(self.model, self.target))
+        return self._undetermined
 
-    @cached_property
+    @property
     def warnings(self) -> tuple[Notice, ...]:
-        warnings = self.statistics.warnings()
-        if not self.fit.converged:
-            message = (
-                f"The fit has not converged: after {self.fit.iterations:,} iterations its log-likelihood may "
-                f"be {self.fit.gap:.3g} nats below the maximum. Allow more time or --max-iterations, or a "
-                "larger --gap."
-            )
-            warnings.append(Notice("not_converged", message))
-        return tuple(warnings)
+        if self._warnings is None:
+            found: dict[str, Notice] = {}
+            for code, check in self._checks():
+                if "phase_unit" in found and code in FOLLOW_FROM_PHASE_UNIT:
+                    continue
+                for notice in _guarded(code, check):
+                    found.setdefault(notice.code, notice)
+            self._warnings = tuple(found.values())
+        return self._warnings
+
+    def _checks(self) -> Iterator[tuple[str, Callable[[], Notice | list[Notice] | None]]]:
+        """Causes come before `misfit`, which is their common symptom."""
+        model, statistics, fit = self.model, self.statistics, self.fit
+        sample = cache(self.record.sample)
+        known = cache(lambda: determinacy(model, statistics))
+        goodness = cache(lambda: goodness_of_fit(statistics, fit, known().fixed))
+        yield "not_converged", lambda: _check_convergence(fit)
+        yield "outlier", statistics.warnings
+        if isinstance(statistics, HomodyneStatistics):
+            moments = cache(lambda: Moments.of(statistics.histogram))
+            yield "phase_unit", lambda: check_phase_unit(sample())
+            yield "offset", lambda: check_offset(moments())
+            yield "scale", lambda: check_scale(moments(), statistics.model.efficiency)
+            yield "cutoff", lambda: check_cutoff(statistics, fit.rho, goodness(), sample())
+        # A POVM does not say which outcomes share a setting, so taking them in turn would look like drift.
+        if not self.aligning and not isinstance(model, Povm):
+            yield "drift", lambda: check_drift(model, sample())
+        yield "misfit", lambda: check_misfit(statistics, goodness())
+        yield "incomplete", self._check_incomplete
+
+    def _check_incomplete(self) -> Notice | None:
+        known = determinacy(self.model, self.statistics)
+        names = () if known.complete else metric_figures(self.model, self.target)
+        return check_incomplete(self.model, known, names, self.undetermined)
+
+
+def _check_convergence(fit: Fit) -> Notice | None:
+    if fit.converged:
+        return None
+    return Notice(
+        "not_converged",
+        f"The fit has not converged: after {fit.iterations:,} iterations its log-likelihood may be "
+        f"{fit.gap:.3g} nats below the maximum. Allow more time or --max-iterations, or a larger --gap.",
+    )
+
+
+def _guarded(code: str, check: Callable[[], Notice | list[Notice] | None]) -> list[Notice]:
+    """A check that fails must neither end a live run nor pass for a clean result."""
+    try:
+        with np.errstate(all="ignore"):
+            found = check()
+    except Exception as error:
+        log.debug("the check for %s failed", code, exc_info=True)
+        message = f"The check for `{code}` could not run ({error!r:.200}), so that fault may go unnoticed."
+        return [Notice("unchecked", message)]
+    return [found] if isinstance(found, Notice) else found or []

@@ -1,0 +1,100 @@
+"""A sample of a run's shots, in their order, for the checks that sums over all shots cannot serve.
+
+Shot number n is admitted with probability SIZE / n, and dropped when the run passes a length set by its
+number alone. So about SIZE shots, spread evenly over the run, are held at any time. Which ones depends
+neither on their values nor on how the run was cut into batches.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tomo_daq.estimation.likelihood import Batch, Vector
+from tomo_daq.models.columns import MAX_COUNT
+
+SIZE = 2**15
+MAX_PARTS = 64
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+@lru_cache(maxsize=16)
+def _schedule(stage: int) -> tuple[NDArray[np.int64], Vector]:
+    """The SIZE shots admitted while the run grows e-fold, and the length of run at which each is dropped."""
+    rank = np.arange(SIZE)
+    shot = rank if stage == 0 else (SIZE * np.exp(stage - 1 + rank / SIZE)).astype(np.int64)
+    return shot, np.maximum(shot, SIZE) / ((stage * SIZE + rank + 1) * _GOLDEN % 1)
+
+
+def _stage(shot: int) -> int:
+    return 0 if shot < SIZE else 1 + int(math.log((shot + 1) / SIZE))
+
+
+def _admitted(start: int, stop: int) -> tuple[NDArray[np.int64], Vector]:
+    """Those of the shots from `start` to before `stop` that are held at `stop`, and when they expire."""
+    parts = []
+    for stage in range(_stage(max(start - 1, 0)), _stage(stop) + 1):
+        shot, expiry = _schedule(stage)
+        first, last = shot.searchsorted((start, stop))
+        kept = slice(first, last) if stop <= SIZE else first + np.flatnonzero(expiry[first:last] > stop)
+        parts.append((shot[kept], expiry[kept]))
+    shots, expiries = zip(*parts, strict=True)
+    return np.concatenate(shots), np.concatenate(expiries)
+
+
+def _shots_of_table(table: Batch, count: int, seed: int) -> Batch:
+    """`count` of a table's shots, drawn without replacement, in random order."""
+    cumulative = (table["counts"] if "counts" in table else table["repeats"]).cumsum()
+    drawn = np.random.default_rng(seed).choice(cumulative[-1], count, replace=False)
+    row = cumulative.searchsorted(drawn, "right")
+    if "counts" in table:
+        return dict(zip(("setting", "outcome"), np.divmod(row, table["counts"].shape[-1]), strict=True))
+    return {name: column[row] for name, column in table.items() if name != "repeats"}
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Immutable: adding a batch gives a new record, which shares its arrays with the old."""
+
+    shots: int = 0
+    _parts: tuple[Batch, ...] = ()
+    _rows: int = 0
+    _first_table: Batch | None = None
+    """A table has no order, so one alone says nothing of drift. It is sampled only if more data follow."""
+
+    def plus(self, batch: Batch, shots: int, ordered: bool) -> "Record":
+        """With a checked batch of `shots` shots, which is a table of counts unless it is `ordered`."""
+        if not shots or self.shots + shots >= MAX_COUNT:
+            return self
+        if not ordered and not self.shots:
+            return Record(shots, _first_table=batch)
+        earlier = self if self._first_table is None else Record()._plus(self._first_table, self.shots, False)
+        return earlier._plus(batch, shots, ordered)
+
+    def sample(self) -> Batch:
+        """The held shots as columns, with their numbers in `shot`. Empty if there is only one table."""
+        if not self._parts:
+            return {}
+        joined = {name: np.concatenate([part[name] for part in self._parts]) for name in self._parts[0]}
+        kept = np.flatnonzero(joined["expiry"] > self.shots)
+        return {name: column.take(kept, axis=0) for name, column in joined.items()}
+
+    def _plus(self, batch: Batch, shots: int, ordered: bool) -> "Record":
+        stop = self.shots + shots
+        shot, expiry = _admitted(self.shots, stop)
+        if not len(shot):
+            return Record(stop, self._parts, self._rows)
+        part: dict[str, NDArray[Any]] = {"shot": shot, "expiry": expiry}
+        if ordered:
+            rows = shot - self.shots
+            part |= {name: column[rows] for name, column in batch.items()}
+        else:
+            part |= _shots_of_table(batch, len(shot), seed=self.shots)
+        record = Record(stop, (*self._parts, part), self._rows + len(shot))
+        if record._rows > 2 * SIZE or len(record._parts) > MAX_PARTS:
+            sample = record.sample()
+            return Record(stop, (sample,), len(sample["shot"]))
+        return record

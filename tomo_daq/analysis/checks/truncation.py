@@ -1,0 +1,43 @@
+"""`cutoff`: the Fock space is too small for the data."""
+
+import numpy as np
+
+from tomo_daq.analysis.checks.misfit import Goodness
+from tomo_daq.analysis.cutoff import needed_cutoff
+from tomo_daq.errors import Notice
+from tomo_daq.estimation.likelihood import Batch, Matrix
+from tomo_daq.models.homodyne import MAX_CUTOFF, HomodyneStatistics
+
+LEVEL = 0.005
+CROWDED = 1e-3
+"""The population of the top two levels, or the share of samples beyond the reach of any level."""
+
+
+def check_cutoff(
+    statistics: HomodyneStatistics, rho: Matrix, goodness: Goodness, sample: Batch
+) -> Notice | None:
+    """A full top level is no fault in itself: the fit must also fail, and the data must reach further."""
+    model, histogram = statistics.model, statistics.histogram
+    top = float(rho.diagonal()[-2:].real.sum())
+    if statistics.outliers > max(CROWDED * statistics.shots, 10):
+        needed = needed_cutoff(sample["quadrature"], np.ones(len(sample["quadrature"])), model.efficiency)
+        seen = f"{statistics.outliers / statistics.shots:.1%} of the samples are beyond its reach"
+    elif top > CROWDED and goodness.fails(statistics.shots, LEVEL):
+        needed = needed_cutoff(histogram.grid.quadrature_centres, histogram.counts.sum(0), model.efficiency)
+        seen = f"its top two levels hold {top:.1%} of the state, and the data reach further than the fit"
+    else:
+        return None
+    if needed <= model.cutoff:
+        return None
+    if needed > MAX_CUTOFF:
+        return Notice(
+            "scale",
+            f"The quadratures are larger than any state up to the highest cutoff, {MAX_CUTOFF}, allows. "
+            "Unless those beyond its reach are glitches, give the variance of the vacuum in the data's units "
+            "with --vacuum-variance.",
+        )
+    return Notice(
+        "cutoff",
+        f"Raise the cutoff to about {needed} (--cutoff {needed}, or --cutoff auto). The Fock space is too "
+        f"small: {seen}. If the state cannot be so bright, check --vacuum-variance.",
+    )
