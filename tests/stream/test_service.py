@@ -179,12 +179,12 @@ def test_a_window_of_time_survives_a_restart_and_goes_by_when_shots_were_stored(
 def test_slow_intervals_hold_up_no_estimate_and_say_which_shots_they_are_for(monkeypatch, endpoint, client):
     began, release = threading.Event(), threading.Event()
 
-    def slow(self, confidence):
+    def slow(self, confidence, **options):
         began.set()
         release.wait()
         return replace(self, intervals={"purity": (confidence, self.shots)})
 
-    monkeypatch.setattr(Estimate, "with_intervals", slow, raising=False)
+    monkeypatch.setattr(Estimate, "with_intervals", slow)
     with Sender(endpoint, MODEL, intervals=0.9) as run:
         run.send(**numbered(0, 100))
         assert began.wait(90)
@@ -206,7 +206,9 @@ def test_a_final_estimate_has_its_own_intervals(endpoint):
     with Sender(endpoint, MODEL, target="fock:0") as run:
         run.send(**coherent(0.3, 3000))
     assert not run.estimate().intervals
-    intervals = run.estimate(intervals=True).intervals
+    estimate = run.estimate(intervals=True)
+    intervals = estimate.intervals
+    assert (estimate.confidence, "purity" in estimate.bias) == (0.95, True)
     assert intervals.keys() == expected.keys()
     assert intervals["fidelity"] == pytest.approx(expected["fidelity"], abs=2e-3)
 

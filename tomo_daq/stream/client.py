@@ -47,10 +47,12 @@ class Snapshot:
     covered: int
     """How many of the run's shots had been read for the estimate. With a window, it uses fewer."""
     history: Batch
-    """`shots`, `gap` and each metric, at up to 400 earlier estimates."""
+    """`shots`, `gap` and each metric, at up to 400 estimates. NaN where the data did not fix it."""
     intervals: Mapping[str, tuple[float, float]]
     """The latest live intervals. They hold for the run as it was at `interval_shots` shots."""
     interval_shots: int
+    confidence: float | None
+    """Of the live intervals."""
     final: bool
     """Whether the run has ended and its estimate will not change."""
     serial: str
@@ -178,6 +180,7 @@ def _snapshot(state: State, arrays: Batch) -> Snapshot:
         history=arrays_under("history.", arrays),
         intervals=state.intervals,
         interval_shots=state.interval_shots,
+        confidence=state.confidence,
         final=state.final,
         serial=state.serial,
     )

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+from tomo_daq.analysis.intervals import DEFAULT_RESAMPLES
 from tomo_daq.errors import TomoError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.stream.error_bars import ErrorBars
@@ -37,10 +38,14 @@ KEPT_ENDED_RUNS = 8
 class _Work:
     follower: Follower
     bars: ErrorBars
-    """The live intervals."""
+    """The live intervals. They leave out the bootstrap, which would make them lag far behind."""
     asked_bars: ErrorBars
-    """Those for finished estimates, whose level may be another."""
+    """Those for finished estimates."""
     used: float = field(default_factory=time.monotonic)
+
+    def stop(self) -> None:
+        for part in (self.follower, self.bars, self.asked_bars):
+            part.stop()
 
 
 class Desk:
@@ -59,7 +64,7 @@ class Desk:
             self._store.set_window(run, question.window)
             if run.summary.outcome != "open" and question.run in self._work:
                 # A window fills from the next batch on, and none will come: read the file again.
-                self._work.pop(question.run).follower.stop()
+                self._work.pop(question.run).stop()
         self._waiting.append((peer, question, time.monotonic() + getattr(question, "wait", 0)))
 
     def answers(self) -> Iterator[tuple[bytes, Reply, Batch]]:
@@ -87,7 +92,7 @@ class Desk:
 
     def close(self) -> None:
         for work in self._work.values():
-            work.follower.stop()
+            work.stop()
         end = time.monotonic() + 2
         for work in self._work.values():
             work.follower.join(max(end - time.monotonic(), 0))
@@ -119,8 +124,7 @@ class Desk:
         if result is None or question.intervals is None:
             return result
         try:
-            bars = work.bars if question.intervals == work.follower.confidence else work.asked_bars
-            return bars.finished(result, question.shots, question.intervals)
+            return work.asked_bars.finished(result, question.shots, question.intervals)
         except TomoError as error:
             raise Refused("invalid", str(error)) from None
 
@@ -142,6 +146,7 @@ class Desk:
             estimate=result.findings,
             intervals={} if bars is None else bars.findings.intervals,
             interval_shots=0 if bars is None else bars.covered,
+            confidence=None if bars is None else level,
         )
         return state, result.arrays
 
@@ -158,7 +163,9 @@ class Desk:
                 return None
             follower = Follower(run.path, run.window, self._notify)
             follower.advance(run.summary.shots, run.window)
-            self._work[run_id] = _Work(follower, ErrorBars(self._notify), ErrorBars(self._notify))
+            self._work[run_id] = _Work(
+                follower, ErrorBars(self._notify, 0), ErrorBars(self._notify, DEFAULT_RESAMPLES)
+            )
         self._work[run_id].used = time.monotonic()
         return self._work[run_id]
 
@@ -168,7 +175,7 @@ class Desk:
             run_id for run_id in self._work if run_id not in self._store.open_runs and run_id not in asked
         ]
         for run_id in sorted(ended, key=lambda run_id: self._work[run_id].used)[:-KEPT_ENDED_RUNS]:
-            self._work.pop(run_id).follower.stop()
+            self._work.pop(run_id).stop()
         urgent = {q.run for _, q, _ in self._waiting if isinstance(q, GetEstimate) and q.intervals}
         for run_id, work in self._work.items():
             result, level = work.follower.latest, work.follower.confidence

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from tomo_daq.errors import TomoError
 from tomo_daq.stream.findings import pack
-from tomo_daq.stream.follower import Result
+from tomo_daq.stream.follower import Result, Stopped
 
 log = logging.getLogger(__name__)
 
@@ -19,11 +19,12 @@ REST = 4.0
 class ErrorBars:
     """Works on one result at a time. All calls come from the service's own thread."""
 
-    def __init__(self, notify: Callable[[], None]) -> None:
+    def __init__(self, notify: Callable[[], None], resamples: int) -> None:
         self.latest: Result | None = None
         """The last result that was given intervals."""
         self.failure = ""
-        self._notify = notify
+        self._notify, self._resamples = notify, resamples
+        self._stopping = False
         self._job: tuple[Result, float] | None = None
         self._busy = False
         self._rested = 0.0
@@ -53,6 +54,13 @@ class ErrorBars:
         self._start(result, confidence)
         return None
 
+    def stop(self) -> None:
+        self._stopping = True
+
+    def _check_stop(self, fraction: float) -> None:
+        if self._stopping:
+            raise Stopped
+
     def _is_on(self, result: Result, confidence: float) -> bool:
         return self._job is not None and self._job[0] is result and self._job[1] == confidence
 
@@ -63,12 +71,16 @@ class ErrorBars:
     def _compute(self, result: Result, confidence: float) -> None:
         began = time.monotonic()
         try:
-            estimate = result.estimate.with_intervals(confidence)
+            estimate = result.estimate.with_intervals(
+                confidence, resamples=self._resamples, progress=self._check_stop
+            )
             findings, arrays = pack(estimate)
             self.latest = replace(
                 result, estimate=estimate, findings=findings, arrays={**result.arrays, **arrays}
             )
             self.failure = ""
+        except Stopped:
+            return
         except Exception as error:
             self.failure = f"the intervals cannot be computed: {error or type(error).__name__}"
             log.error("%s", self.failure, exc_info=not isinstance(error, TomoError))

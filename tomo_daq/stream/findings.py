@@ -12,7 +12,16 @@ from tomo_daq.models.registry import parse_model
 from tomo_daq.stream.messages import Findings, RunInfo
 
 HISTORY_POINTS = 400
-_AS_THEY_ARE = ("shots", "log_likelihood", "gap", "converged", "iterations", "evaluations", "window")
+_AS_THEY_ARE = (
+    "shots",
+    "log_likelihood",
+    "gap",
+    "converged",
+    "iterations",
+    "evaluations",
+    "window",
+    "confidence",
+)
 
 
 def pack(estimate: Estimate) -> tuple[Findings, Batch]:
@@ -22,6 +31,7 @@ def pack(estimate: Estimate) -> tuple[Findings, Batch]:
         metrics=dict(estimate.metrics),
         undetermined=tuple(sorted(estimate.undetermined)),
         intervals=dict(estimate.intervals),
+        bias=dict(estimate.bias),
         warnings=estimate.warnings,
         **{name: getattr(estimate, name) for name in _AS_THEY_ARE},
     )
@@ -39,6 +49,7 @@ def unpack(findings: Findings, arrays: Batch, run: RunInfo) -> Estimate:
         warnings=findings.warnings,
         undetermined=findings.undetermined,
         intervals=findings.intervals,
+        bias=findings.bias,
         **{name: getattr(findings, name) for name in _AS_THEY_ARE},
     )
     return estimate.with_warnings(run.warnings + (() if run.outcome == "open" else outcome_warnings(run)))
@@ -67,5 +78,5 @@ class History:
     def arrays(self) -> dict[str, Vector]:
         return {
             f"history.{name}": np.array([point.get(name, math.nan) for point in self._points], float)
-            for name in self._points[-1]
+            for name in dict.fromkeys(name for point in self._points for name in point)
         }

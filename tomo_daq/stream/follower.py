@@ -5,6 +5,7 @@ that is picked up after a restart takes the same path as a live one.
 """
 
 import logging
+import math
 import threading
 import time
 import uuid
@@ -47,8 +48,8 @@ class Result:
     serial: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
 
 
-class _Stopped(Exception):
-    pass
+class Stopped(Exception):
+    """Breaks off a fit that nobody wants any more."""
 
 
 class Follower:
@@ -102,7 +103,7 @@ class Follower:
                 )
             self.confidence = settings.intervals
             self._follow(online)
-        except _Stopped:
+        except Stopped:
             pass
         except Exception as error:
             # The run goes on being stored, and whoever asks for an estimate is told why there is none.
@@ -141,7 +142,8 @@ class Follower:
         estimate = online.update(None if unhurried else budget, self._check_stop)
         settled = unhurried or estimate.converged or time.monotonic() - began < budget / 4
         findings, arrays = pack(estimate)
-        self._history.add(self._covered, {"gap": estimate.gap, **findings.metrics})
+        unfixed = dict.fromkeys(findings.undetermined, math.nan)
+        self._history.add(self._covered, {"gap": estimate.gap, **findings.metrics, **unfixed})
         result = Result(
             estimate, self._covered, window, settled, findings, {**arrays, **self._history.arrays()}
         )
@@ -171,4 +173,4 @@ class Follower:
 
     def _check_stop(self, *progress: object) -> None:
         if self._stopping.is_set():
-            raise _Stopped
+            raise Stopped

@@ -172,6 +172,8 @@ class Findings(BaseModel):
     metrics: dict[str, float]
     undetermined: tuple[str, ...]
     intervals: dict[str, tuple[float, float]]
+    confidence: float | None
+    bias: dict[str, float]
     warnings: tuple[Notice, ...]
 
 
@@ -216,6 +218,7 @@ class State(Reply):
     estimate: Findings | None = None
     intervals: dict[str, tuple[float, float]] = Field(default_factory=dict)
     interval_shots: int = 0
+    confidence: float | None = None
 
 
 Outgoing: TypeAlias = Annotated[Ack | Refusal | Runs | Pending | State, Field(discriminator="type")]
