@@ -45,6 +45,16 @@ def test_an_undetermined_fidelity_is_not_printed(purified):
     result = conditional_state(purified, bright=1, target="ket:01")
     assert not result.determined
     assert "fidelity undetermined" in repr(result)
+    assert "fidelity" not in result.to_dict()
+
+
+def test_intervals_cover_the_truth_and_are_wide_where_nothing_is_known(purified):
+    intervals = conditional_state(purified, bright=1, target="bell:psi+", confidence=0.99).intervals
+    for name, truth in (("probability", 0.6), ("fidelity", 0.925)):
+        low, high = intervals[name]
+        assert truth - 0.04 < low < truth < high < truth + 0.04
+    low, high = conditional_state(purified, bright=1, target="ket:01", confidence=0.95).intervals["fidelity"]
+    assert high - low > 0.2
 
 
 def test_any_group_against_qutip():

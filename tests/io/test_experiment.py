@@ -229,3 +229,10 @@ def test_a_damaged_file_gives_a_model_or_our_error(tmp_path_factory, start, leng
     path.write_bytes(TEXT.encode()[:start] + junk + TEXT.encode()[start + length :])
     with contextlib.suppress(InputError):
         assert isinstance(load_experiment(path), Ions)
+
+
+def test_references_with_their_columns_in_another_order_are_refused(write, tmp_path):
+    with_references(write, "", header="a,b")
+    np.savetxt(tmp_path / "dark.csv", DARK[:, ::-1], fmt="%d", delimiter=",", header="b,a", comments="")
+    with pytest.raises(InputError, match="columns differ in number or order"):
+        load_experiment(tmp_path / "trap.toml")

@@ -1,6 +1,6 @@
 """The state of some ions, given what a detector found of the others."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -30,27 +30,37 @@ class Conditional:
     fidelity: float | None
     undetermined: frozenset[str]
     """Those of "rho", "probability" and "fidelity" that the measurement does not fix."""
+    intervals: Mapping[str, tuple[float, float]]
+    """For the probability and the fidelity to a pure target, if a confidence was given."""
 
     @property
     def determined(self) -> bool:
         """Whether the measurement fixes the fidelity or, where there is no target, the whole state."""
         return ("rho" if self.fidelity is None else "fidelity") not in self.undetermined
 
+    def _figures(self) -> list[tuple[str, float]]:
+        return [
+            ("probability", self.probability),
+            *([] if self.fidelity is None else [("fidelity", self.fidelity)]),
+        ]
+
     def to_dict(self) -> dict[str, Any]:
+        """As JSON values. A figure that is undetermined is left out."""
         return {
             "ions": list(self.ions),
             "rho": complex_json(self.rho),
-            "probability": self.probability,
-            **({} if self.fidelity is None else {"fidelity": self.fidelity}),
+            **{name: value for name, value in self._figures() if name not in self.undetermined},
+            **({"intervals": {k: list(v) for k, v in self.intervals.items()}} if self.intervals else {}),
             "undetermined": sorted(self.undetermined),
         }
 
     def __repr__(self) -> str:
         partly = ", which the measurement fixes only in part" if "rho" in self.undetermined else ""
         lines = [f"Conditional state of ions {', '.join(map(str, self.ions))}{partly}"]
-        for name, value in (("probability", self.probability), ("fidelity", self.fidelity)):
-            if value is not None:
-                lines.append(f"  {name} " + ("undetermined" if name in self.undetermined else f"{value:.4f}"))
+        for name, value in self._figures():
+            lines.append(f"  {name} " + ("undetermined" if name in self.undetermined else f"{value:.4f}"))
+            if name in self.intervals:
+                lines[-1] += ", between {:.4f} and {:.4f}".format(*self.intervals[name])
         return "\n".join(lines)
 
 
@@ -60,12 +70,14 @@ def conditional_state(
     detector: int = 0,
     bright: int | Collection[int],
     target: str | ArrayLike | None = None,
+    confidence: float | None = None,
 ) -> Conditional:
     """The state of all other ions, given that `bright` of the detector's ions are bright before any pulse.
 
     With Q the projector on that result, or on any of several, it is Tr_detector(Q rho) / Tr(Q rho). The
     condition is on the ions and not on a threshold, so errors of readout do not lower the fidelity.
-    An estimate that came over the stream is taken to have shots in all of its model's settings.
+    With a `confidence`, likelihood-ratio intervals are added. An estimate that came over the stream cannot
+    give those, and is taken to have shots in all of its model's settings.
     """
     model = estimate.model
     if not isinstance(model, Ions):
@@ -98,17 +110,23 @@ def conditional_state(
 
     known = determinacy(model, estimate.statistics)
 
-    def fixed(observable: ArrayLike) -> bool:
+    def embedded(observable: ArrayLike) -> Matrix:
         whole = np.zeros_like(estimate.rho)
         whole[blocks] = observable
-        return known.fixes(whole)
+        return whole
 
     # An observable with no structure is fixed only if every one is.
     generic = np.random.default_rng(0).normal(size=(*rho.shape, 2)) @ [1, 1j]
-    found = {"probability": fixed(np.eye(len(rho))), "rho": fixed(generic + generic.conj().T)}
-    value = None
+    condition = embedded(np.eye(len(rho)))
+    fixed = {"probability": known.fixes(condition), "rho": known.fixes(embedded(generic + generic.conj().T))}
+    value, intervals = None, {}
+    if confidence is not None:
+        intervals["probability"] = estimate.interval(condition, confidence)
     if target is not None:
         state = density_matrix(target_state(target, Pauli(qubits=len(others))))
-        value = fidelity(rho, state)
-        found["fidelity"] = found["probability"] and (fixed(state) if is_pure(state) else found["rho"])
-    return Conditional(others, rho, probability, value, frozenset(name for name in found if not found[name]))
+        value, pure = fidelity(rho, state), is_pure(state)
+        fixed["fidelity"] = fixed["probability"] and (known.fixes(embedded(state)) if pure else fixed["rho"])
+        if confidence is not None and pure:
+            intervals["fidelity"] = estimate.interval(embedded(state), confidence, given=condition)
+    undetermined = frozenset(name for name in fixed if not fixed[name])
+    return Conditional(others, rho, probability, value, undetermined, intervals)

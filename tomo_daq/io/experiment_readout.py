@@ -62,25 +62,41 @@ def _calibrate(
     if not isinstance(partly, list | tuple) or not isinstance(histograms, bool):
         raise InputError("partly_bright is a list of files, and histograms is true or false")
 
-    def run(key: str, name: Any) -> NDArray[np.int64]:
-        path = file_path(key, name, folder)
-        return _read_reference(path, fields.get("column"), histograms, detector, detectors)
-
+    files = [
+        ("dark", fields["dark"]),
+        *(("partly_bright", name) for name in partly),
+        ("bright", fields["bright"]),
+    ]
+    tables = [open_table(file_path(key, name, folder), TableFormat(), lambda _: False) for key, name in files]
+    runs = [_read_reference(table, fields.get("column"), histograms, detector, detectors) for table in tables]
+    if not isinstance(fields.get("column"), str):
+        _require_same_columns(tables)
     return calibrate_readout(
-        dark=run("dark", fields["dark"]),
-        bright=run("bright", fields["bright"]),
-        partly_bright=[run("partly_bright", name) for name in partly],
+        dark=runs[0],
+        bright=runs[-1],
+        partly_bright=runs[1:-1],
         kind=fields.get("kind", "decay"),
         ions=fields.get("reference_ions", ions),
         histograms=histograms,
     )
 
 
+def _require_same_columns(tables: Sequence[Table]) -> None:
+    """Columns that are chosen by position must stand in the same place in every file."""
+    first = list(tables[0].names)
+    for table in tables[1:]:
+        names = list(table.names)
+        if len(names) != len(first) or (names != first and sorted(names) == sorted(first)):
+            raise InputError(
+                f"{table.place}: the columns differ in number or order from those of {tables[0].path}; "
+                "make them agree, or give `column` by name"
+            )
+
+
 def _read_reference(
-    path: Path, column: Any, histograms: bool, detector: int, detectors: int
+    table: Table, column: Any, histograms: bool, detector: int, detectors: int
 ) -> NDArray[np.int64]:
     """One detector's counts, or its shots for each count. A histogram may start with a column of counts."""
-    table = open_table(path, TableFormat(), lambda name: False)
     width = len(table.names)
     first = int(histograms and width > 1)
     if column is not None:

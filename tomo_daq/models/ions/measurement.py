@@ -38,6 +38,10 @@ class ProductSettings:
             _, first, leaves = np.unique(keys, axis=0, return_index=True, return_inverse=True)
             self.levels.append((self.leaves[first], maps[first]))
             self.leaves = leaves.ravel()
+        self._children = [
+            sparse.csr_array((np.ones(len(parents), dtype=complex), (parents, np.arange(len(parents)))))
+            for parents, _ in self.levels
+        ]
         self._by_ion = np.arange(2 * self.ions).reshape(2, -1).T.ravel()
 
     @property
@@ -58,9 +62,10 @@ class ProductSettings:
     def operator(self, weights: Vector) -> Matrix:
         state: NDArray[Any] = np.zeros((len(self.levels[-1][0]), weights.shape[1]))
         np.add.at(state, self.leaves, weights)
-        for parents, maps in reversed(self.levels):
+        for (_, maps), children in zip(self.levels[::-1], self._children[::-1], strict=True):
             state = maps.conj() @ state.reshape(len(maps), -1, 2).transpose(0, 2, 1)
-            state = np.add.reduceat(state, np.searchsorted(parents, np.arange(parents[-1] + 1)))
+            if children.shape[0] < len(maps):
+                state = children @ state.reshape(len(maps), -1)
         matrix = state.reshape((2,) * 2 * self.ions).transpose(np.argsort(self._by_ion))
         return matrix.reshape(2**self.ions, -1).astype(complex, copy=False)
 

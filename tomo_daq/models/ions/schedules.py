@@ -29,7 +29,7 @@ def parity_scan(
         raise InputError(f"give a list of phases, or a whole number of phases from 1 to {MAX_SETTINGS - 1:,}")
     pulse = Pulse(angle=pi / 2, ions=ions, after=after)
     scan = [
-        Setting(pulses=[pulse.replace(phase=phase)], name=f"phase {phase:.4g}") for phase in values.tolist()
+        Setting(pulses=[pulse.replace(phase=phase)], name=f"{phase:.4g} rad") for phase in values.tolist()
     ]
     return [Setting(name="no pulse"), *scan]
 
