@@ -23,8 +23,8 @@ def purified_state() -> Matrix:
     return np.kron(np.diag([0, 0.3, 0.3, 0]), good) + np.kron(np.diag([0.2, 0, 0, 0.2]), poor)
 
 
-def draw(model: Ions, shots: int) -> Batch:
-    rng = np.random.default_rng(0)
+def draw(model: Ions, shots: int, seed: int = 0) -> Batch:
+    rng = np.random.default_rng(seed)
     probabilities = pattern_probabilities(model, purified_state())
     drawn = rng.choice(probabilities.size, shots, p=probabilities.ravel() / probabilities.sum())
     setting, *bright = np.unravel_index(drawn, probabilities.shape)
@@ -48,10 +48,21 @@ def dense_rrr(model: Ions, batch: Batch) -> tuple[float, int]:
         rho /= rho.trace().real
 
 
+def one_evaluation(model: Ions, shots: int) -> tuple[int, float]:
+    """The distinct outcomes among so many shots, and the seconds to find their probabilities and R."""
+    statistics = model.statistics()
+    for seed in range(10):
+        statistics.add(model.check(draw(model, shots // 10, seed)))
+    measurement, rho = statistics.likelihood().measurement, purified_state()
+    seconds, _ = timed(lambda: measurement.operator(measurement.probabilities(rho)), repeats=51)
+    return len(statistics.table()["repeats"]), seconds
+
+
 def run() -> Iterator[Row]:
     model = purification_experiment(PoissonReadout(bright_mean=BRIGHT, dark_mean=DARK))
     batch = draw(model, SHOTS)
-    ours, estimate = timed(lambda: reconstruct(model, gap=GAP, **batch), repeats=9)
+    setting, photons = batch["setting"], batch["photons"]
+    ours, estimate = timed(lambda: reconstruct(model, gap=GAP, setting=setting, photons=photons), repeats=9)
     theirs, (log_likelihood, iterations) = timed(lambda: dense_rrr(model, batch), repeats=3)
     same = estimate.converged and abs(estimate.log_likelihood - log_likelihood) <= GAP
     yield Row(
@@ -62,14 +73,7 @@ def run() -> Iterator[Row]:
         same and theirs / ours >= 20,
     )
 
-    sizes = []
-    for shots in (10**5, 10**7):
-        statistics = model.statistics()
-        statistics.add(model.check(draw(model, shots)))
-        measurement, rho = statistics.likelihood().measurement, purified_state()
-        seconds, _ = timed(lambda m=measurement, r=rho: m.operator(m.probabilities(r)), repeats=51)
-        sizes.append((len(statistics.table()["repeats"]), seconds))
-    (few, short), (many, long) = sizes
+    (few, short), (many, long) = (one_evaluation(model, shots) for shots in (10**5, 10**7))
     yield Row(
         "Four ions, one evaluation at 1e7 shots against one at 1e5",
         f"{long / short:.1f} times as long, with {many / few:.1f} times the distinct outcomes",
