@@ -92,7 +92,10 @@ def calibrate_readout(
     if worst.p_value < POOR_FIT:
         others = " or ".join(f'"{other}"' for other in KINDS[KINDS.index(kind) + 1 :])
         advice = f"Use the readout kind {others}." if others else "Take longer references."
-        message = f"The {kind} readout is a poor fit to its references, which biases the state. See the {worst}. {advice}"
+        message = (
+            f"The {kind} readout is a poor fit to its references, which biases the state. "
+            f"See the {worst}. {advice}"
+        )
         notices.append(Notice("readout_misfit", message))
     return ReadoutCalibration(readout, fits, tuple(notices))
 
