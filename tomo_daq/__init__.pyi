@@ -21,6 +21,11 @@ from .errors import StreamError as StreamError
 from .errors import TomoError as TomoError
 from .estimation.window import Window as Window
 from .io.experiment import load_experiment as load_experiment
+from .io.homodyne_tables import read_homodyne as read_homodyne
+from .io.ion_tables import read_ion_pulses as read_ion_pulses
+from .io.ion_tables import read_ions as read_ions
+from .io.qubit_tables import read_qubits as read_qubits
+from .io.table import TableFormat as TableFormat
 from .models.homodyne import Homodyne as Homodyne
 from .models.ions import DecayReadout as DecayReadout
 from .models.ions import HistogramReadout as HistogramReadout

@@ -12,7 +12,6 @@ from tomo_daq.errors import InputError
 from tomo_daq.io import array_table
 from tomo_daq.io.homodyne_tables import read_homodyne
 from tomo_daq.io.table import TableFormat
-from tomo_daq.io.tables import read_numbers
 
 STEPS = np.array([0.0, 0.5, 1.0])
 GRID = np.random.default_rng(2).normal(size=(3, 20))
@@ -112,14 +111,14 @@ def test_a_header_that_claims_a_huge_array_takes_no_memory(tmp_path):
         header = {"descr": "<f8", "fortran_order": False, "shape": (10**12,)}
         np.lib.format.write_array_header_1_0(member, header)
     with pytest.raises(InputError, match="over 2 GB"):
-        read_numbers(tmp_path / "a.npz")
+        assert_clean(tmp_path / "a.npz")
 
 
 def test_a_workbook_is_recognised(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as archive:
         archive.writestr("xl/workbook.xml", "<workbook/>")
     with pytest.raises(InputError, match="save the table as CSV"):
-        read_numbers(tmp_path / "a.xlsx")
+        assert_clean(tmp_path / "a.xlsx")
 
 
 def test_qcodes_runs_and_their_exports(tmp_path):

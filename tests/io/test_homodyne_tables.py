@@ -88,6 +88,7 @@ AMBIGUOUS = {
         "could each be the quadrature",
         {"form": {"columns": "phase=phase,quadrature=quadrature"}},
     ),
+    "a histogram": ("phase,x,count\n" + rows("{p},{x},{i}"), "how often", {"form": {"columns": "phase,x,-"}}),
     "title like a row": ("Run 12\n" + rows("{p} {x}"), "line 1.*--skip-lines 1", {"form": {"skip_lines": 1}}),
 }
 

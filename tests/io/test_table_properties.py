@@ -13,7 +13,8 @@ from tomo_daq.errors import InputError
 from tomo_daq.io.homodyne_tables import read_homodyne
 from tomo_daq.io.ion_tables import read_ion_pulses
 from tomo_daq.io.qubit_tables import read_qubits
-from tomo_daq.io.tables import read_numbers
+from tomo_daq.io.table import TableFormat
+from tomo_daq.io.tables import open_table
 from tomo_daq.io.text_table import TextTable
 from tomo_daq.models.ions import PoissonReadout
 
@@ -78,9 +79,10 @@ def test_any_bytes_give_valid_data_or_our_error(path, content):
 
 def outcome(path):
     try:
-        return read_numbers(path)[1].tolist()
+        table = open_table(path, TableFormat(), lambda name: name == "x")
+        return [np.column_stack(piece.columns).tolist() for piece in table.pieces(range(len(table.names)))]
     except InputError as error:
-        return str(error)
+        return str(error).partition("may be cut short")[0]
 
 
 @given(content=CONTENTS)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from tomo_daq.cli.sources import Layout, PhaseUnit, Source, aloud
+from tomo_daq.cli.terminal import say
 from tomo_daq.errors import InputError, Notice
 
 CUTOFF_HELP = "The highest photon number, or auto."
@@ -23,7 +24,11 @@ def parse_cutoff(text: str) -> int | None:
 def with_cutoff(source: Source, cutoff: int | None) -> Source:
     """`source` with this cutoff, or for None with the one that its data need."""
     if cutoff is None:
-        raise InputError("--cutoff auto is not available")
+        from tomo_daq.analysis.cutoff import suggest_cutoff
+
+        efficiency = source.model.model_dump()["efficiency"]
+        cutoff = suggest_cutoff(source.batches("Choosing the cutoff"), efficiency)
+        say(f"Note: --cutoff auto is {cutoff}")
     source.model = source.model.replace(cutoff=cutoff)
     return source
 
@@ -34,7 +39,9 @@ class HomodyneFiles:
     efficiency: Annotated[
         float | None,
         typer.Option(
-            help="Correct for this detection efficiency. Default: 1, or the calibration's.", metavar="E"
+            help="Correct for this detection efficiency. With --calibration it is the optical part only, "
+            "and the measured electronic noise is added.",
+            metavar="E",
         ),
     ] = None
     vacuum_variance: Annotated[

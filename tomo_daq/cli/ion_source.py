@@ -1,23 +1,38 @@
 """Ion data from tables of shots, or from ARTIQ's result files."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from tomo_daq.cli.options import load_target
 from tomo_daq.cli.sources import Layout, PhaseUnit, Source, aloud
 from tomo_daq.cli.terminal import progress
-from tomo_daq.errors import InputError
+from tomo_daq.errors import InputError, Notice
 
 if TYPE_CHECKING:
     from tomo_daq.analysis.conditional import Conditional
     from tomo_daq.analysis.estimate import Estimate
+    from tomo_daq.estimation.likelihood import Batch
     from tomo_daq.models.base import Model
+    from tomo_daq.models.ions import Ions
+
+
+def _are_artiq_results(files: list[Path], layout: Layout) -> bool:
+    """With --columns or --dataset they are read like any other HDF5 file."""
+    from tomo_daq.io.artiq_results import is_artiq_results
+    from tomo_daq.io.shots import distinct_files
+
+    kinds = {path.is_file() and is_artiq_results(path) for path in distinct_files(files)}
+    if layout.columns or layout.dataset:
+        return False
+    if len(kinds) > 1:
+        raise InputError("some of the files are ARTIQ results and others are not; give one kind")
+    return kinds.pop()
 
 
 @dataclass(frozen=True)
@@ -37,6 +52,16 @@ class IonFiles:
         Path | None, typer.Option(help="A TOML description, in place of the options above.", metavar="FILE")
     ] = None
     phase_unit: PhaseUnit = None
+    counts_dataset: Annotated[str, typer.Option(help="ARTIQ: the photon counts.", metavar="NAME")] = (
+        "pmt.counts"
+    )
+    settings_dataset: Annotated[
+        str, typer.Option(help="ARTIQ: their settings, or none if row i is setting i.", metavar="NAME")
+    ] = "pmt.settings"
+    trailing_zeros: Annotated[
+        Literal["keep", "drop"] | None,
+        typer.Option(help="ARTIQ: whether zeros at the end are dark shots or were never filled in."),
+    ] = None
 
     def open(self, files: list[Path], layout: Layout) -> Source:
         needed = {"--ions": self.ions, "--bright-mean": self.bright_mean, "--dark-mean": self.dark_mean}
@@ -45,6 +70,8 @@ class IonFiles:
                 if value is not None:
                     raise InputError(f"{self.experiment} describes the experiment, so leave out {flag}")
             return self._described(files, layout, self.experiment)
+        if _are_artiq_results(files, layout):
+            raise InputError(f"{files[0]}: describe the settings of an ARTIQ run with --experiment FILE.toml")
         if missing := [flag for flag, value in needed.items() if value is None]:
             raise InputError(
                 f"give {' and '.join(missing)}, or describe the ions with --experiment FILE.toml"
@@ -73,6 +100,27 @@ class IonFiles:
             )
         return Source(model, aloud(shots))
 
+    def _artiq(self, files: list[Path], model: "Ions") -> Source:
+        from tomo_daq.io.artiq_results import read_artiq_results
+
+        def read() -> Iterator[tuple["Batch", float]]:
+            messages: dict[str, list[str]] = {}
+            for done, path in enumerate(files, 1):
+                batch, notices = read_artiq_results(
+                    path,
+                    model,
+                    counts=self.counts_dataset,
+                    settings=None if self.settings_dataset.lower() == "none" else self.settings_dataset,
+                    trailing_zeros=self.trailing_zeros,
+                )
+                for notice in notices:
+                    messages.setdefault(notice.code, []).append(notice.message)
+                yield batch, done / len(files)
+            source.warnings.update({code: Notice(code, " ".join(parts)) for code, parts in messages.items()})
+
+        source = Source(model, read)
+        return source
+
     def _described(self, files: list[Path], layout: Layout, path: Path) -> Source:
         from tomo_daq.io.experiment import read_experiment
         from tomo_daq.io.ion_tables import read_ions
@@ -81,7 +129,13 @@ class IonFiles:
         unlisted = (Setting(name="to be found in the files"),)
         experiment = read_experiment(path, unlisted)
         model = experiment.model
-        if model.settings == unlisted:
+        if _are_artiq_results(files, layout):
+            if model.settings == unlisted:
+                raise InputError(
+                    f"{path}: an ARTIQ run needs its settings: give a [schedule] or [[settings]]"
+                )
+            source = self._artiq(files, model)
+        elif model.settings == unlisted:
             fields = {name: getattr(model, name) for name in ("ions", "detectors", "readout", "bright_state")}
             source = self._global_pulses(files, layout, **fields)
         else:

@@ -8,7 +8,7 @@ import typer
 from tomo_daq.cli.homodyne_source import CUTOFF_HELP, HomodyneFiles, parse_cutoff, with_cutoff
 from tomo_daq.cli.ion_source import Condition, IonFiles
 from tomo_daq.cli.options import Output, Solving, load_target
-from tomo_daq.cli.report import report
+from tomo_daq.cli.report import report, with_intervals
 from tomo_daq.cli.sources import Files, Layout, Source
 from tomo_daq.cli.terminal import progress, say
 from tomo_daq.errors import InputError
@@ -19,32 +19,65 @@ if TYPE_CHECKING:
     from tomo_daq.analysis.estimate import Estimate
 
 
-def _fit(source: Source, solving: Solving, target: "str | ArrayLike | None") -> "Estimate":
-    from tomo_daq.analysis.estimator import OnlineEstimator
+Figures = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--figure",
+        help="An interval for this too: populations, population:N or negativity. May be repeated.",
+        metavar="NAME",
+    ),
+]
 
+
+def _fit(
+    source: Source,
+    solving: Solving,
+    output: Output,
+    figures: list[str] | None,
+    stored_target: "str | ArrayLike | None" = None,
+) -> "Estimate":
+    from tomo_daq.analysis.estimator import OnlineEstimator
+    from tomo_daq.analysis.figures import requested_figures
+
+    target = stored_target if output.target is None else load_target(output.target, source.model)
     online = OnlineEstimator(source.model, target=target, **solving.keywords())
+    if figures:
+        requested_figures(figures, source.model, online.target)
     for batch in source.batches():
         online.add(**batch)
     with progress("Fitting") as update:
         estimate = online.update(progress=lambda steps, gap: update(f"{steps:,} iterations, gap {gap:.2g}"))
-    return estimate.with_warnings(source.warnings.values())
+    estimate = estimate.with_warnings(source.warnings.values())
+    return with_intervals(estimate, output.confidence, figures) if figures else estimate
 
 
-def homodyne(files: Files, data: HomodyneFiles, layout: Layout, solving: Solving, output: Output) -> None:
-    """Reconstruct a mode of light from columns of phase and quadrature, or from .trc traces."""
+def homodyne(
+    files: Files,
+    data: HomodyneFiles,
+    layout: Layout,
+    solving: Solving,
+    output: Output,
+    figures: Figures = None,
+) -> None:
+    """A mode of light, from columns of phase and quadrature or from .trc traces."""
     output.spare(files)
-    source = data.open(files, layout)
-    report(_fit(source, solving, load_target(output.target, source.model)), output)
+    report(_fit(data.open(files, layout), solving, output, figures), output)
 
 
 def ions(
-    files: Files, data: IonFiles, layout: Layout, solving: Solving, output: Output, condition: Condition
+    files: Files,
+    data: IonFiles,
+    layout: Layout,
+    solving: Solving,
+    output: Output,
+    condition: Condition,
+    figures: Figures = None,
 ) -> None:
-    """Reconstruct ions from columns of angle, phase and photons, or from ARTIQ result files."""
+    """Ions, from columns of angle, phase and photons or from ARTIQ result files."""
     output.spare(files)
     source = data.open(files, layout)
     conditional = condition.prepare(source.model)
-    report(_fit(source, solving, load_target(output.target, source.model)), output, conditional)
+    report(_fit(source, solving, output, figures), output, conditional)
 
 
 def qubits(
@@ -57,8 +90,9 @@ def qubits(
     layout: Layout,
     solving: Solving,
     output: Output,
+    figures: Figures = None,
 ) -> None:
-    """Reconstruct qubits from counts by Pauli setting, or by projector (H V D A R L)."""
+    """Qubits, from counts by Pauli setting or by projector (H V D A R L)."""
     from tomo_daq.io.qubit_tables import read_qubits
 
     output.spare([file])
@@ -67,7 +101,7 @@ def qubits(
     for note in table.notes:
         say(f"Note: {note}")
     source = Source(table.model, lambda: [({"counts": table.counts}, 1.0)])
-    report(_fit(source, solving, load_target(output.target, source.model)), output)
+    report(_fit(source, solving, output, figures), output)
 
 
 def run(
@@ -81,8 +115,9 @@ def run(
     solving: Solving,
     output: Output,
     condition: Condition,
+    figures: Figures = None,
 ) -> None:
-    """Reconstruct a stored run, with its own model and target unless you give others."""
+    """A stored run, with its own model and target unless you give others."""
     from tomo_daq.io.run_file import RunFile
 
     output.spare([file])
@@ -101,7 +136,6 @@ def run(
         )
         if cutoff is not None:
             source = with_cutoff(source, parse_cutoff(cutoff))
-        target = stored.target if output.target is None else load_target(output.target, source.model)
         conditional = condition.prepare(source.model)
-        estimate = _fit(source, solving, target)
+        estimate = _fit(source, solving, output, figures, stored.target)
     report(estimate, output, conditional)

@@ -1,7 +1,7 @@
 """The end of every command that yields an estimate: intervals, the printed result, and files."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from tomo_daq.cli.options import Output
@@ -10,6 +10,9 @@ from tomo_daq.cli.terminal import plain, progress, say
 if TYPE_CHECKING:
     from tomo_daq.analysis.conditional import Conditional
     from tomo_daq.analysis.estimate import Estimate
+
+SHOWN = 6
+"""The most basis states that the text lists."""
 
 
 def status(estimate: "Estimate") -> str:
@@ -21,13 +24,36 @@ def status(estimate: "Estimate") -> str:
     return ", ".join([*parts, f"gap {estimate.gap:.2g}"])
 
 
+def _state_lines(estimate: "Estimate") -> list[str]:
+    """A small density matrix, or a large one's main populations; nothing unless the data fix all of it."""
+    from tomo_daq.analysis.conversions import basis_labels
+
+    if "purity" in estimate.undetermined:
+        return []
+    labels, populations = basis_labels(estimate.model), estimate.rho.diagonal().real
+    width = max(map(len, labels))
+    if len(labels) <= SHOWN:
+        return ["Density matrix"] + [
+            f"  {label:>{width}}  " + " ".join(f"{z.real: z.3f}{z.imag:+z.3f}i" for z in row)
+            for label, row in zip(labels, estimate.rho, strict=True)
+        ]
+    largest = sorted(populations.argsort()[-SHOWN:])
+    return ["Largest populations"] + [f"  {labels[n]:>{width}}  {populations[n]:z.4f}" for n in largest]
+
+
+def with_intervals(estimate: "Estimate", confidence: float, extra: Sequence[str] = ()) -> "Estimate":
+    """Intervals for the metrics and for the `extra` figures, with progress shown."""
+    figures = [*estimate.metrics, *sorted(estimate.undetermined), *extra] if extra else None
+    with progress("Intervals") as update:
+        return estimate.with_intervals(confidence, figures=figures, progress=lambda share: update("", share))
+
+
 def report(
     estimate: "Estimate", output: Output, conditional: "Callable[[Estimate], Conditional] | None" = None
 ) -> None:
     """Print the estimate on standard output, then write the files that were asked for."""
     if output.intervals and not estimate.intervals:
-        with progress("Intervals"):
-            estimate = estimate.with_intervals(output.confidence)
+        estimate = with_intervals(estimate, output.confidence)
     given = None if conditional is None else conditional(estimate)
     if output.json:
         result = estimate.to_dict() | ({} if given is None else {"conditional": given.to_dict()})
@@ -35,7 +61,10 @@ def report(
         for notice in estimate.warnings:
             say(f"Warning: {notice}")
     else:
-        print(plain(str(estimate) if given is None else f"{estimate}\n{given}"), flush=True)
+        print(
+            plain("\n".join([str(estimate), *_state_lines(estimate), *([str(given)] if given else [])])),
+            flush=True,
+        )
     if output.out is not None:
         from tomo_daq.io.export import export
 

@@ -41,7 +41,8 @@ def progress(title: str, clock: Callable[[], float] = time.monotonic) -> Iterato
             nonlocal last
             if clock() - last >= LOG_SECONDS:
                 last = clock()
-                say(f"{title}{'' if fraction is None else f' {fraction:.0%}'}: {detail}")
+                parts = [] if fraction is None else [f"{fraction:.0%}"]
+                say(f"{title}: {', '.join(filter(None, [*parts, detail]))}")
 
         yield log
         return

@@ -15,6 +15,7 @@ from tomo_daq.io.names import (
     Angles,
     Roles,
     name_and_unit,
+    refuse_weights,
     require_roles,
     unused,
 )
@@ -73,7 +74,10 @@ def _choose(table: Table, form: TableFormat, has_phase: bool) -> tuple[list[int]
             "--phases 0,30,... or --phase-pattern 'name_{phase}deg.npy'"
         )
     require_roles(table, found, roles)
-    return [found[role][0] for role in reversed(roles)], False
+    columns = [found[role][0] for role in reversed(roles)]
+    if not form.columns:
+        refuse_weights(table, columns, "give one shot a row, or leave that column out with --columns")
+    return columns, False
 
 
 def read_homodyne(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.io.array_table import ArrayTable
-from tomo_daq.io.names import Angles, Roles, name_and_unit, require_roles, unused
+from tomo_daq.io.names import Angles, Roles, name_and_unit, refuse_weights, require_roles, unused
 from tomo_daq.io.shots import Paths, Shots, distinct_files
 from tomo_daq.io.table import Piece, Table, TableFormat, listing
 from tomo_daq.io.tables import open_table
@@ -111,7 +111,9 @@ class _Reader:
             )
         require_roles(table, found, roles)
         found = {role: found[role] for role in (*roles, "repeats") if role in found}
+        used = [index for columns in found.values() for index in columns]
         if not self.form.columns:
+            refuse_weights(table, used, "if so call it repeats, or else leave it out with --columns")
             found["photons"] = _photon_order(table, found["photons"])
         if len(found["photons"]) not in self.widths:
             needed = " or ".join(map(str, sorted(set(self.widths))))
@@ -120,7 +122,7 @@ class _Reader:
             )
         for text in [
             *table.notes,
-            *unused(table, [index for columns in found.values() for index in columns]),
+            *unused(table, used),
         ]:
             note(text)
         return table, found

@@ -13,12 +13,12 @@ from tomo_daq.io.table import Piece, Table, listing, quote
 
 RADIANS = {
     **dict.fromkeys(("rad", "rads", "radian", "radians"), 1.0),
-    **dict.fromkeys(("deg", "degs", "degree", "degrees", "°", "o"), math.pi / 180),
+    **dict.fromkeys(("deg", "degs", "degree", "degrees", "°"), math.pi / 180),
     **dict.fromkeys(("pi", "π", "pi rad", "π rad", "units of pi"), math.pi),
     **dict.fromkeys(("turn", "turns", "cycle", "cycles", "2pi", "2π"), math.tau),
     "mrad": 1e-3,
 }
-"""The size of each unit of angle. The ordinal sign, often typed for the degree sign, is normalised to "o"."""
+"""The size of each unit of angle."""
 
 SCALED_UNITS = ("v", "mv", "uv", "μv", "volt", "volts", "snu", "adc", "lsb")
 """Units in which a quadrature does not have vacuum variance 1/2."""
@@ -26,6 +26,7 @@ SCALED_UNITS = ("v", "mv", "uv", "μv", "volt", "volts", "snu", "adc", "lsb")
 LARGEST_BARE_ANGLE = 4 * math.pi + 0.5
 """With no unit given, an angle beyond two turns in radians may well be in degrees."""
 
+_WEIGHTS = re.compile(r"counts?|(n |num )?shots|repe(ats|titions)|occurrences|weights?|probability")
 _PLAIN_UNIT = re.compile(r"[(\[][^\d]+[)\]]|-+|a\.? ?u\.?|arb.*|[mµun]?s|counts?|units?", re.IGNORECASE)
 _UNIT = re.compile(r"(.*?)\s*(?:[(\[{/]|\bin\b|(?=°))\s*(?:in )?(.*?)[)\]}\s]*")
 
@@ -41,7 +42,7 @@ def is_angle_unit(text: str) -> bool:
 
 def name_and_unit(header: str) -> tuple[str, str]:
     """ "LO_Phase (Deg)" as ("lo phase", "deg")."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|_", " ", header[:200])
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|_", " ", header[:200]).replace("\u00ba", "°")
     text = unicodedata.normalize("NFKC", text).casefold().strip(" #'$\\")
     name, unit = match.groups() if (match := _UNIT.fullmatch(text)) else (text, "")
     words = re.findall(r"[^\W\d]+|\d+", name)
@@ -123,6 +124,13 @@ def require_roles(table: Table, found: Mapping[str, Sequence[int]], roles: Seque
             f"with --columns {','.join(roles)} (in the file's order, - for one that is not needed) "
             f"or --columns {','.join(f'{role}=NAME' for role in roles)}"
         )
+
+
+def refuse_weights(table: Table, used: Collection[int], advice: str) -> None:
+    """A column that says how often each row occurred cannot be passed over like a remark."""
+    for index, name in enumerate(table.names):
+        if index not in used and _WEIGHTS.fullmatch(name_and_unit(name)[0]):
+            raise InputError(f"{table.place}: {quote(name)} may say how often each row occurred; {advice}")
 
 
 def unused(table: Table, used: Collection[int]) -> list[str]:

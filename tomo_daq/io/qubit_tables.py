@@ -16,7 +16,7 @@ from tomo_daq.errors import InputError
 from tomo_daq.io.array_files import Array
 from tomo_daq.io.cells import COMMENT
 from tomo_daq.io.count_dictionaries import dictionary_entries
-from tomo_daq.io.names import Roles, require_roles, unused
+from tomo_daq.io.names import Roles, name_and_unit, require_roles, unused
 from tomo_daq.io.qubit_counts import (
     BIT_ORDER_ADVICE,
     BitOrder,
@@ -84,6 +84,16 @@ def _check_thousands(rows: Sequence[Row]) -> None:
                 raise InputError(f"{place}: {cell} may be in thousands; give --decimal point or comma")
 
 
+def _check_exposure(table: TextTable, rows: Sequence[Row]) -> None:
+    for index, name in enumerate(table.names):
+        timed = re.fullmatch(r"(\w+ )?(time|duration|exposure|seconds)", name_and_unit(name)[0])
+        if timed and len({cells[index] for _, cells in rows}) > 1:
+            raise InputError(
+                f"{table.place}: {quote(name)} differs between rows, but all projectors must be counted "
+                "for equally long; if it is not the counting time, leave it out with --columns"
+            )
+
+
 def _list_entries(table: TextTable, rows: list[Row], found: dict[str, list[int]], note: Note) -> list[Entry]:
     """One count a row."""
     require_roles(table, found, ("setting", "counts"))
@@ -148,6 +158,8 @@ def _table_entries(path: Path, form: TableFormat, note: Note) -> list[Entry]:
     if not found and not any(table.names) and len(table.names) == 2:
         found = {"setting": [0], "counts": [1]}
     if "counts" in found and not any(map(outcome_digits, table.names)):
+        if not form.columns and "outcome" not in found:
+            _check_exposure(table, rows)
         return _list_entries(table, rows, found, note)
     if any(table.names):
         require_roles(

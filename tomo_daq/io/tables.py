@@ -1,11 +1,7 @@
 """Open any data file as a table. Its first bytes say what it is, whatever its name."""
 
-import os
 from collections.abc import Callable
 from pathlib import Path
-
-import numpy as np
-from numpy.typing import NDArray
 
 from tomo_daq.errors import InputError
 from tomo_daq.io import array_files
@@ -58,14 +54,3 @@ def open_table(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> T
     if arrays is None:
         return TextTable(path, form, knows)
     return ArrayTable(path, arrays, None if _head(path).startswith(b"SQLite") else form.dataset, knows)
-
-
-def read_numbers(
-    path: str | os.PathLike[str], form: TableFormat | None = None
-) -> tuple[list[str], NDArray[np.float64]]:
-    """The names (empty if there is no header) and the (rows, columns) values of a table of numbers."""
-    table = open_table(Path(path), form or TableFormat(), lambda name: False)
-    pieces = [np.column_stack(piece.columns) for piece in table.pieces(range(len(table.names)))]
-    if not pieces:
-        raise InputError(f"{path}: there are no rows of data in this file")
-    return list(table.names), np.concatenate(pieces)
