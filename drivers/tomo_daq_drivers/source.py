@@ -1,6 +1,8 @@
 """What every instrument that produces shots has in common."""
 
+import math
 import threading
+import time
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any, Protocol, Unpack
@@ -56,7 +58,8 @@ class ShotSource(Instrument):
     def __init__(self, name: str, **kwargs: Unpack[InstrumentBaseKWArgs]) -> None:
         self._busy = threading.Lock()
         self._stop = threading.Event()
-        self._thread: threading.Thread | None = None
+        self._ended = threading.Event()
+        self._ended.set()
         self._failure: Exception | None = None
         self.last_recording = Recording()
         """What the latest `acquire` took, also if it ended in an error."""
@@ -102,16 +105,18 @@ class ShotSource(Instrument):
         """Stream in the background until `stop`, a fault, or `shots` shots."""
         self._claim(shots)
         self._failure = None
-        self._thread = threading.Thread(
+        self._ended.clear()
+        threading.Thread(
             target=self._run_in_background, args=(sink, shots), name=self.name, daemon=True
-        )
-        self._thread.start()
+        ).start()
 
     def wait(self, timeout: float | None = None) -> bool:
         """Whether the background stream ended within `timeout` seconds. Raises the fault that ended it."""
-        if self._thread is not None:
-            self._thread.join(timeout)
-            if self._thread.is_alive():
+        # Not Thread.join, which Ctrl-C leaves believing that the thread has ended. The wait is in slices
+        # because Windows cannot interrupt one.
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        while not self._ended.wait(min(0.2, deadline - time.monotonic())):
+            if time.monotonic() >= deadline:
                 return False
         failure, self._failure = self._failure, None
         if failure is not None:
@@ -125,10 +130,9 @@ class ShotSource(Instrument):
 
     def close(self) -> None:
         # QCoDeS strips the attributes on closing, and may close twice.
-        thread = self.__dict__.get("_thread")
-        if thread is not None:
+        if "_ended" in self.__dict__:
             self._stop.set()
-            thread.join()
+            self._ended.wait()
         super().close()
 
     def _claim(self, shots: int | None) -> None:
@@ -150,3 +154,5 @@ class ShotSource(Instrument):
         except Exception as error:  # noqa: BLE001 - raised again in the user's thread by wait()
             self._failure = error
             self.log.error("acquisition ended: %s", error)
+        finally:
+            self._ended.set()
