@@ -5,8 +5,6 @@ import numpy as np
 from tomo_daq.estimation.likelihood import Matrix, Vector
 from tomo_daq.estimation.scaling import Scaling
 
-LENGTH = 12
-
 
 def _flat(matrix: Matrix) -> Vector:
     return matrix.reshape(-1).view(np.float64)
@@ -20,10 +18,11 @@ class StepMemory:
     """
 
     def __init__(self, dimension: int) -> None:
-        self._steps = np.zeros((LENGTH, 2 * dimension**2))
-        self._falls = np.zeros((LENGTH, 2 * dimension**2))
-        self._products = np.zeros(LENGTH)
-        self._inverse = np.zeros((LENGTH, LENGTH))
+        length = 24 if dimension <= 64 else 8  # For large states, reading the memory is itself the cost.
+        self._steps = np.zeros((length, 2 * dimension**2))
+        self._falls = np.zeros((length, 2 * dimension**2))
+        self._products = np.zeros(length)
+        self._inverse = np.zeros((length, length))
         self._slot = 0
         self._newest: tuple[Matrix, float] | None = None
 
@@ -41,7 +40,7 @@ class StepMemory:
         self._inverse[:, slot] = self._inverse @ (self._steps @ y) / -product
         self._inverse[slot, slot] = 1 / product
         self._steps[slot], self._falls[slot], self._products[slot] = s, y, product
-        self._slot, self._newest = (slot + 1) % LENGTH, (fall, product)
+        self._slot, self._newest = (slot + 1) % len(self._steps), (fall, product)
 
     def direction(self, gradient: Matrix, scaling: Scaling) -> Matrix:
         if self._newest is None:
