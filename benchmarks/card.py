@@ -75,11 +75,12 @@ def run() -> Iterator[Row]:
         triggers = replay.buffers * records
         assert estimate.shots == triggers - card.unphased_shots()
         rate = triggers / seconds
+        share = rate * converting / (len(made) * records)
         yield Row(
-            f"Card buffers (256 samples, two channels, scanned phase) to live estimates, {triggers:.2g} triggers",
-            f"{rate:.2g} triggers/s; {rate * converting / (len(made) * records):.2f} of the rate of converting "
-            f"the buffers to float32; {sum(when < start + seconds for when in live)} estimates in "
-            f"{seconds:.1f} s; fidelity {estimate.metrics['fidelity']:.3f}",
+            f"Card buffers (256 samples, two channels, scanned) to live estimates, {triggers:.2g} triggers",
+            f"{rate:.2g} triggers/s; {share:.2f} of the rate of converting the buffers to float32; "
+            f"{sum(when < start + seconds for when in live)} estimates in {seconds:.1f} s; "
+            f"fidelity {estimate.metrics['fidelity']:.3f}",
             "1e6 triggers/s",
             rate >= 1e6,
         )

@@ -46,9 +46,9 @@ def _rate(traces: Traces, calibration: HomodyneCalibration) -> Row:
         reducer.add(traces)
         reducer.take(0.0)
 
-    # In turns, so that a busy moment slows both.
+    # In turns, and the best of each, so that a busy moment decides nothing.
     pairs = [(timed(lambda: traces.codes.astype(np.float32), 5)[0], timed(reduce, 5)[0]) for _ in range(15)]
-    converting, reducing = np.median(pairs, axis=0)
+    converting, reducing = np.min(pairs, axis=0)
     ratio = converting / reducing
     return Row(
         f"Codes to quadratures with sub-sample shifts and clipping check, {len(traces):,} x {traces.samples} "

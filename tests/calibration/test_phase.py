@@ -62,3 +62,10 @@ def test_a_block_within_the_fly_back_is_warned_of():
     times, watch = np.linspace(0, 1, 4000), ScanWatch()
     assert not watch.notices(recover_phases(np.cos(20 * times), times))
     assert [n.code for n in watch.notices(recover_phases(np.cos(-90 * times), times))] == ["scan_speed"]
+
+
+def test_a_short_block_within_the_fly_back_is_left_out():
+    times, watch = np.linspace(0, 1, 4000), ScanWatch()
+    watch.notices(recover_phases(np.cos(20 * times), times))
+    with pytest.raises(FringeError, match="fly-back"):
+        watch.notices(recover_phases(np.cos(-200 * times[:400]), times[:400]))

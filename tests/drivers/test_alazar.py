@@ -1,5 +1,6 @@
 import gc
 import itertools
+import threading
 from contextlib import closing
 
 import numpy as np
@@ -103,3 +104,25 @@ def test_a_missing_card_is_explained_and_frees_the_names(tmp_path):
     with SimulatedAlazar("bench", state="vacuum"), closing(AlazarHomodyne("card", api="bench.api")) as card:
         assert card.IDN()["model"] == "ATS9360"
     assert not Instrument.exist("card_card")
+
+
+def test_stopping_within_a_fringe_is_counted_but_is_no_fault(pair):
+    bench, card = pair
+    card.records_per_buffer(100)
+    waiting, release = threading.Event(), threading.Event()
+    fill, sink = bench.api.fill, Script()
+
+    def hold_the_second_block(memory):
+        if sink.batches:
+            waiting.set()
+            release.wait()
+        fill(memory)
+
+    bench.api.fill = hold_the_second_block
+    card.start(sink)
+    assert waiting.wait(60)
+    card._stop.set()
+    release.set()
+    card.stop()
+    assert len(sink.columns()["phase"]) + card.unphased_shots() == 2100
+    assert not sink.warnings

@@ -85,11 +85,15 @@ class ScanWatch:
     """What only several blocks together reveal about a scan."""
 
     def __init__(self) -> None:
-        self._blocks = self._breaks = self._turns = 0
+        self._blocks = self._longest = self._breaks = self._turns = 0
         self._hurried = 0.0
         self._slowest, self._fastest = np.inf, 0.0
 
     def notices(self, scan: Scan) -> list[Notice]:
+        """Raises `FringeError` for a block that was cut so short that it may hold only the fly-back."""
+        self._longest = max(self._longest, len(scan.phases))
+        if len(scan.phases) < self._longest / 2 and scan.speed > 2 * self._slowest:
+            raise FringeError("a short block fell within the scan's fly-back")
         self._blocks += 1
         noisy = scan.noise > 0.03
         self._hurried += 0 if noisy else scan.hurried

@@ -20,12 +20,16 @@ _PLACES = "a .trc file, a folder of them or a quoted pattern; may be repeated"
 
 
 def calibrate(
-    vacuum: Annotated[list[Path], typer.Option(help=f"Traces with the signal blocked: {_PLACES}.")],
+    vacuum: Annotated[
+        list[Path], typer.Option(metavar="PATH", help=f"Traces with the signal blocked: {_PLACES}.")
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The calibration file to write (JSON).")],
     dark: Annotated[
-        list[Path] | None, typer.Option(help="Traces with the local oscillator blocked too.")
+        list[Path] | None, typer.Option(metavar="PATH", help="Traces with the local oscillator blocked too.")
     ] = None,
-    signal: Annotated[list[Path] | None, typer.Option(help="Traces in which to find the mode.")] = None,
+    signal: Annotated[
+        list[Path] | None, typer.Option(metavar="PATH", help="Traces in which to find the mode.")
+    ] = None,
     mode: Annotated[
         str,
         typer.Option(
@@ -36,7 +40,9 @@ def calibrate(
     channel: Annotated[
         str | None, typer.Option(help="The detector's, such as C1, if there are several.")
     ] = None,
-    efficiency: Annotated[float, typer.Option(help="Optical only: electronic noise is measured.")] = 1.0,
+    efficiency: Annotated[
+        float, typer.Option(metavar="E", help="Optical only: electronic noise is measured.")
+    ] = 1.0,
     phase_offset: Annotated[float, typer.Option(help="Radians to add to every phase.")] = 0.0,
     phase_sign: Annotated[int, typer.Option(help="-1 if the phase falls along the ramp or setting.")] = 1,
 ) -> None:

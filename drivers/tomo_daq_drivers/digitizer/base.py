@@ -69,7 +69,7 @@ class HomodyneDigitizer(DigitizerSettings):
                 self._repeat_vacuum()
 
     def _run(self, sink: Sink, shots: int | None, stop: threading.Event) -> None:
-        run = Run(self, sink, shots)
+        run = Run(self, sink, shots, stop)
         phases = self.phases() if self.phase_mode() == "stepped" else [None]
         scanned = phases[0] is None
         interval = self.vacuum_interval() or math.inf

@@ -1,5 +1,6 @@
 """One run of a digitizer: traces in, batches and warnings out, and the figures that it reports."""
 
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,8 +18,10 @@ _PATIENCE = 3
 
 
 class Run:
-    def __init__(self, device: DigitizerSettings, sink: Sink, shots: int | None) -> None:
-        self._device, self._sink, self._wanted = device, sink, shots
+    def __init__(
+        self, device: DigitizerSettings, sink: Sink, shots: int | None, stop: threading.Event
+    ) -> None:
+        self._device, self._sink, self._wanted, self._stop = device, sink, shots, stop
         calibration = device.calibration
         self._efficiency = calibration.efficiency
         self._reducer = Reducer(calibration, sink.warn, device.max_clipped())
@@ -76,6 +79,8 @@ class Run:
         try:
             batch = self._reducer.take(self._phase)
         except FringeError as error:
+            if self._stop.is_set() and self._sent and pending < self._device.shots_per_block.cache():
+                return  # Stopping left less than a fringe, which `unphased_shots` counts.
             self._failures += 1
             self._lost += pending
             self._sink.warn("phase_lost", f"{self._lost} shots were left out for want of a phase: {error}")
