@@ -41,7 +41,7 @@ def accelerated_states(likelihood: Likelihood) -> list[Matrix]:
 def iterations_within(states: list[Matrix]) -> list[int]:
     """For each tolerance, the iteration from which every element stays that close to the final matrix.
 
-    Each method is compared with its own limit, since an incomplete measurement has many equally likely states.
+    Each method is compared with its own limit, since an incomplete measurement has many maxima.
     """
     distances = np.array([np.abs(rho - states[-1]).max() for rho in states])
     return [int(np.flatnonzero(distances >= tolerance)[-1]) + 1 for tolerance in TOLERANCES]

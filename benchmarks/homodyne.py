@@ -92,8 +92,8 @@ def against_binned(folder: Path) -> Iterator[Row]:
         slow, baseline = timed(lambda stop=their_stop: cold_binned_rrr(model, batch, **stop), REPEATS)
         yield Row(
             f"GKP data of Konno et al. to within {ACCURACY} nats, against binned RrhoR, {rule}",
-            f"{slow / fast:.1f} times ({1e3 * fast:.1f} ms, {estimate.iterations} steps; {1e3 * slow:.1f} ms, "
-            f"{baseline.iterations} steps)",
+            f"{slow / fast:.1f} times ({1e3 * fast:.1f} ms, {estimate.iterations} steps; "
+            f"{1e3 * slow:.1f} ms, {baseline.iterations} steps)",
             "5 times",
             slow / fast >= 5 and min(likelihood(estimate.rho), likelihood(baseline.rho)) > level,
         )

@@ -43,7 +43,7 @@ def warm_against_cold(work: str, source: workloads.Source, shots: int) -> Iterat
         warm = float(np.median(seconds))
         yield Row(
             f"Time of that update, {work}",
-            f"{warm / solving:.2f} of a cold fit of the histogram, {warm / whole:.2f} of one with its binning "
+            f"{warm / solving:.2f} of a cold fit of the histogram, {warm / whole:.2f} of one with binning "
             f"({1e3 * warm:.1f} ms; {1e3 * solving:.0f} ms; {1e3 * whole:.0f} ms)",
             "0.2",
             warm / solving <= 0.2,

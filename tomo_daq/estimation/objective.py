@@ -132,7 +132,7 @@ class Point:
         return self._gap
 
     def within(self, gap: float) -> bool:
-        """Whether `self.gap` is at most `gap`. A Cholesky factorisation says no much sooner than eigenvalues."""
+        """Whether `self.gap` is at most `gap`. Cholesky says no much sooner than eigenvalues do."""
         allowed = (gap / self.objective.shots + 1e-15) * self.objective.identity
         return is_positive(allowed - self.excess) and self.gap <= gap
 

@@ -24,7 +24,7 @@ class Scaling(Protocol):
     def __call__(self, gradient: Matrix) -> Matrix: ...
 
     def size(self, fall: Matrix, product: float) -> float:
-        """The factor that fits this guess to a step s over which the gradient fell by y; `product` is s . y."""
+        """The factor that fits this guess to a step s on which the gradient fell by y, given s . y."""
 
 
 class Frame:
@@ -102,7 +102,7 @@ class NewtonScaling:
 
 
 def _second_moments(curvature: Matrix, basis: Matrix, columns: Matrix) -> tuple[Matrix, Matrix]:
-    """With Y = basis^dagger P columns, the weighted sums over outcomes of Y_ij conj(Y_kl) and of Y_ij Y_kl."""
+    """With Y = basis^dagger P columns, the weighted sums of Y_ij conj(Y_kl) and of Y_ij Y_kl."""
     d, rank = columns.shape
     half = (columns.T @ curvature.reshape(d, d, -1)).reshape(d, -1)
     half = (basis.conj().T @ half).reshape(d * rank, d, d)

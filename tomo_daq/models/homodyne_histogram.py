@@ -96,7 +96,7 @@ class Histogram:
         self.offsets += other.offsets
 
     def folded(self) -> "Rows":
-        """The occupied phase bins of half a turn, since (phase + pi, x) is the same outcome as (phase, -x)."""
+        """The occupied phase bins of half a turn: (phase + pi, x) is the same outcome as (phase, -x)."""
         half = self.grid.phases // 2
         counts = self.counts[:half] + self.counts[half:, ::-1]
         shots = counts.sum(axis=1)
