@@ -68,7 +68,9 @@ class Objective:
         return self._curved.curvature(selected.spread(weights) if isinstance(selected, Selected) else weights)
 
     def inward(self, rho: Matrix) -> Matrix:
-        return rho if self._whitening is None else _congruent(np.linalg.pinv(self._whitening), rho)
+        if self._whitening is None:
+            return rho
+        return _congruent(np.linalg.pinv(self._whitening).astype(np.complex128), rho)
 
     def outward(self, rho: Matrix) -> Matrix:
         return _normalised(rho) if self._whitening is None else _congruent(self._whitening, rho)

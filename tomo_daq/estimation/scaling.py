@@ -104,8 +104,8 @@ class NewtonScaling:
 def _second_moments(curvature: Matrix, basis: Matrix, columns: Matrix) -> tuple[Matrix, Matrix]:
     """With Y = basis^dagger P columns, the weighted sums of Y_ij conj(Y_kl) and of Y_ij Y_kl."""
     d, rank = columns.shape
-    half = (columns.T @ curvature.reshape(d, d, -1)).reshape(d, -1)
-    half = (basis.conj().T @ half).reshape(d * rank, d, d)
+    narrowed = (columns.T @ curvature.reshape(d, d, -1)).reshape(d, -1)
+    half = (basis.conj().T @ narrowed).reshape(d * rank, d, d)
     mixed = basis.T @ (half.reshape(-1, d) @ columns.conj()).reshape(-1, d, rank)
     plain = basis.conj().T @ (half.transpose(0, 2, 1).reshape(-1, d) @ columns).reshape(-1, d, rank)
     return mixed.reshape(d, rank, d, rank), plain.reshape(d, rank, d, rank)

@@ -134,9 +134,10 @@ class HomodyneStatistics:
     def overview(self, rho: Matrix) -> dict[str, NDArray[Any]]:
         """`histogram` at [phase, quadrature], with `phase_edges` and `quadrature_edges`."""
         grid, counts = self.histogram.grid, self.histogram.counts
-        occupied = np.flatnonzero(counts.any(axis=0) | counts.any(axis=0)[::-1])
+        marginal = counts.sum(axis=0)
+        occupied = np.flatnonzero(marginal + marginal[::-1])
         first = int(occupied[0])
-        columns = np.arange(first, grid.quadratures - first, len(occupied) // 100 + 1)
+        columns = np.arange(first, grid.quadratures - first, (grid.quadratures - 2 * first) // 100 + 1)
         rows = np.arange(0, grid.phases, grid.phases // 64 if grid.phases % 64 == 0 else grid.phases // 32)
         inner = np.add.reduceat(counts, rows)[:, : grid.quadratures - first]
         return {

@@ -30,7 +30,7 @@ class Povm(CountModel):
     operators: ComplexArray
 
     def __init__(self, operators: Any = None, **fields: Any) -> None:
-        super().__init__(operators=operators, **fields)
+        super().__init__(**fields | {"operators": operators})
 
     @field_validator("operators")
     @classmethod
