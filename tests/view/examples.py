@@ -1,6 +1,5 @@
 """Estimates of each kind, of states with no symmetry that would hide a mirrored picture."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -73,7 +72,3 @@ KINDS = [homodyne, ions_scanned, ions_resolved, pauli, povm]
 def made_up(model, rho, **parts):
     fit = {"log_likelihood": -1.0, "gap": 0.01, "converged": True, "iterations": 1, "evaluations": 1}
     return Estimate.assemble(**fit | {"model": model, "rho": density_matrix(rho), "shots": 1000} | parts)
-
-
-def with_intervals(estimate, **intervals):
-    return replace(estimate, intervals=intervals)

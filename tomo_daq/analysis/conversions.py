@@ -54,7 +54,7 @@ def to_qutip(estimate: "Estimate") -> "qutip.Qobj":
 def to_xarray(estimate: "Estimate") -> "xarray.Dataset":
     """The state and all that is known of it. A figure that the data do not fix is NaN.
 
-    Each figure is a variable, with `<figure>_interval` beside it. The attributes `model`, `warnings`,
+    Each metric is a variable, and `intervals` is at [figure, bound]. The attributes `model`, `warnings`,
     `undetermined` and `window` are JSON text.
     """
     import xarray
@@ -71,11 +71,12 @@ def to_xarray(estimate: "Estimate") -> "xarray.Dataset":
         variables["wigner"] = (("p", "x"), wigner(rho, axis))
     for name in ("shots", "log_likelihood", "gap", "converged", "iterations"):
         variables[name] = getattr(estimate, name)
-    for name, value in estimate.metrics.items():
-        variables[name] = math.nan if name in estimate.undetermined else value
-    for name, interval in estimate.intervals.items():
-        coordinates["bound"] = ["low", "high"]
-        variables[f"{name}_interval"] = ("bound", np.array(interval))
+    variables |= estimate.metrics | dict.fromkeys(sorted(estimate.undetermined), math.nan)
+    if estimate.intervals:
+        coordinates |= {"figure": list(estimate.intervals), "bound": ["low", "high"]}
+        variables["intervals"] = (("figure", "bound"), np.array(list(estimate.intervals.values())))
+        variables["bias"] = ("figure", [estimate.bias.get(name, math.nan) for name in estimate.intervals])
+        variables["confidence"] = estimate.confidence or math.nan
     attributes = {
         "model": estimate.model.model_dump(mode="json"),
         "warnings": [asdict(notice) for notice in estimate.warnings],

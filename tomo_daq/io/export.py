@@ -55,8 +55,12 @@ def _write_npz(dataset: "xarray.Dataset", file: io.BytesIO) -> None:
 def _write_mat(dataset: "xarray.Dataset", file: io.BytesIO) -> None:
     from scipy.io import savemat
 
-    # MATLAB's arithmetic with an integer rounds the result.
-    arrays = {k: v.astype(float) if v.dtype.kind == "i" else v for k, v in _flat(dataset).items()}
+    arrays = _flat(dataset)
+    for name, array in arrays.items():
+        if array.dtype.kind == "i":  # MATLAB's arithmetic with an integer rounds the result
+            arrays[name] = array.astype(float)
+        elif array.dtype.kind == "U" and array.ndim:  # a cell array, where a char matrix would be padded
+            arrays[name] = array.astype(object)
     savemat(file, arrays, do_compression=True, oned_as="column")
 
 

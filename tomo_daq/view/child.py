@@ -1,11 +1,10 @@
-"""The process behind `live_view`. It ends with its parent."""
+"""The process behind `live_view`."""
 
-import json
 import os
 import sys
-import threading
 
 from tomo_daq.errors import TomoError
+from tomo_daq.stream.process import report_failure, report_ready
 from tomo_daq.view.server import ViewServer
 
 
@@ -13,13 +12,12 @@ def main(endpoint: str, port: str, keys: str) -> None:
     try:
         server = ViewServer(endpoint, port=int(port), keys=keys or None)
     except TomoError as error:
-        print(json.dumps({"error": str(error)}), flush=True)
+        report_failure(error)
         return
-    threading.Thread(target=server.run, daemon=True).start()
-    print(json.dumps({"url": server.url}), flush=True)
-    os.read(0, 1)
+    # The view holds nothing that needs saving, so it need not wait for a request to end.
+    report_ready(lambda: os._exit(0), url=server.url)
+    server.run()
 
 
 if __name__ == "__main__":
     main(*sys.argv[1:])
-    os._exit(0)

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from tomo_daq.errors import InputError, StreamError
+from tomo_daq.errors import InputError, Notice, StreamError
 from tomo_daq.stream import Client, RunInfo, Snapshot
 from tomo_daq.view.frames import Status, contents, rate_reading, status
 
-FRESH_SECONDS = 0.05
+FRESH_SECONDS = 0.03
 """Pages that ask within this time share one answer from the service."""
 LIST_SECONDS = 0.4
 """The same for the list of runs, and for the finding that the service is silent."""
@@ -36,7 +36,7 @@ class _Section:
 
 @dataclass(frozen=True)
 class _Seen:
-    time: float
+    until: float
     snapshot: Snapshot
     section: _Section
 
@@ -74,7 +74,7 @@ class Feed:
             self._runs = self._client.runs()
             self._list = _Section.of([_entry(run) for run in reversed(self._runs)])
             self._listed, self._silence = time.monotonic(), ""
-        empty = {"runs": self._list, "contents": _Section.of({"readings": [], "panels": [], "warnings": []})}
+        empty = {"runs": self._list, "contents": _nothing()}
         if self._silence or not (run_id or self._runs):
             return {"status": Status("waiting", "Waiting for a run")}, empty
         try:
@@ -90,16 +90,29 @@ class Feed:
         return head, {"runs": self._list, "contents": seen.section}
 
     def _see(self, run_id: str) -> _Seen:
-        seen = self._seen.pop(run_id, None)
-        if seen is None or time.monotonic() - seen.time >= FRESH_SECONDS:
+        seen, began = self._seen.pop(run_id, None), time.monotonic()
+        if seen is None or began >= seen.until:
             snapshot = self._client.snapshot(run_id)
+            # A large model is dear for the service to send, so it gets as long a rest as that took.
+            rest = max(FRESH_SECONDS, time.monotonic() - began)
             unchanged = seen is not None and seen.snapshot.serial == snapshot.serial
-            section = seen.section if seen and unchanged else _Section.of(contents(snapshot))
-            seen = _Seen(time.monotonic(), snapshot, section)
+            section = seen.section if seen and unchanged else _drawn(snapshot)
+            seen = _Seen(time.monotonic() + rest, snapshot, section)
         self._seen[run_id] = seen
         if len(self._seen) > KEPT_RUNS:
             del self._seen[next(iter(self._seen))]
         return seen
+
+
+def _drawn(snapshot: Snapshot) -> _Section:
+    try:
+        return _Section.of(contents(snapshot))
+    except Exception as error:  # noqa: BLE001 - the page must still offer the other runs
+        return _nothing(Notice("view", f"This estimate cannot be drawn: {error!r}"))
+
+
+def _nothing(*warnings: Notice) -> _Section:
+    return _Section.of({"readings": [], "panels": [], "warnings": warnings})
 
 
 def _entry(run: RunInfo) -> dict[str, Any]:

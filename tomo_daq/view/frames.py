@@ -1,6 +1,6 @@
 """What the page shows of a run, worked out here so that the page only has to draw it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -8,11 +8,13 @@ import numpy as np
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.stream import RunInfo, Snapshot
 from tomo_daq.view.panels import panels
-from tomo_daq.view.readings import Reading, gap_reading, metric_readings, shots_reading
+from tomo_daq.view.readings import Reading, gap_reading, interval_level, metric_readings, shots_reading
 from tomo_daq.view.shapes import Chart, Series, linear_axis, log_axis, round_up, short
 
 STALE_SECONDS = 3.0
 """An open run with no batch for this long is shown as stalled."""
+CLOSE_NATS = 1.0
+"""A live fit this close to the maximum is within the noise, so it is marked without lighting up the page."""
 WINDOWS_SHOWN = 20
 """The length of the history in alignment mode."""
 
@@ -56,9 +58,13 @@ def contents(snapshot: Snapshot) -> dict[str, Any]:
     estimate = snapshot.estimate
     if estimate is None:
         return {"readings": [], "panels": [], "warnings": snapshot.run.warnings}
-    readings = metric_readings(estimate, snapshot.intervals, _age_of_intervals(snapshot))
+    readings = metric_readings(estimate, snapshot.intervals, _about_intervals(snapshot))
+    gap = gap_reading(estimate)
+    if not (estimate.converged or snapshot.final) and estimate.gap < CLOSE_NATS:
+        readings = [replace(each, tone="plain") if each.tone == "warning" else each for each in readings]
+        gap = replace(gap, tone="hint")
     return {
-        "readings": [*readings, shots_reading(estimate), gap_reading(estimate)],
+        "readings": [*readings, shots_reading(estimate), gap],
         "panels": [*panels(estimate), history_chart(snapshot, estimate)],
         # A live fit drops in and out of convergence, which the gap's reading shows without moving the page.
         "warnings": [each for each in estimate.warnings if snapshot.final or each.code != "not_converged"],
@@ -97,12 +103,14 @@ def _is_stale(run: RunInfo) -> bool:
     return run.idle is None or run.idle >= STALE_SECONDS
 
 
-def _age_of_intervals(snapshot: Snapshot) -> str:
+def _about_intervals(snapshot: Snapshot) -> str:
+    """Intervals are computed less often than estimates, so they say which shots they are for."""
+    level = interval_level(snapshot.confidence)
     if snapshot.interval_shots == snapshot.covered:
-        return ""
+        return level
     if snapshot.run.window is None:
-        return f" at {short(snapshot.interval_shots)}"
-    return f", {short(snapshot.covered - snapshot.interval_shots)} ago"
+        return f"{level}, at {short(snapshot.interval_shots)} shots"
+    return f"{level}, {short(snapshot.covered - snapshot.interval_shots)} shots ago"
 
 
 def _duration(seconds: float) -> str:

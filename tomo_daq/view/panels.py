@@ -31,23 +31,17 @@ def panels(estimate: Estimate) -> list[Panel]:
     overview = estimate.overview
     # Purity depends on every element, so it is fixed only if the whole state is.
     caution = UNDETERMINED if "purity" in estimate.undetermined else ""
-    state: list[Panel]
-    data: list[Panel] = []
     if isinstance(estimate.model, Homodyne):
-        state = [_wigner(estimate), _populations(estimate), _matrix(estimate)]
-        if "histogram" in overview:
-            data.append(_quadratures(overview))
-    else:
-        state = [_matrix(estimate)]
-        if "photons" in overview:
-            data.append(_counts(overview))
-        if "parity" in overview and isinstance(estimate.model, Ions):
-            data.append(_parity(overview, estimate.model))
-        if not (caution and data):
-            state.append(_populations(estimate))
-        if not data:
-            state.append(_eigenvalues(estimate))
-    return [*(replace(panel, caution=caution) for panel in state), *data]
+        state = [replace(make(estimate), caution=caution) for make in (_wigner, _populations, _matrix)]
+        return [*state, *([_quadratures(overview)] if "histogram" in overview else [])]
+    data: list[Panel] = []
+    if "parity" in overview and isinstance(estimate.model, Ions):
+        data.append(_parity(overview, estimate.model))
+    if "photons" in overview:
+        data.append(_counts(overview))
+    makers = [_populations, _eigenvalues] if not data else [] if caution else [_populations]
+    matrix, *others = (replace(make(estimate), caution=caution) for make in (_matrix, *makers))
+    return [matrix, *data, *others]
 
 
 def _wigner(estimate: Estimate) -> Image:
@@ -164,15 +158,20 @@ def _counts(overview: Overview) -> Chart:
     width = int(lowest[1] - lowest[0]) if len(lowest) > 1 else 1
     centres = lowest + (width - 1) / 2
     seen, expected = overview["histogram"], overview["histogram_model"]
-    if len(seen) == 1:
-        series = [Series("bars", centres, seen[0], "data"), Series("line", centres, expected[0], "model", 1)]
-    else:
-        series = [Series("points", centres, row, str(index), index) for index, row in enumerate(seen)]
-        series += [Series("line", centres, row, colour=index) for index, row in enumerate(expected)]
+    share = 0.85 * width / len(seen)
+    places = [centres + (index - (len(seen) - 1) / 2) * share for index in range(len(seen))]
+    series = [
+        Series("bars", places[index], row, str(index) if len(seen) > 1 else "data", index, width=share)
+        for index, row in enumerate(seen)
+    ]
+    colour = 1 if len(seen) == 1 else -1
+    series += [
+        Series("line", centres, row, "" if index else "model", colour) for index, row in enumerate(expected)
+    ]
     return Chart(
         key="counts",
         title="Photon counts",
-        note="" if len(seen) == 1 else "by detector, with the model",
+        note="" if len(seen) == 1 else "by detector",
         x=linear_axis("photons", centres[0] - width, centres[-1] + width, whole=True),
         y=_height("shots", series),
         series=tuple(series),

@@ -15,15 +15,15 @@ from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.errors import InputError
 from tomo_daq.io.atomic import replacing
 from tomo_daq.view.panels import panels
-from tomo_daq.view.readings import Reading, gap_reading, metric_readings, shots_reading
+from tomo_daq.view.readings import Reading, gap_reading, interval_level, metric_readings, shots_reading
 from tomo_daq.view.shapes import Chart, Image, Panel, Series, signed
 
 FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 MAX_WARNINGS = 8
-WIDTH, HEADER, ROW, LINE = 11.0, 0.95, 3.5, 0.17
+WIDTH, HEADER, ROW, LINE = 11.0, 1.05, 3.5, 0.17
 """Inches."""
 COLOURS = ("#2f78b7", "#e0752d", "#2e9c6a", "#b5529c", "#7a6bd0", "#9c8a20", "#2aa5b5", "#c9484d", "#222831")
-TONES = {"plain": COLOURS[-1], "unknown": "#6b7480", "warning": "#b4480b"}
+TONES = {"unknown": "#6b7480", "warning": "#b4480b"}
 
 
 def check_plot_path(path: str | os.PathLike[str]) -> None:
@@ -64,17 +64,21 @@ def _draw(figure: Figure, estimate: Estimate) -> Figure:
     heights = [HEADER, 1.25 * ROW, ROW, *([LINE * (len(lines) + 1)] if lines else [])]
     figure.set_size_inches(WIDTH, sum(heights))
     figure.set_layout_engine("constrained", h_pad=0.06, w_pad=0.08)
-    header, *areas = np.ravel(figure.subfigures(len(heights), height_ratios=heights))
-    readings = metric_readings(estimate, estimate.intervals)
+    header, *areas = _split(figure, len(heights), 1, height_ratios=heights)
+    readings = metric_readings(estimate, estimate.intervals, interval_level(estimate.confidence))
     _draw_readings(header, [*readings, shots_reading(estimate), gap_reading(estimate)])
     for area, row in zip(areas, rows, strict=False):
         widths = [1.5 if panel.key == "matrix" else 1 for panel in row]
-        for cell, panel in zip(np.ravel(area.subfigures(1, len(row), width_ratios=widths)), row, strict=True):
+        for cell, panel in zip(_split(area, 1, len(row), width_ratios=widths), row, strict=True):
             _draw_panel(cell, panel)
     if lines:
         style: dict[str, Any] = {"size": 9, "color": TONES["warning"], "parse_math": False, "usetex": False}
         areas[-1].text(0.02, 0.5, "\n".join(lines), va="center", **style)
     return figure
+
+
+def _split(area: Figure | SubFigure, rows: int, columns: int, **ratios: Any) -> list[SubFigure]:
+    return list(area.subfigures(rows, columns, squeeze=False, **ratios).flat)
 
 
 def _warning_lines(estimate: Estimate) -> list[str]:
@@ -88,10 +92,10 @@ def _warning_lines(estimate: Estimate) -> list[str]:
 
 def _draw_readings(area: SubFigure, readings: list[Reading]) -> None:
     for index, reading in enumerate(readings):
-        x, colour = (index + 0.5) / len(readings), TONES[reading.tone]
-        area.text(x, 0.78, reading.label, ha="center", size=10, color=TONES["unknown"])
-        area.text(x, 0.42, reading.text, ha="center", size=12 if reading.tone == "unknown" else 19, c=colour)
-        area.text(x, 0.18, reading.detail, ha="center", size=9, color=colour)
+        x, colour = (index + 0.5) / len(readings), TONES.get(reading.tone, COLOURS[-1])
+        area.text(x, 0.8, reading.label, ha="center", size=10, color=TONES["unknown"])
+        area.text(x, 0.5, reading.text, ha="center", size=12 if reading.tone == "unknown" else 19, c=colour)
+        area.text(x, 0.42, reading.detail, ha="center", va="top", size=9, color=colour)
 
 
 def _draw_panel(area: SubFigure, panel: Panel) -> None:
@@ -147,7 +151,7 @@ def _draw_series(axes: Axes, series: Series) -> None:
     if series.style == "bars" and len(x) > 256:
         axes.vlines(x, 0, y, **style)
     elif series.style == "bars":
-        axes.bar(x, y, 0.85 * (x[1] - x[0] if len(x) > 1 else 1), **style)
+        axes.bar(x, y, series.width, **style)
     elif series.style == "line":
         axes.plot(x, y, **style)
     elif series.style == "rings":

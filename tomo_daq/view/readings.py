@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from tomo_daq.analysis.estimate import Estimate
+from tomo_daq.analysis.figures import spoken
 from tomo_daq.view.shapes import short, signed
 
-LABELS = {"mean_photon_number": "Mean photons", "wigner_origin": "W(0, 0)"}
+LABELS = {"mean_photon_number": "Mean photons"}
+_FIRST = {"fidelity": 0, "purity": 1}
 
 Intervals = Mapping[str, tuple[float, float]]
 
@@ -18,29 +20,35 @@ class Reading:
     label: str
     text: str
     detail: str = ""
-    tone: Literal["plain", "unknown", "warning"] = "plain"
+    tone: Literal["plain", "unknown", "hint", "warning"] = "plain"
 
 
-def metric_readings(estimate: Estimate, intervals: Intervals, suffix: str = "") -> list[Reading]:
-    """Fidelity first. A figure that the data do not fix gets no value, though it may have an interval."""
-    metrics, readings = estimate.metrics, []
-    for name in sorted(metrics, key=lambda name: name != "fidelity"):
-        label = LABELS.get(name, name.replace("_", " ").capitalize())
-        interval = intervals.get(name)
-        digits = _digits(metrics[name], interval)
-        detail = "" if interval is None else signed(" to ".join(f"{end:z.{digits}f}" for end in interval))
-        detail += suffix if detail else ""
+def metric_readings(estimate: Estimate, intervals: Intervals, about: str) -> list[Reading]:
+    """Fidelity first. `about` is the line that stands under each interval."""
+    metrics = estimate.metrics
+    names = sorted({*metrics, *estimate.undetermined}, key=lambda name: (_FIRST.get(name, 2), name))
+    readings = []
+    for name in names:
+        label = LABELS.get(name, spoken(name).capitalize())
+        value, interval = metrics.get(name), intervals.get(name)
+        form = f"z.{_digits(value, interval)}f"
+        detail = "" if interval is None else signed(f"{interval[0]:{form}} to {interval[1]:{form}}\n") + about
+        text = "" if value is None else signed(f"{value:{form}}")
         if name in estimate.undetermined:
+            detail = detail or (text and f"one fit gives {text}")
             readings.append(Reading(name, label, "undetermined", detail, "unknown"))
         else:
-            text = signed(f"{metrics[name]:z.{digits}f}")
             readings.append(Reading(name, label, text, detail, "plain" if estimate.converged else "warning"))
     return readings
 
 
+def interval_level(confidence: float | None) -> str:
+    return "interval" if confidence is None else f"{100 * confidence:g}%"
+
+
 def shots_reading(estimate: Estimate) -> Reading:
     text = f"{estimate.shots:,}" if estimate.shots < 100_000 else short(estimate.shots)
-    return Reading("shots", "Shots", text, "" if estimate.window is None else f"only the {estimate.window}")
+    return Reading("shots", "Shots", text, "" if estimate.window is None else f"only the\n{estimate.window}")
 
 
 def gap_reading(estimate: Estimate) -> Reading:
@@ -51,7 +59,7 @@ def gap_reading(estimate: Estimate) -> Reading:
     return Reading("gap", "Gap (nats)", text, "NOT CONVERGED", "warning")
 
 
-def _digits(value: float, interval: tuple[float, float] | None) -> int:
+def _digits(value: float | None, interval: tuple[float, float] | None) -> int:
     """Three decimals, or one more to tell the interval's ends apart, or the value from 1."""
     narrow = interval is not None and interval[1] - interval[0] < 0.003
-    return 4 if narrow or 0.999 < value < 1 else 3
+    return 4 if narrow or 0.999 < (value or 0) < 1 else 3

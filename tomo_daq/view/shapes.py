@@ -31,6 +31,8 @@ class Series:
     low: Vector | None = None
     high: Vector | None = None
     """With `low`, the ends of error bars."""
+    width: float = 0.82
+    """Of bars, in the units of `x`."""
 
 
 @dataclass(frozen=True, kw_only=True)

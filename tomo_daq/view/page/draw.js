@@ -28,13 +28,12 @@ function drawChart(pen, panel, room) {
     const points = Array.from(series.x, (value, index) => [x(value), y(series.y[index])]);
     pen.fillStyle = colour;
     if (series.style === "line") stroke(pen, colour, 0.18, ...points);
-    else if (series.style === "bars") drawBars(pen, points, y(0));
+    else if (series.style === "bars") drawBars(pen, points, y(0), Math.max(x(series.width) - x(0), 0.1));
     else drawPoints(pen, points, series, y, Math.min(Math.max(width / points.length / 2.5, 0.12), 0.27));
   }
 }
 
-function drawBars(pen, points, base) {
-  const width = Math.max(0.82 * (points.length > 1 ? points[1][0] - points[0][0] : 2), 0.12);
+function drawBars(pen, points, base, width) {
   for (const [x, y] of points) pen.fillRect(x - width / 2, y, width, base - y);
 }
 
@@ -99,7 +98,7 @@ function drawCells(pen, values, scale, { left, top, width, height }) {
     stroke(pen, LINE, 0.05, [left + index * side, top], [left + index * side, top + height]);
     stroke(pen, LINE, 0.05, [left, top + index * side], [left + width, top + index * side]);
   }
-  if (side < 2.4) return;
+  if (side < 1.9) return;
   values.forEach((value, index) => {
     if (Math.abs(value) < 0.005) return;
     const [x, y] = [left + ((index % count) + 0.5) * side, top + height - (Math.floor(index / count) + 0.5) * side];

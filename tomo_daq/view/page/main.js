@@ -7,6 +7,7 @@ import { draw } from "./draw.js";
 const PERIOD_MS = 80;
 const RETRY_MS = 500;
 const PATIENCE_MS = 5000; // Longer than the view waits for its service.
+const DATE = new Intl.DateTimeFormat([], { dateStyle: "short", timeStyle: "medium" });
 
 const byId = (id) => document.getElementById(id);
 const chosenRun = () => new URLSearchParams(location.search).get("run") ?? "";
@@ -16,19 +17,26 @@ let contents = { readings: [], panels: [], warnings: [] };
 
 async function poll() {
   const began = performance.now();
-  let pause = RETRY_MS;
+  const frame = await fetchFrame().catch((error) => {
+    const message = `No contact with tomo-daq view (${error.message}). Trying again.`;
+    return { status: { state: "lost", label: "Disconnected", message } };
+  });
   try {
-    const query = new URLSearchParams([["run", chosenRun()], ...tags.map((tag) => ["have", tag])]);
-    const response = await fetch(`frame?${query}`, { signal: AbortSignal.timeout(PATIENCE_MS) });
-    if (!response.ok) throw new Error(`it answered with status ${response.status}`);
-    show(JSON.parse(await response.text(), decodeArrays));
-    pause = Math.max(began + PERIOD_MS - performance.now(), 10);
+    show(frame);
   } catch (error) {
     tags = [];
-    const message = `No contact with tomo-daq view (${error.message}). Trying again.`;
-    showStatus({ state: "lost", label: "Disconnected", message });
+    showStatus({ state: "lost", label: "Page error", message: `${error}. Reload, or use a newer browser.` });
+    reportError(error);
   }
-  setTimeout(poll, pause);
+  const period = frame.status.state === "lost" ? RETRY_MS : PERIOD_MS;
+  setTimeout(poll, Math.max(began + period - performance.now(), 10));
+}
+
+async function fetchFrame() {
+  const query = new URLSearchParams([["run", chosenRun()], ...tags.map((tag) => ["have", tag])]);
+  const response = await fetch(`frame?${query}`, { signal: AbortSignal.timeout(PATIENCE_MS) });
+  if (!response.ok) throw new Error(`it answered with status ${response.status}`);
+  return JSON.parse(await response.text(), decodeArrays);
 }
 
 function decodeArrays(_key, value) {
@@ -67,8 +75,8 @@ function showStatus({ state, label, message }) {
 const titleOf = (run) => run.name || `${run.kind} run ${run.id}`;
 
 function showRuns(runs) {
-  const started = (run) => new Date(1000 * run.started).toLocaleString([], { dateStyle: "short", timeStyle: "medium" });
-  const options = runs.map((run) => new Option(`${titleOf(run)} · ${started(run)} · ${run.outcome}`, run.id));
+  const label = (run) => `${titleOf(run)} · ${DATE.format(1000 * run.started)} · ${run.outcome}`;
+  const options = runs.map((run) => new Option(label(run), run.id));
   const chosen = chosenRun();
   if (chosen && !runs.some((run) => run.id === chosen)) options.push(new Option(chosen, chosen));
   byId("runs").replaceChildren(byId("runs").options[0], ...options);

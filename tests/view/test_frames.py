@@ -1,0 +1,91 @@
+from dataclasses import fields
+
+import numpy as np
+import pytest
+
+from tests.view.examples import KET, made_up
+from tomo_daq import Pauli, Window
+from tomo_daq.errors import Notice
+from tomo_daq.stream import RunInfo, Snapshot
+from tomo_daq.view.frames import contents, rate_reading, status
+
+RUN = {"id": "a", "name": "", "kind": "pauli", "file": "a.sqlite", "started": 0.0, "outcome": "open"}
+RUN |= {"reason": "", "shots": 1000, "lost": 0, "warnings": (), "rate": 500.0, "idle": 0.1}
+HISTORY = {
+    "shots": np.array([10.0, 100, 1000]),
+    "fidelity": np.array([np.nan, 0.8, 0.9]),
+    "purity": np.ones(3),
+}
+
+
+def snapshot(estimate=None, run=None, **changes):
+    parts = dict.fromkeys(each.name for each in fields(Snapshot))
+    parts |= {"covered": 1000, "history": HISTORY, "intervals": {}, "interval_shots": 0, "final": False}
+    estimate = made_up(Pauli(2), KET, target=np.eye(4)[0], **estimate or {})
+    return Snapshot(**parts | {"run": RunInfo(**RUN | (run or {})), "estimate": estimate} | changes)
+
+
+def readings(snapshot):
+    return {reading.key: reading for reading in contents(snapshot)["readings"]}
+
+
+@pytest.mark.parametrize(
+    ("run", "state", "words"),
+    [
+        ({}, "live", "Live"),
+        ({"window": Window(seconds=1)}, "live", "aligning"),
+        ({"shots": 0, "idle": None}, "waiting", "Waiting for shots"),
+        ({"shots": 9000}, "waiting", "8k shots behind"),
+        ({"idle": 400.0}, "stale", "for 7 min"),
+        ({"idle": None}, "stale", "since the service started"),
+        ({"outcome": "completed"}, "ended", "still fitting"),
+        ({"outcome": "failed", "reason": "overflow"}, "trouble", "overflow"),
+        ({"outcome": "abandoned"}, "trouble", "abandoned"),
+        ({"problem": "the disk is full"}, "trouble", "the disk is full"),
+    ],
+)
+def test_status(run, state, words):
+    found = status(snapshot(run=run))
+    assert found.state == state
+    assert words in found.label + found.message
+
+
+def test_the_rate_is_zero_once_data_stop_and_tells_of_lost_shots():
+    assert rate_reading(RunInfo(**RUN)).text == "500"
+    assert rate_reading(RunInfo(**RUN | {"idle": 4.0})).text == "0"
+    assert rate_reading(RunInfo(**RUN | {"lost": 1200})).detail == "1,200 lost"
+
+
+def test_an_undetermined_figure_has_an_interval_but_no_value_and_no_history():
+    shown = snapshot({"undetermined": ["fidelity", "purity"]}, intervals={"fidelity": (0.1, 0.9)})
+    assert {readings(shown)[name].text for name in ("fidelity", "purity")} == {"undetermined"}
+    assert readings(shown)["fidelity"].detail.startswith("0.100 to 0.900")
+    assert contents(shown)["panels"][-1].series == ()
+
+
+def test_intervals_say_when_they_are_for_fewer_shots():
+    old, new = (
+        readings(snapshot(intervals={"fidelity": (0.6, 0.7)}, interval_shots=shots, confidence=0.9))[
+            "fidelity"
+        ]
+        for shots in (400, 1000)
+    )
+    assert (old.text, old.detail) == ("0.640", "0.600 to 0.700\n90%, at 400 shots")
+    assert new.detail == "0.600 to 0.700\n90%"
+
+
+@pytest.mark.parametrize(
+    ("gap", "final", "tone"), [(0.5, False, "hint"), (0.5, True, "warning"), (np.inf, False, "warning")]
+)
+def test_a_fit_that_has_not_converged_always_says_so(gap, final, tone):
+    fit = {"converged": False, "gap": gap, "warnings": [Notice("not_converged", "wait")]}
+    shown = snapshot(fit, final=final)
+    assert (readings(shown)["gap"].detail, readings(shown)["gap"].tone) == ("NOT CONVERGED", tone)
+    assert bool(contents(shown)["warnings"]) == final
+
+
+def test_the_history_leaves_out_points_without_a_value_and_in_alignment_old_ones():
+    fidelity = contents(snapshot())["panels"][-1].series[0]
+    assert (list(fidelity.x), list(fidelity.y)) == ([100, 1000], [0.8, 0.9])
+    chart = contents(snapshot({"window": Window(shots=10), "shots": 10}))["panels"][-1]
+    assert (chart.x.start, chart.x.log, list(chart.series[0].x)) == (800, False, [1000])

@@ -1,0 +1,134 @@
+import json
+import re
+import subprocess
+import sys
+from contextlib import closing
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
+
+import psutil
+import pytest
+from typer.testing import CliRunner
+
+from tests.stream.conftest import service_in_thread
+from tests.stream.rig import MODEL, end, numbered, until
+from tomo_daq import Client, InputError, Sender, Window
+from tomo_daq.cli.main import app
+from tomo_daq.stream.keys import make_keys
+from tomo_daq.view import live_view
+
+JSON = {"Content-Type": "application/json"}
+
+
+def ask(url, path, body=None, headers=None):
+    with closing(HTTPConnection(urlsplit(url).netloc, timeout=90)) as connection:
+        connection.request("GET" if body is None else "POST", path, body, headers or {})
+        response = connection.getresponse()
+        return response.status, response.read().decode()
+
+
+def frame(url, query=""):
+    return json.loads(ask(url, f"/frame?{query}")[1])
+
+
+def final_frame(url, query=""):
+    return until(lambda: (seen := frame(url, query))["status"]["label"] == "Run completed" and seen)
+
+
+def test_the_view_listens_on_loopback_only(served):
+    listening = [each for each in psutil.Process(served[1].pid).net_connections() if each.status == "LISTEN"]
+    assert [each.laddr.ip for each in listening] == ["127.0.0.1"]
+
+
+def test_only_the_files_of_the_page_are_served(served):
+    url = served[1].url
+    assert "<title>tomo-daq</title>" in ask(url, "/")[1]
+    for path in ("/../server.py", "/%2e%2e%2fserver.py", "/missing.js"):
+        assert ask(url, path)[0] == 404
+
+
+@pytest.mark.parametrize(
+    "headers", [{"Host": "other.test"}, {"Origin": "http://other.test"}, {"Origin": "null"}]
+)
+def test_another_site_can_neither_read_nor_set_a_window(served, headers):
+    service, view = served
+    with Sender(service.endpoint, MODEL) as run, Client(service.endpoint) as client:
+        change = json.dumps({"run": run.id, "window": {"shots": 5}})
+        assert ask(view.url, "/", headers=headers)[0] == 403
+        assert ask(view.url, "/frame", headers=headers)[0] == 403
+        assert ask(view.url, "/window", change, JSON | headers)[0] == 403
+        assert ask(view.url, "/window", change, {"Content-Type": "text/plain"})[0] == 415
+        assert client.info(run.id).window is None
+        assert ask(view.url, "/window", change, JSON | {"Origin": view.url.rstrip("/")})[0] == 200
+        assert client.info(run.id).window == Window(shots=5)
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        ("{", "Invalid JSON"),
+        ('{"run": "a"}', "window"),
+        ('{"run": "a", "window": {"shots": 0}}', "longer than zero"),
+        ('{"run": "a", "window": {"shots": 1, "seconds": 1}}', "either"),
+        ('{"run": "absent", "window": null}', "absent"),
+    ],
+)
+def test_a_bad_window_is_refused_with_its_cause(served, body, cause):
+    status, text = ask(served[1].url, "/window", body, JSON)
+    assert status == 400
+    assert cause in text
+
+
+def test_a_page_is_not_sent_what_it_has(served):
+    service, view = served
+    with Sender(service.endpoint, MODEL) as run:
+        run.send(**numbered(0, 500))
+    first = final_frame(view.url, f"run={run.id}")
+    again = frame(view.url, "&".join([f"run={run.id}", *(f"have={tag}" for tag in first["tags"])]))
+    assert first["contents"]["panels"]
+    assert "contents" not in again
+    assert again["run"]["id"] == run.id
+
+
+@pytest.mark.parametrize("run", ["absent", "%3Cnot%20an%20id%3E"])
+def test_an_unknown_run_is_reported(served, run):
+    until(lambda: frame(served[1].url, f"run={run}")["status"]["label"] == "No such run")
+
+
+def test_a_port_in_use_is_named(served):
+    service, view = served
+    port = urlsplit(view.url).port
+    with pytest.raises(InputError, match=f"port {port}.*--port"), live_view(service.endpoint, port=port):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--host", "0.0.0.0"], "--insecure"),
+        (["--from", "nonsense"], "not an endpoint"),
+        (["--keys", "absent.secret"], "absent.secret"),
+    ],
+)
+def test_the_command_refuses_bad_options(options, cause):
+    result = CliRunner().invoke(app, ["view", "--port", "0", *options])
+    assert result.exit_code == 2
+    assert cause in result.stderr
+
+
+def test_the_command_shows_a_service_that_needs_keys(tmp_path):
+    (key,) = make_keys(tmp_path / "keys", ["desk"])
+    with service_in_thread(tmp_path / "runs", keys=tmp_path / "keys") as endpoint:
+        with Sender(endpoint, MODEL, name="private", keys=key) as run:
+            run.send(**numbered(0, 500))
+        command = ["view", "--from", endpoint, "--port", "0", "--keys", str(key)]
+        process = subprocess.Popen([sys.executable, "-m", "tomo_daq.cli", *command], stdout=subprocess.PIPE)
+        try:
+            url = re.search(r"http://\S+", process.stdout.readline().decode())[0]
+            assert final_frame(url)["run"]["name"] == "private"
+        finally:
+            end(process)
+        with live_view(endpoint) as keyless:
+            refused = frame(keyless.url)
+    assert list(refused) == ["status"]
+    assert refused["status"]["state"] == "lost"
