@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from qcodes.instrument import Instrument
 
-from tests.drivers.digitizer.rigs import MODE, Script, rig
+from tests.drivers.digitizer.rigs import MODE, Script
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq_drivers import AlazarHomodyne
 from tomo_daq_drivers.alazar.card import OwnedBuffer
@@ -15,9 +15,8 @@ from tomo_daq_simulators.alazar import SimulatedAlazar
 
 
 @pytest.fixture
-def pair():
-    with rig("alazar") as (bench, card):
-        yield bench, card
+def pair(rig):
+    return rig("alazar")
 
 
 def test_an_overflow_is_named_and_even_a_part_block_is_kept(pair):
@@ -30,17 +29,17 @@ def test_an_overflow_is_named_and_even_a_part_block_is_kept(pair):
     assert len(card.acquire(3000)["phase"]) >= 3000
 
 
-def test_a_host_that_stalls_overflows_the_card_and_one_that_only_pauses_does_not():
-    with rig("alazar", calibrated=False, paced=True) as (bench, card):
-        now = [0.0]
-        bench.api.clock = lambda: now[0]
-        card.calibration_shots(2000)
-        card.calibrate(MODE)
-        slack = card.buffers() * card.records_per_buffer() / bench.trigger_rate()
-        sink = Script({1: lambda: now.insert(0, 0.9 * slack), 3: lambda: now.insert(0, 2 * slack)})
-        with pytest.raises(InstrumentError, match="buffers overflowed"):
-            card.stream(sink, 100_000)
-        assert len(sink.batches) == 3
+def test_a_host_that_stalls_overflows_the_card_and_one_that_only_pauses_does_not(rig):
+    bench, card = rig("alazar", calibrated=False, paced=True)
+    now = [0.0]
+    bench.api.clock = lambda: now[0]
+    card.calibration_shots(2000)
+    card.calibrate(MODE)
+    slack = card.buffers() * card.records_per_buffer() / bench.trigger_rate()
+    sink = Script({1: lambda: now.insert(0, 0.9 * slack), 3: lambda: now.insert(0, 2 * slack)})
+    with pytest.raises(InstrumentError, match="buffers overflowed"):
+        card.stream(sink, 100_000)
+    assert len(sink.batches) == 3
 
 
 def test_each_buffer_is_reduced_before_it_is_reused(pair):

@@ -1,7 +1,5 @@
 import pytest
 
-from tests.drivers.digitizer.rigs import rig
-
 
 @pytest.fixture(params=["lecroy", "alazar"])
 def kind(request):
@@ -9,6 +7,5 @@ def kind(request):
 
 
 @pytest.fixture
-def pair(kind):
-    with rig(kind) as (bench, digitizer):
-        yield bench, digitizer
+def pair(rig, kind):
+    return rig(kind)

@@ -1,12 +1,8 @@
-"""A simulated bench with each digitizer on it."""
+"""What the digitizers' tests share."""
 
 import threading
-from contextlib import closing, contextmanager
 
-from tomo_daq_drivers import AlazarHomodyne, LeCroyHomodyne
 from tomo_daq_drivers.source import Recording
-from tomo_daq_simulators.alazar import SimulatedAlazar
-from tomo_daq_simulators.lecroy import SimulatedLeCroy
 
 MODE = "double-exponential:100e-9:15e-9"
 LAB = {
@@ -14,24 +10,6 @@ LAB = {
     "lo_shutter": "bench.lo_shutter",
     "phase_control": "bench.phase",
 }
-
-
-@contextmanager
-def rig(kind, state="coherent:1+1.2j", calibrated=True, paced=False, **options):
-    """Blocks are of about 2000 shots on both. The calibration is quick and rough."""
-    simulator = {"lecroy": SimulatedLeCroy, "alazar": SimulatedAlazar}[kind]
-    with simulator("bench", state=state, paced=paced) as bench:
-        if kind == "lecroy":
-            digitizer = LeCroyHomodyne("digitizer", bench.address, bench.port, **LAB | options)
-        else:
-            digitizer = AlazarHomodyne("digitizer", api=bench.api, **LAB | options)
-            digitizer.records_per_buffer(500)
-            digitizer.shots_per_block(2000)
-        with closing(digitizer):
-            if calibrated:
-                digitizer.calibration_shots(2000)
-                digitizer.calibrate(MODE)
-            yield bench, digitizer
 
 
 class Script(Recording):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from qcodes.station import Station
 
-from tests.drivers.digitizer.rigs import LAB, MODE, Script, rig
+from tests.drivers.digitizer.rigs import LAB, MODE, Script
 from tomo_daq.calibration.homodyne import HomodyneCalibration
 from tomo_daq.errors import InstrumentError
 from tomo_daq_drivers.source import Recording
@@ -54,15 +54,15 @@ def test_a_ramp_that_lowers_the_phase_is_put_right_by_the_sign(pair):
     assert_works(digitizer)
 
 
-def test_the_calibration_is_saved_loaded_and_recorded(kind, tmp_path):
-    with rig(kind) as (_, digitizer):
-        digitizer.optical_efficiency(0.7)
-        digitizer.save_calibration(tmp_path / "c.json")
-        saved = digitizer.calibration
-    with rig(kind, calibrated=False, calibration=tmp_path / "c.json") as (_, digitizer):
-        assert_works(digitizer)
-        assert [HomodyneCalibration(**each) for each in digitizer.last_recording.calibrations] == [saved]
-        assert digitizer.measurement_model().efficiency == 0.7 * saved.electronic_efficiency
+def test_the_calibration_is_saved_loaded_and_recorded(rig, kind, tmp_path):
+    _, digitizer = rig(kind)
+    digitizer.optical_efficiency(0.7)
+    digitizer.save_calibration(tmp_path / "c.json")
+    saved = digitizer.calibration
+    _, digitizer = rig(kind, calibrated=False, calibration=tmp_path / "c.json")
+    assert_works(digitizer)
+    assert [HomodyneCalibration(**each) for each in digitizer.last_recording.calibrations] == [saved]
+    assert digitizer.measurement_model().efficiency == 0.7 * saved.electronic_efficiency
 
 
 def test_vacuum_is_measured_again_during_a_run(pair):
@@ -93,25 +93,25 @@ def test_vacuum_is_repeated_at_an_interval_and_a_weak_oscillator_is_warned_of(pa
     assert list(sink.warnings) == ["efficiency_changed"]
 
 
-def test_snapshots_and_settings_do_not_upset_a_stream(kind):
-    with rig(kind) as (_, digitizer):
-        undisturbed = digitizer.acquire(6000)
-    with rig(kind) as (_, digitizer):
-        done = threading.Event()
-        sink = Script({3: done.wait})
-        digitizer.snapshot(update=True)
-        digitizer.start(sink, 6000)
-        try:
-            while len(sink.batches) < 3:
-                snapshot = json.loads(json.dumps(digitizer.snapshot(update=True)))
-                assert snapshot["parameters"]["shots_per_block"]["value"] == 2000
-            for setting in (digitizer.optical_efficiency, digitizer.trigger_level):
-                with pytest.raises(InstrumentError, match="is acquiring"):
-                    setting(0.5)
-        finally:
-            done.set()
-        digitizer.wait()
-        assert np.array_equal(sink.columns()["quadrature"], undisturbed["quadrature"])
+def test_snapshots_and_settings_do_not_upset_a_stream(rig, kind):
+    _, digitizer = rig(kind)
+    undisturbed = digitizer.acquire(6000)
+    _, digitizer = rig(kind)
+    done = threading.Event()
+    sink = Script({3: done.wait})
+    digitizer.snapshot(update=True)
+    digitizer.start(sink, 6000)
+    try:
+        while len(sink.batches) < 3:
+            snapshot = json.loads(json.dumps(digitizer.snapshot(update=True)))
+            assert snapshot["parameters"]["shots_per_block"]["value"] == 2000
+        for setting in (digitizer.optical_efficiency, digitizer.trigger_level):
+            with pytest.raises(InstrumentError, match="is acquiring"):
+                setting(0.5)
+    finally:
+        done.set()
+    digitizer.wait()
+    assert np.array_equal(sink.columns()["quadrature"], undisturbed["quadrature"])
 
 
 def test_a_stream_runs_until_stopped(pair):
@@ -181,14 +181,14 @@ def test_a_failed_calibration_keeps_the_old_one_and_opens_the_shutters(pair):
     assert bench.signal_shutter()
 
 
-def test_what_is_missing_is_named(kind):
-    with rig(kind, calibrated=False, signal_shutter=None) as (_, digitizer):
-        with pytest.raises(InstrumentError, match="not calibrated"):
-            digitizer.acquire(1)
-        with pytest.raises(InstrumentError, match="needs a signal_shutter"):
-            digitizer.calibrate()
-        with pytest.raises(ValueError, match="in radians"):
-            digitizer.phases([0, 45, 90])
+def test_what_is_missing_is_named(rig, kind):
+    _, digitizer = rig(kind, calibrated=False, signal_shutter=None)
+    with pytest.raises(InstrumentError, match="not calibrated"):
+        digitizer.acquire(1)
+    with pytest.raises(InstrumentError, match="needs a signal_shutter"):
+        digitizer.calibrate()
+    with pytest.raises(ValueError, match="in radians"):
+        digitizer.phases([0, 45, 90])
 
 
 def test_a_station_file_builds_the_whole_bench(kind, tmp_path):

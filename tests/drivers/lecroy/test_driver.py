@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from qcodes.instrument import Instrument
 
-from tests.drivers.digitizer.rigs import Script, rig
+from tests.drivers.digitizer.rigs import Script
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq_drivers import LeCroyHomodyne
 from tomo_daq_drivers.lecroy.session import Session
@@ -28,20 +28,19 @@ SETTINGS = {
 
 
 @pytest.fixture
-def pair():
-    with rig("lecroy") as (bench, scope):
-        yield bench, scope
+def pair(rig):
+    return rig("lecroy")
 
 
 @pytest.mark.parametrize("quirks", [False, True])
-def test_settings_are_read_back_from_the_oscilloscope(quirks):
-    with rig("lecroy", calibrated=False) as (bench, scope):
-        bench.faults.always_headers = bench.faults.service_requests = quirks
-        for name, value in SETTINGS.items():
-            scope.parameters[name](value)
-        assert {name: scope.parameters[name].get() for name in SETTINGS} == pytest.approx(SETTINGS)
-        assert scope.ask("C3:TRLV?").startswith("250E-3")
-        assert scope.IDN()["model"] == "SIMULATOR"
+def test_settings_are_read_back_from_the_oscilloscope(rig, quirks):
+    bench, scope = rig("lecroy", calibrated=False)
+    bench.faults.always_headers = bench.faults.service_requests = quirks
+    for name, value in SETTINGS.items():
+        scope.parameters[name](value)
+    assert {name: scope.parameters[name].get() for name in SETTINGS} == pytest.approx(SETTINGS)
+    assert scope.ask("C3:TRLV?").startswith("250E-3")
+    assert scope.IDN()["model"] == "SIMULATOR"
 
 
 def test_a_refused_setting_is_named_and_the_true_value_kept(pair):
@@ -67,13 +66,13 @@ def test_a_refused_setting_is_named_and_the_true_value_kept(pair):
         ("stall_next_waveform", "no complete reply within 2 s"),
     ],
 )
-def test_a_broken_reply_is_named_and_the_next_run_connects_again(fault, cause):
-    with rig("lecroy", timeout=2) as (bench, scope):
-        sink = Script({2: lambda: setattr(bench.faults, fault, True)})
-        with pytest.raises(InstrumentError, match=f"C1:WF. ALL: .*{cause}"):
-            scope.stream(sink, 100_000)
-        assert len(sink.batches) == 2
-        assert not np.isin(scope.acquire(1)["quadrature"], sink.columns()["quadrature"]).all()
+def test_a_broken_reply_is_named_and_the_next_run_connects_again(rig, fault, cause):
+    bench, scope = rig("lecroy", timeout=2)
+    sink = Script({2: lambda: setattr(bench.faults, fault, True)})
+    with pytest.raises(InstrumentError, match=f"C1:WF. ALL: .*{cause}"):
+        scope.stream(sink, 100_000)
+    assert len(sink.batches) == 2
+    assert not np.isin(scope.acquire(1)["quadrature"], sink.columns()["quadrature"]).all()
 
 
 def test_a_short_sequence_is_kept_and_warned_of(pair):
@@ -87,23 +86,23 @@ def test_a_short_sequence_is_kept_and_warned_of(pair):
     assert not scope.last_recording.warnings
 
 
-def test_slow_triggers_give_short_sequences_and_stopping_keeps_what_was_taken():
-    with rig("lecroy", paced=True) as (bench, scope):
-        scope.phase_mode("stepped")
-        scope.phases([0.0])
-        bench.trigger_rate(1)
-        scope.trigger_timeout(0.05)
-        assert len(scope.acquire(1)["phase"]) < 2000
-        assert "short_sequence" in scope.last_recording.warnings
+def test_slow_triggers_give_short_sequences_and_stopping_keeps_what_was_taken(rig):
+    bench, scope = rig("lecroy", paced=True)
+    scope.phase_mode("stepped")
+    scope.phases([0.0])
+    bench.trigger_rate(1)
+    scope.trigger_timeout(0.05)
+    assert len(scope.acquire(1)["phase"]) < 2000
+    assert "short_sequence" in scope.last_recording.warnings
 
-        scope.trigger_timeout(600)
-        sink, armed = Script(), bench.optics.clock
-        scope.start(sink)
-        while bench.optics.clock < armed + 1:
-            scope.wait(0.01)
-        scope.stop()
-        assert len(sink.batches) == 1
-        assert not sink.warnings
+    scope.trigger_timeout(600)
+    sink, armed = Script(), bench.optics.clock
+    scope.start(sink)
+    while bench.optics.clock < armed + 1:
+        scope.wait(0.01)
+    scope.stop()
+    assert len(sink.batches) == 1
+    assert not sink.warnings
 
 
 def test_the_trigger_rate_comes_from_the_time_stamps(pair):
@@ -112,13 +111,13 @@ def test_the_trigger_rate_comes_from_the_time_stamps(pair):
     assert scope.trigger_rate() == pytest.approx(50_000, rel=0.05)
 
 
-def test_byte_transfers_give_the_same_quadratures():
+def test_byte_transfers_give_the_same_quadratures(rig):
     results = []
     for bits in (16, 8):
-        with rig("lecroy") as (_, scope):
-            scope.sample_bits(bits)
-            results.append(scope.acquire(1)["quadrature"])
-            assert not scope.last_recording.warnings
+        _, scope = rig("lecroy")
+        scope.sample_bits(bits)
+        results.append(scope.acquire(1)["quadrature"])
+        assert not scope.last_recording.warnings
     assert results[0] == pytest.approx(results[1], abs=1e-5)
 
 

@@ -27,9 +27,8 @@ def lecroyscope(monkeypatch):
 
 
 @pytest.fixture
-def bench():
-    with SimulatedLeCroy(state="fock:1") as bench:
-        yield bench
+def bench(simulated_lecroy):
+    return simulated_lecroy(state="fock:1", paced=True)
 
 
 @pytest.fixture
