@@ -9,7 +9,8 @@ import subprocess
 import sys
 
 NAMES = (
-    "homodyne", "online", "dilution", "qubits", "ions", "traces", "card", "files",
+    "homodyne", "online", "dilution", "qubits", "ions", "counters", "traces", "card", "files",
+    "view",
 )  # fmt: skip
 
 

@@ -21,6 +21,7 @@ from .errors import StreamError as StreamError
 from .errors import TomoError as TomoError
 from .estimation.window import Window as Window
 from .io.experiment import load_experiment as load_experiment
+from .io.export import export as export
 from .io.homodyne_tables import read_homodyne as read_homodyne
 from .io.ion_tables import read_ion_pulses as read_ion_pulses
 from .io.ion_tables import read_ions as read_ions
@@ -42,3 +43,4 @@ from .models.povm import Povm as Povm
 from .stream.client import Client as Client
 from .stream.private import private_service as private_service
 from .stream.sender import Sender as Sender
+from .view.live import live_view as live_view

@@ -14,6 +14,7 @@ RUN |= {"reason": "", "shots": 1000, "lost": 0, "warnings": (), "rate": 500.0, "
 HISTORY = {
     "shots": np.array([10.0, 100, 1000]),
     "fidelity": np.array([np.nan, 0.8, 0.9]),
+    "gap": np.zeros(3),
     "purity": np.ones(3),
 }
 
@@ -70,8 +71,8 @@ def test_intervals_say_when_they_are_for_fewer_shots():
         ]
         for shots in (400, 1000)
     )
-    assert (old.text, old.detail) == ("0.640", "0.600 to 0.700\n90%, at 400 shots")
-    assert new.detail == "0.600 to 0.700\n90%"
+    assert (old.text, old.detail) == ("0.640", "0.600 to 0.700\n90% at 400 shots")
+    assert new.detail == "0.600 to 0.700\n90% interval"
 
 
 @pytest.mark.parametrize(
@@ -89,3 +90,8 @@ def test_the_history_leaves_out_points_without_a_value_and_in_alignment_old_ones
     assert (list(fidelity.x), list(fidelity.y)) == ([100, 1000], [0.8, 0.9])
     chart = contents(snapshot({"window": Window(shots=10), "shots": 10}))["panels"][-1]
     assert (chart.x.start, chart.x.log, list(chart.series[0].x)) == (800, False, [1000])
+
+
+def test_the_history_leaves_out_a_fit_that_was_far_from_converged():
+    purity = contents(snapshot(history=HISTORY | {"gap": np.array([300, 0.1, 2])}))["panels"][-1].series[2]
+    assert list(purity.x) == [100, 1000]

@@ -15,6 +15,7 @@ STALE_SECONDS = 3.0
 """An open run with no batch for this long is shown as stalled."""
 CLOSE_NATS = 1.0
 """A live fit this close to the maximum is within the noise, so it is marked without lighting up the page."""
+FAR_NATS = 10.0
 WINDOWS_SHOWN = 20
 """The length of the history in alignment mode."""
 
@@ -72,7 +73,11 @@ def contents(snapshot: Snapshot) -> dict[str, Any]:
 
 
 def history_chart(snapshot: Snapshot, estimate: Estimate) -> Chart:
-    shots = snapshot.history["shots"].astype(float)
+    # A fit that was cut off far from the maximum says more about its starting point than about the state.
+    gaps = snapshot.history["gap"]
+    kept = gaps <= max(FAR_NATS, 3 * np.median(gaps), gaps[-1])
+    history = {name: values[kept] for name, values in snapshot.history.items()}
+    shots = history["shots"]
     if estimate.window is None:
         x = log_axis("shots", shots[0] / 1.2, max(1.2 * shots[-1], 3 * shots[0]))
     else:
@@ -80,9 +85,9 @@ def history_chart(snapshot: Snapshot, estimate: Estimate) -> Chart:
         x = linear_axis("shots", start, shots[-1] + 0.02 * (shots[-1] - start), whole=True, most=5)
     series = []
     for colour, name in enumerate(("fidelity", "purity")):
-        if name in snapshot.history and name not in estimate.undetermined:
-            shown = (shots >= x.start) & np.isfinite(snapshot.history[name])
-            at, values = shots[shown], snapshot.history[name][shown]
+        if name in history and name not in estimate.undetermined:
+            shown = (shots >= x.start) & np.isfinite(history[name])
+            at, values = shots[shown], history[name][shown]
             series += [
                 Series("line", at, values, name, colour),
                 Series("points", at[-1:], values[-1:], "", colour),
@@ -105,12 +110,12 @@ def _is_stale(run: RunInfo) -> bool:
 
 def _about_intervals(snapshot: Snapshot) -> str:
     """Intervals are computed less often than estimates, so they say which shots they are for."""
-    level = interval_level(snapshot.confidence)
-    if snapshot.interval_shots == snapshot.covered:
-        return level
+    level, age = snapshot.confidence, snapshot.covered - snapshot.interval_shots
+    if not age:
+        return interval_level(level)
     if snapshot.run.window is None:
-        return f"{level}, at {short(snapshot.interval_shots)} shots"
-    return f"{level}, {short(snapshot.covered - snapshot.interval_shots)} shots ago"
+        return interval_level(level, f" at {short(snapshot.interval_shots)} shots")
+    return interval_level(level, f", {short(age)} shots ago")
 
 
 def _duration(seconds: float) -> str:

@@ -55,7 +55,7 @@ def _wigner(estimate: Estimate) -> Image:
     return Image(
         key="wigner",
         title="Wigner function",
-        note=f"lowest {short(round(values.min(), 3))}",
+        note="" if estimate.undetermined else f"lowest {short(round(values.min(), 3))}",
         x=axis,
         y=replace(axis, label="p"),
         layers=(("", values),),

@@ -42,13 +42,15 @@ def metric_readings(estimate: Estimate, intervals: Intervals, about: str) -> lis
     return readings
 
 
-def interval_level(confidence: float | None) -> str:
-    return "interval" if confidence is None else f"{100 * confidence:g}%"
+def interval_level(confidence: float | None, then: str = " interval") -> str:
+    return ("" if confidence is None else f"{100 * confidence:g}%") + then
 
 
 def shots_reading(estimate: Estimate) -> Reading:
     text = f"{estimate.shots:,}" if estimate.shots < 100_000 else short(estimate.shots)
-    return Reading("shots", "Shots", text, "" if estimate.window is None else f"only the\n{estimate.window}")
+    return Reading(
+        "shots", "Shots", text, "" if estimate.window is None else f"alignment mode\n{estimate.window}"
+    )
 
 
 def gap_reading(estimate: Estimate) -> Reading:

@@ -4,7 +4,7 @@ import { showAlignment } from "./alignment.js";
 import { colourOf } from "./colours.js";
 import { draw } from "./draw.js";
 
-const PERIOD_MS = 80;
+const PERIOD_MS = 100;
 const RETRY_MS = 500;
 const PATIENCE_MS = 5000; // Longer than the view waits for its service.
 const DATE = new Intl.DateTimeFormat([], { dateStyle: "short", timeStyle: "medium" });
