@@ -144,6 +144,18 @@ def test_a_service_restarted_on_another_folder_is_noticed(vacant, tmp_path):
         run.close()
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not let an open file be deleted")
+def test_nothing_is_acknowledged_into_a_file_that_was_deleted(endpoint, client, runs):
+    run = Sender(endpoint, MODEL, timeout=0.5, rescue=runs.parent)
+    send(run, 1)
+    until(lambda: run.stored)
+    find_run(runs, run.id).unlink()
+    send(run, 1)
+    until(lambda: client.info(run.id).problem)
+    with pytest.raises(StreamError, match="1,000 of 2,000 shots were not delivered"):
+        run.close()
+
+
 def test_a_second_service_on_one_folder_is_refused(endpoint, runs):
     with Sender(endpoint, MODEL) as run:
         send(run, 1)

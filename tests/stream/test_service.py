@@ -75,6 +75,9 @@ def test_a_fit_that_fails_is_reported_and_the_run_is_still_stored(monkeypatch, e
     assert stored_run(runs, run.id).shots == 20
     with pytest.raises(StreamError, match="cannot be estimated"):
         list(client.watch(run.id))
+    monkeypatch.undo()
+    monkeypatch.setattr(desk, "RETRY_SECONDS", 0)
+    assert run.estimate().shots == 20
 
 
 def test_a_fit_that_cannot_converge_ends_and_says_so(endpoint, client):

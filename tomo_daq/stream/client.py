@@ -7,13 +7,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
-from pydantic import ValidationError
-
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.errors import InputError, StreamError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
-from tomo_daq.models.base import explain
+from tomo_daq.stream.arguments import as_input_error, confidence_of
 from tomo_daq.stream.connection import Connection
 from tomo_daq.stream.findings import arrays_under, unpack
 from tomo_daq.stream.keys import StrPath
@@ -57,10 +55,6 @@ class Snapshot:
     """Whether the run has ended and its estimate will not change."""
     serial: str
     """Equal in two snapshots of a run only if nothing but its shots, rate and problem have changed."""
-
-
-def confidence_of(intervals: float | bool | None) -> float | None:
-    return 0.95 if intervals is True else None if intervals is False else intervals
 
 
 class Client:
@@ -124,8 +118,8 @@ class Client:
         self._ask(SetWindow, Runs, run=run_id, window=window)
 
     def close(self) -> None:
+        self._closed = True
         with self._lock:
-            self._closed = True
             self._connection.close()
 
     def __enter__(self) -> Self:
@@ -139,10 +133,8 @@ class Client:
             if self._closed:
                 raise StreamError("the client is closed")
             self._request += 1
-            try:
+            with as_input_error():
                 request = kind(request=self._request, **fields)
-            except ValidationError as error:
-                raise InputError(explain(error)) from None
             try:
                 reply, arrays = self._exchange(request)
             except StreamError:

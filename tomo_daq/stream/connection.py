@@ -89,8 +89,8 @@ class Connection:
             raise StreamError(f"the service at {self.endpoint} refused the connection: {self.trouble}")
 
     def _dial(self) -> None:
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
-        socket = self._socket
+        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        self._socket: zmq.Socket[bytes] = socket
         socket.linger = 0
         socket.ipv6 = self.endpoint.ipv6
         socket.maxmsgsize = MAX_REPLY_BYTES

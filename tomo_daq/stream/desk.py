@@ -32,6 +32,8 @@ Answer: TypeAlias = tuple[Reply, Batch]
 
 KEPT_ENDED_RUNS = 8
 """Their estimates stay in memory. Any other is made again from its file when asked for."""
+RETRY_SECONDS = 10.0
+"""A run that could not be estimated is tried again after this, in case the cause has passed."""
 
 
 @dataclass
@@ -158,6 +160,8 @@ class Desk:
     def _work_on(self, run: Recorder) -> _Work | None:
         """None while too many ended runs are being asked for at once."""
         run_id = run.summary.id
+        if run_id in self._work and time.monotonic() > self._work[run_id].follower.failed_at + RETRY_SECONDS:
+            self._work.pop(run_id).stop()
         if run_id not in self._work:
             if run.summary.outcome != "open" and len(self._work) >= MAX_OPEN_RUNS + 2 * KEPT_ENDED_RUNS:
                 return None

@@ -28,7 +28,7 @@ BUDGET_SECONDS = 0.02
 """For one update while shots are arriving. It grows for a model that makes too few iterations in it."""
 FEW_ITERATIONS = 8
 LONGEST_BUDGET_SECONDS = 8.0
-PERIOD_SECONDS = 0.02
+PERIOD_SECONDS = 0.015
 """The shortest time from one update to the next."""
 READING_SECONDS = 0.25
 """While catching up with a long file, an estimate is shown this often."""
@@ -60,6 +60,7 @@ class Follower:
         self.confidence: float | None = None
         """The level at which the run wants live intervals."""
         self.failure = ""
+        self.failed_at = math.inf
         self._path, self._window, self._notify = path, window, notify
         self._settled: Result | None = None
         self._stored = self._covered = self._seq = 0
@@ -108,6 +109,7 @@ class Follower:
         except Exception as error:
             # The run goes on being stored, and whoever asks for an estimate is told why there is none.
             self.failure = f"the run is stored but cannot be estimated: {error or type(error).__name__}"
+            self.failed_at = time.monotonic()
             log.error("%s: %s", self._path.name, self.failure, exc_info=not isinstance(error, TomoError))
             self._notify()
 
@@ -154,7 +156,8 @@ class Follower:
         self.latest = result
         self._notify()
         if not settled and (estimate.iterations < FEW_ITERATIONS or self._stored <= self._covered):
-            return min(2 * budget, LONGEST_BUDGET_SECONDS)
+            # A large model spends longer on its set-up and its checks than the whole budget.
+            return min(2 * max(budget, time.monotonic() - began), LONGEST_BUDGET_SECONDS)
         if settled or estimate.iterations > 2 * FEW_ITERATIONS:
             return max(budget / 2, BUDGET_SECONDS)
         return budget

@@ -10,7 +10,7 @@ MAX_HEADER_BYTES = 4 * MIB
 MAX_ARRAYS = 8
 MAX_NESTING = 32
 MAX_DIMENSION = 256
-"""Eight qubits, or a cutoff of 255."""
+"""Eight qubits."""
 MAX_OPEN_RUNS = 32
 MAX_WAITING = 256
 """Requests that the service is holding until it has an answer."""

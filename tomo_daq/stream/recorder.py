@@ -119,6 +119,9 @@ class Recorder:
     def commit(self) -> None:
         if self._writer is None:
             return
+        # POSIX lets a deleted file be written to, and what is written there is gone.
+        if not self.path.exists():
+            raise OSError(f"{self.path.name} has been moved or deleted")
         self._writer.commit()
         before, self.summary = self.summary, self._staged
         if self._staged_seq > self.seq:

@@ -1,30 +1,28 @@
 """Streaming one run to a service."""
 
 import atexit
-import json
 import logging
 import math
 import threading
 import time
 import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 from numpy.typing import ArrayLike
-from pydantic import ValidationError
 
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.targets import target_state
 from tomo_daq.errors import InputError, StreamError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
-from tomo_daq.models.base import Model, explain
-from tomo_daq.stream.client import Client, confidence_of
+from tomo_daq.models.base import Model
+from tomo_daq.stream.arguments import as_input_error, confidence_of, json_values, pieces, short_text
+from tomo_daq.stream.client import Client
 from tomo_daq.stream.connection import Connection
 from tomo_daq.stream.keys import StrPath
-from tomo_daq.stream.limits import MAX_TEXT, MIB
-from tomo_daq.stream.messages import Calibrate, Close, Open, Record, Refused, Settings, Shots, Warn
+from tomo_daq.stream.limits import MIB
+from tomo_daq.stream.messages import Calibrate, Close, Open, Record, Settings, Shots, Warn
 from tomo_daq.stream.opening import check_opening
 from tomo_daq.stream.outbox import Outbox, Parcel
 from tomo_daq.stream.rescue import rescue
@@ -32,8 +30,6 @@ from tomo_daq.stream.wire import check_limits, decode_incoming, encode
 
 log = logging.getLogger(__name__)
 
-PIECE_BYTES = MIB
-"""Longer batches are cut to this, so that acknowledgements keep coming over a slow link."""
 OPENING_SECONDS = 10.0
 INTERRUPTED_SECONDS = 5.0
 
@@ -86,9 +82,9 @@ class Sender:
         self._reported_lost = 0
         self._undelivered: list[Parcel] = []
         arrays = {} if target is None or isinstance(target, str) else {"target": target_state(target, model)}
-        with _as_input_error():
+        with as_input_error():
             settings = Settings(
-                calibration=None if calibration is None else _plain(calibration),
+                calibration=None if calibration is None else json_values(calibration),
                 target=target if isinstance(target, str) else None,
                 gap=gap,
                 max_iterations=max_iterations,
@@ -125,7 +121,7 @@ class Sender:
             self._require_open()
             end = self.shots + self.model.shots(batch)
             try:
-                for piece in _pieces(self.model, batch):
+                for piece in pieces(self.model, batch):
                     self._queue(Shots(run=self.id, seq=self._outbox.next_seq), piece)
             except StreamError as error:
                 self.lost += end - self.shots
@@ -136,15 +132,17 @@ class Sender:
 
     def warn(self, code: str, message: str) -> None:
         """Attach a warning to the run. It replaces an earlier one with the same code."""
-        with self._lock, _as_input_error():
+        with self._lock, as_input_error():
             self._require_open()
-            self._queue(Warn(run=self.id, seq=self._outbox.next_seq, code=code, message=_text(message)))
+            self._queue(Warn(run=self.id, seq=self._outbox.next_seq, code=code, message=short_text(message)))
 
     def record_calibration(self, calibration: Mapping[str, Any]) -> None:
         """Note the calibration, as JSON values, that holds from the next batch on."""
-        with self._lock, _as_input_error():
+        with self._lock, as_input_error():
             self._require_open()
-            self._queue(Calibrate(run=self.id, seq=self._outbox.next_seq, calibration=_plain(calibration)))
+            self._queue(
+                Calibrate(run=self.id, seq=self._outbox.next_seq, calibration=json_values(calibration))
+            )
 
     def flush(self) -> None:
         """Wait until everything sent so far is on the service's disk."""
@@ -171,8 +169,8 @@ class Sender:
             if self._closed:
                 return
             self._report_loss()
-            with _as_input_error():
-                seq, why = self._outbox.next_seq, _text(reason)
+            with as_input_error():
+                seq, why = self._outbox.next_seq, short_text(reason)
                 last = Close(
                     run=self.id, seq=seq, total=self.shots, lost=self.lost, outcome=outcome, reason=why
                 )
@@ -256,38 +254,3 @@ class Sender:
             return f"the run could not be closed, though all its {self.shots:,} shots are stored: {why}"
         where = rescue(self._rescue, self.model, self._opening, self._undelivered, why)
         return f"{self.shots - self.stored:,} of {self.shots:,} shots were not delivered ({why}). {where}"
-
-
-def _pieces(model: Model, batch: Batch) -> Iterator[Batch]:
-    rows, size = len(next(iter(batch.values()))), sum(column.nbytes for column in batch.values())
-    if size > PIECE_BYTES and model.split(batch, 1) is not None:
-        step = max(rows * PIECE_BYTES // size, 1)
-        for start in range(0, rows, step):
-            yield {name: column[start : start + step] for name, column in batch.items()}
-    elif model.shots(batch):
-        yield batch
-
-
-def _plain(calibration: Mapping[str, Any]) -> dict[str, Any]:
-    try:
-        return json.loads(
-            json.dumps(dict(calibration), allow_nan=False, default=lambda value: value.tolist())
-        )
-    except (TypeError, ValueError, AttributeError, RecursionError) as error:
-        raise InputError(
-            f"a calibration can hold only finite numbers, text, lists and dicts: {error}"
-        ) from None
-
-
-def _text(text: str) -> str:
-    return str(text).encode(errors="replace").decode()[:MAX_TEXT]
-
-
-@contextmanager
-def _as_input_error() -> Iterator[None]:
-    try:
-        yield
-    except ValidationError as error:
-        raise InputError(explain(error)) from None
-    except Refused as error:
-        raise InputError(str(error)) from None

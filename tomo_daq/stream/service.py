@@ -100,7 +100,12 @@ class Service:
             self._listener.send(peer, encode(acknowledgement))
         self._store.abandon(self._patience)
         for peer, reply, arrays in self._desk.answers():
-            self._listener.send(peer, encode(reply, arrays))
+            try:
+                self._listener.send(peer, encode(reply, arrays))
+            except ValueError as error:
+                log.exception("a reply could not be encoded")
+                refusal = Refusal(code="invalid", message=f"{error!s:.2000}", request=reply.request)
+                self._listener.send(peer, encode(refusal))
 
     def _take(self, peer: bytes, frames: Frames) -> None:
         message = None

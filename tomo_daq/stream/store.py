@@ -168,4 +168,5 @@ class Store:
                 )
 
     def _cannot_store(self, error: Exception) -> str:
-        return f"the service cannot write to {self.folder} ({error}): is its disk full?"
+        hint = "" if isinstance(error, OSError) else "; is its disk full?"
+        return f"the service cannot write to {self.folder}: {error}{hint}"
