@@ -1,0 +1,210 @@
+"""Acquiring into a service, a run at a time."""
+
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, Unpack
+
+from qcodes.instrument import Instrument, InstrumentBaseKWArgs
+from qcodes.parameters import Parameter
+
+from tomo_daq.analysis.estimate import Estimate
+from tomo_daq.analysis.figures import metric_figures
+from tomo_daq.analysis.stopping import acquire_until
+from tomo_daq.analysis.targets import target_state
+from tomo_daq.errors import InputError, InstrumentError
+from tomo_daq.estimation.window import Window
+from tomo_daq.models.base import Model
+from tomo_daq.models.homodyne import Homodyne
+from tomo_daq.stream import Client, Sender, private_service
+from tomo_daq.stream.endpoint import DEFAULT_ENDPOINT, parse_endpoint
+from tomo_daq.stream.keys import StrPath
+from tomo_daq_drivers.estimator.reading import FIGURES
+from tomo_daq_drivers.estimator.readings import UNSNAPSHOTTED, EstimateReadings
+from tomo_daq_drivers.estimator.run import Run
+from tomo_daq_drivers.estimator.settings import EstimatorSettings
+from tomo_daq_drivers.source import ShotSource
+
+DEFAULT_PORT = parse_endpoint(DEFAULT_ENDPOINT).port
+_POLL_SECONDS = 0.02
+_RECORD = ("shots", "gap", "converged", "undetermined", "warnings", "calibration", "run_id")
+
+
+class LiveEstimator(EstimatorSettings, EstimateReadings):
+    """Streams a driver's shots to a service, and shows the estimate as parameters.
+
+    It holds one estimate at a time. `acquire`, `refresh` and `stop` replace it; reading a parameter does not,
+    except for `acquisition`. So `dond(sweep, *tomo.columns())` takes a run of its own at each point.
+
+    Args:
+        address: The host of a service, or its whole endpoint. With None, a private one is started.
+        source: The driver, or its name, which is looked up at each use.
+        runs: The private service's folder for the raw runs. By default it is a temporary one.
+        keys: This client's key file, for a service that needs one.
+        timeout: Seconds to wait for a service that is silent.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        address: str | None = None,
+        port: int = DEFAULT_PORT,
+        *,
+        source: ShotSource | str,
+        runs: StrPath | None = None,
+        keys: StrPath | None = None,
+        timeout: float = 60.0,
+        **kwargs: Unpack[InstrumentBaseKWArgs],
+    ) -> None:
+        if (keys if address is None else runs) is not None:
+            raise InputError("`runs` is for a private service, and `keys` for one at an `address`")
+        super().__init__(name, **kwargs)
+        self._source, self._keys, self._timeout = source, keys, timeout
+        self._live: tuple[Run, ShotSource, ExitStack] | None = None
+        self.acquisition: Parameter = self.add_parameter(
+            "acquisition", label="Acquisition time", unit="s", get_cmd=self._timed, **UNSNAPSHOTTED
+        )
+        """Reading it calls `acquire`. In a sweep it goes before the parameters that show the result."""
+        with ExitStack() as stack:
+            if address is None:
+                service = stack.enter_context(private_service(runs))
+                address, runs = service.endpoint, service.runs
+            self.endpoint = str(parse_endpoint(address if "://" in address else f"{address}:{port}"))
+            """For `tomo-daq view --from`, `live_view` or a `Client`."""
+            self.runs = runs
+            """The private service's folder; None for a service elsewhere."""
+            with Client(self.endpoint, keys=keys, timeout=timeout) as client:
+                client.runs()
+            self._service = stack.pop_all()
+        self.metadata.update(endpoint=self.endpoint, runs=runs and str(runs))
+
+    def columns(self) -> list[Parameter]:
+        """`acquisition`, and then every parameter that applies to the source and the present settings."""
+        model, target = self._model(), self.target()
+        figures = metric_figures(model, None if target is None else target_state(target, model))
+        ends = ("",) if self._level() is None else ("", "_low", "_high")
+        names = ["acquisition", "density_matrix", "populations", *["wigner"] * isinstance(model, Homodyne)]
+        names += [figure + end for figure in FIGURES if figure in figures for end in ends]
+        return [getattr(self, name) for name in (*names, *_RECORD)]
+
+    def acquire(self, shots: int | None = None) -> Estimate:
+        """Take a new run of at least `shots` shots, by default `shots_per_run`, and hold its estimate."""
+        shots = self.shots_per_run() if shots is None else shots
+        self.shots_per_run.validate(shots)
+        width, figure, level = self.interval_width(), self.interval_figure(), self._level()
+        if width is not None and self.parameters[figure] not in self.columns():
+            raise InputError(f"this measurement has no {figure}: set a target, or another interval_figure")
+        source = self._idle_source()
+        if width is None or level is None:
+            with self._new_run(source) as run:
+                source.stream(run, shots)
+            return self._conclude(run, run.sender.estimate(intervals=level))
+        with self._new_run(source) as run:
+
+            def take(more: int) -> Estimate:
+                source.stream(run, more)
+                return run.sender.estimate(intervals=level)
+
+            estimate = acquire_until(
+                take, width=width, max_shots=self.max_shots(), figure=figure, confidence=level, first=shots
+            )
+        return self._conclude(run, estimate)
+
+    def start(self) -> None:
+        """Stream into a new run in the background until `stop`. Call `refresh` to read it meanwhile."""
+        source = self._idle_source()
+        with ExitStack() as stack:
+            run = stack.enter_context(self._new_run(source, window=self._window, intervals=self._level()))
+            source.start(run)
+            # A station may close the source first, which stops it too.
+            stack.callback(lambda: Instrument.is_valid(source) and source.stop())
+            self._live = run, source, stack.pop_all()
+
+    def refresh(self) -> Estimate:
+        """Hold the estimate of all shots since `start`, or of the window. Raises a fault of the source."""
+        run, source, _ = self._started()
+        while source.acquiring and not run.sender.shots:
+            time.sleep(_POLL_SECONDS)
+        if not source.acquiring:
+            return self.stop()
+        estimate = run.sender.estimate(intervals=self._level())
+        self._hold(run.reading(estimate))
+        return estimate
+
+    def stop(self) -> Estimate:
+        """End the run from `start`, and hold its last estimate. Raises a fault that ended it earlier."""
+        run = self._end()
+        return self._conclude(run, run.sender.estimate(intervals=self._level()))
+
+    def get_idn(self) -> dict[str, str | None]:
+        return {"vendor": "tomo-daq", "model": "LiveEstimator", "serial": None, "firmware": None}
+
+    def close(self) -> None:
+        # QCoDeS strips the attributes on closing, and may close twice.
+        with ExitStack() as stack:
+            stack.callback(super().close)
+            stack.enter_context(self.__dict__.get("_service", ExitStack()))
+            if self.__dict__.get("_live") is not None:
+                self._end()
+
+    def _model(self) -> Model:
+        return self._find_source().measurement_model()
+
+    def _find_source(self) -> ShotSource:
+        source: object = self._source
+        if isinstance(source, str) and Instrument.exist(source):
+            source = Instrument.find_instrument(source)
+        if not isinstance(source, ShotSource):
+            raise InputError(
+                f"the source of {self.name} must be a loaded tomo-daq driver, not {source!r:.60}"
+            )
+        # QCoDeS refers to instruments only weakly, so one that is known only by name could vanish.
+        self._kept = source
+        return source
+
+    def _idle_source(self) -> ShotSource:
+        source = self._find_source()
+        if self._live is not None or source.acquiring:
+            busy = source if self._live is None else self
+            raise InstrumentError(f"{busy.name} is already acquiring: call {busy.name}.stop() first")
+        return source
+
+    @contextmanager
+    def _new_run(self, source: ShotSource, **options: Any) -> Iterator[Run]:
+        # Whatever goes wrong from here on, the last run's state must not pass for this one's.
+        self._hold(None)
+        options |= {"name": self.run_name(), "target": self.target(), "gap": self.max_gap()}
+        model, calibration = source.measurement_model(), source.calibration_record()
+        with Sender(self.endpoint, model, keys=self._keys, timeout=self._timeout, **options) as sender:
+            try:
+                yield Run(sender, calibration)
+            except BaseException as error:
+                error.add_note(f"The {sender.shots:,} shots taken so far are in the run {sender.id}.")
+                raise
+
+    def _started(self) -> tuple[Run, ShotSource, ExitStack]:
+        if self._live is None:
+            raise InstrumentError(f"{self.name} has no run in the background: call start() first")
+        return self._live
+
+    def _end(self) -> Run:
+        run, _, stack = self._started()
+        self._live = None
+        self._hold(None)
+        stack.close()
+        return run
+
+    def _conclude(self, run: Run, estimate: Estimate) -> Estimate:
+        self._hold(run.reading(estimate))
+        for notice in estimate.warnings:
+            self.log.warning("%s", notice)
+        return estimate
+
+    def _timed(self) -> float:
+        began = time.perf_counter()
+        self.acquire()
+        return time.perf_counter() - began
+
+    def _apply_window(self, window: Window | None) -> None:
+        if self._live is not None:
+            self._live[0].sender.set_window(window)

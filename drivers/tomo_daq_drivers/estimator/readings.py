@@ -1,0 +1,152 @@
+"""The parameters that show an estimate. All read the same one, and none of them acquires."""
+
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Callable
+from copy import copy
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+from qcodes.instrument import Instrument, InstrumentBaseKWArgs
+from qcodes.parameters import Parameter, ParameterBase, ParameterWithSetpoints
+from qcodes.validators import Arrays, Strings
+
+from tomo_daq.analysis.conversions import wigner_axis
+from tomo_daq.analysis.estimate import Estimate
+from tomo_daq.analysis.wigner import wigner
+from tomo_daq.errors import InstrumentError
+from tomo_daq.models.base import Model
+from tomo_daq.models.homodyne import Homodyne
+from tomo_daq_drivers.estimator.reading import FIGURES, Reading
+
+UNSNAPSHOTTED: dict[str, Any] = {"snapshot_get": False, "snapshot_value": False}
+"""A dataset's snapshot is taken before its first point, when an estimate could only be an older one."""
+
+
+class _Saved(ParameterBase):
+    """QCoDeS calls `unpack_self` as it saves a value, which is when a stale one can be told."""
+
+    def unpack_self(self, value: Any) -> list[tuple[ParameterBase, Any]]:
+        assert isinstance(self.instrument, EstimateReadings)
+        self.instrument._check_saving(self.short_name)
+        return super().unpack_self(value)
+
+
+class _Value(_Saved, Parameter):
+    pass
+
+
+class _Array(_Saved, ParameterWithSetpoints):
+    pass
+
+
+class EstimateReadings(Instrument):
+    """Besides those below, each of `FIGURES` is a parameter, with `_low` and `_high` for its interval."""
+
+    fidelity: Parameter
+    purity: Parameter
+    mean_photon_number: Parameter
+    wigner_origin: Parameter
+    concurrence: Parameter
+    negativity: Parameter
+
+    def __init__(self, name: str, **kwargs: Unpack[InstrumentBaseKWArgs]) -> None:
+        super().__init__(name, **kwargs)
+        self._held: Reading | None = None
+        self._read_from: dict[str, Reading] = {}
+        self._saved: Counter[str] = Counter()
+
+        for figure, label in FIGURES.items():
+            self._value(figure, label)
+            self._value(f"{figure}_low", f"{label}, lower bound")
+            self._value(f"{figure}_high", f"{label}, upper bound")
+        self.shots: Parameter = self._value("shots", "Shots")
+        self.gap: Parameter = self._value("gap", "Gap", unit="nats")
+        """At most this far is the log-likelihood below its maximum."""
+        self.converged: Parameter = self._value("converged", "Converged")
+        """1 or 0, since a dataset has no booleans."""
+        self.undetermined: Parameter = self._value("undetermined", "Not fixed by the data", vals=Strings())
+        """Names of parameters, with spaces between them."""
+        self.warnings: Parameter = self._value("warnings", "Warnings", vals=Strings())
+        """A line of "code: message" for each."""
+        self.calibration: Parameter = self._value("calibration", "Calibration", vals=Strings())
+        """The source's latest one, as JSON. The run file also has those that it replaced during the run."""
+        self.run_id: Parameter = self._value("run_id", "Raw run", vals=Strings())
+
+        states, grid = (lambda: np.arange(self._model().dimension)), self._wigner_axis
+        row, column = self._axis("row", "Row", states), self._axis("column", "Column", states)
+        p, x = self._axis("p", "p", grid), self._axis("x", "x", grid)
+        self.density_matrix = self._array(
+            "density_matrix", "Density matrix", row, column, of=np.complexfloating
+        )
+        """The most likely state. If `undetermined` names it, other states are just as likely."""
+        self.populations = self._array(
+            "populations", "Population", self._axis("level", "Basis state", states)
+        )
+        self.wigner = self._array("wigner", "Wigner function", p, x)
+        """Of `density_matrix`, at [p index, x index]."""
+
+    @property
+    def estimate(self) -> Estimate:
+        """The estimate that the parameters show."""
+        return self._reading().estimate
+
+    @abstractmethod
+    def _model(self) -> Model:
+        """That of the next acquisition, since QCoDeS needs the shapes of arrays before the first one."""
+
+    def _reading(self) -> Reading:
+        if self._held is None:
+            raise InstrumentError(
+                f"{self.name} has no estimate: call acquire(), or in a sweep measure {self.name}.acquisition "
+                f"first, as *{self.name}.columns() does"
+            )
+        return self._held
+
+    def _hold(self, reading: Reading | None) -> None:
+        self._held = reading
+        self._saved.clear()
+        for name in self._read_from:
+            self.parameters[name].cache.invalidate()
+
+    def _read(self, name: str) -> Any:
+        reading = self._read_from[name] = self._reading()
+        rho = reading.estimate.rho
+        if isinstance(self.parameters[name], _Array) and len(rho) != self._model().dimension:
+            raise InstrumentError(f"the model has changed size since this estimate: see {self.name}.estimate")
+        return wigner(rho, self._wigner_axis()) if name == "wigner" else copy(reading.values[name])
+
+    def _check_saving(self, name: str) -> None:
+        if self._read_from.get(name, self._held) is not self._held:
+            raise InstrumentError(
+                f"{self.name}.{name} was read from an earlier estimate than the one now held, so the dataset "
+                f"would mix the two: measure {self.name}.acquisition first, and once"
+            )
+        self._saved[name] += 1
+        if self._saved[name] == 2:
+            self.log.warning(
+                "%s is saved again from the same estimate: for a fresh one at each point, measure "
+                "%s.acquisition first",
+                name,
+                self.name,
+            )
+
+    def _wigner_axis(self) -> NDArray[np.float64]:
+        model = self._model()
+        if not isinstance(model, Homodyne):
+            raise InstrumentError("only a homodyne measurement has a Wigner function")
+        return wigner_axis(np.eye(model.dimension, dtype=np.complex128))
+
+    def _value(self, name: str, label: str, kind: type[Parameter] = _Value, **details: Any) -> Parameter:
+        get = partial(self._read, name)
+        return self.add_parameter(name, kind, label=label, get_cmd=get, **UNSNAPSHOTTED, **details)
+
+    def _axis(self, name: str, label: str, values: Callable[[], NDArray[Any]]) -> Parameter:
+        vals = Arrays(shape=(lambda: len(values()),))
+        return self.add_parameter(name, label=label, get_cmd=values, vals=vals, **UNSNAPSHOTTED)
+
+    def _array(self, name: str, label: str, *axes: Parameter, of: type = np.floating) -> Parameter:
+        shape = [axis.vals.shape_unevaluated[0] for axis in axes]  # type: ignore[union-attr]
+        return self._value(name, label, _Array, setpoints=axes, vals=Arrays(shape=shape, valid_types=(of,)))

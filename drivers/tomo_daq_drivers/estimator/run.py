@@ -1,0 +1,41 @@
+"""The sink between a driver and the service."""
+
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from tomo_daq.analysis.determinacy import determinacy
+from tomo_daq.analysis.estimate import Estimate
+from tomo_daq.models.ions import Ions
+from tomo_daq.stream import Sender
+from tomo_daq_drivers.estimator.reading import Reading
+
+
+class Run:
+    """Passes everything on to `sender`, and remembers what a reading needs but an estimate does not carry."""
+
+    def __init__(self, sender: Sender, calibration: Mapping[str, Any]) -> None:
+        self.sender = sender
+        self.warn = sender.warn
+        self._calibration = calibration
+        self._counts = sender.model.statistics() if isinstance(sender.model, Ions) else None
+        self._lock = threading.Lock()
+
+    def send(self, **columns: ArrayLike) -> None:
+        self.sender.send(**columns)
+        if self._counts is not None:
+            with self._lock:
+                self._counts.add(self.sender.model.check(columns))
+
+    def record_calibration(self, calibration: Mapping[str, Any]) -> None:
+        self.sender.record_calibration(calibration)
+        self._calibration = calibration
+
+    def reading(self, estimate: Estimate) -> Reading:
+        fixed = None
+        with self._lock:
+            if self._counts is not None and self._counts.shots == estimate.shots:
+                fixed = determinacy(self.sender.model, self._counts)
+        return Reading(estimate, self.sender.id, self._calibration, fixed)

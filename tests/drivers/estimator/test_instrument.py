@@ -1,0 +1,120 @@
+import math
+
+import psutil
+import pytest
+from qcodes.instrument import Instrument
+
+from tests.drivers.estimator.conftest import PAULI
+from tomo_daq import Client, InputError, InstrumentError, StreamError, purity
+from tomo_daq.io.run_file import RunFile, find_run
+from tomo_daq_drivers import ArtiqPMT, LiveEstimator
+
+
+def newest_run(service):
+    with Client(service.endpoint) as client:
+        return client.runs()[-1]
+
+
+def refresh_until(tomo, condition):
+    while not condition(estimate := tomo.refresh()):
+        pass
+    return estimate
+
+
+def test_without_an_address_it_has_a_service_of_its_own(simulated_artiq, tmp_path):
+    children = set(psutil.Process().children())
+    tomo = LiveEstimator("tomo", source="pmt", runs=tmp_path)
+    (child,) = set(psutil.Process().children()) - children
+    with pytest.raises(InputError, match="must be a loaded tomo-daq driver, not 'pmt'"):
+        tomo.acquire()
+    trap = simulated_artiq(experiment=PAULI)
+    pmt = ArtiqPMT("pmt", trap.address, trap.port, experiment=PAULI)
+    tomo.start()
+    shots, run_id = tomo.refresh().shots, tomo.run_id()
+    pmt.close()
+    tomo.close()
+    assert not child.is_running()
+    with RunFile(find_run(tmp_path, run_id)) as run:
+        assert run.summary.outcome == "completed"
+        assert run.summary.shots >= shots > 0
+
+
+def test_a_wrong_address_is_told_at_once(close_instruments, service, port, tmp_path):
+    with pytest.raises(StreamError, match=str(port)):
+        LiveEstimator("tomo", "127.0.0.1", port, source="pmt", timeout=0.2)
+    with pytest.raises(InputError, match="`runs` is for a private service"):
+        LiveEstimator("tomo", service.endpoint, source="pmt", runs=tmp_path)
+    assert not Instrument.exist("tomo")
+
+
+def test_after_a_fault_the_old_state_is_gone_and_the_shots_are_kept(ions, service):
+    trap, _, tomo = ions()
+    tomo.acquire()
+    trap.faults.negative_count_after = 2000
+    with pytest.raises(InstrumentError, match="negative count") as caught:
+        tomo.acquire(100_000)
+    failed = newest_run(service)
+    assert (failed.outcome, failed.shots > 0) == ("failed", True)
+    assert caught.value.__notes__ == [f"The {failed.shots:,} shots taken so far are in the run {failed.id}."]
+    with pytest.raises(InstrumentError, match="no estimate"):
+        tomo.purity()
+    assert tomo.acquire().shots == tomo.shots() == 1800
+
+
+def test_it_acquires_until_the_interval_is_narrow_or_says_why_not(ions):
+    trap, _, tomo = ions()
+    trap.white_noise(0.2)
+    tomo.interval_width(0.05)
+    with pytest.raises(InputError, match="no fidelity: set a target"):
+        tomo.acquire()
+    tomo.target("bell")
+    tomo.acquire()
+    assert tomo.shots() > 1800
+    assert tomo.fidelity_low() < tomo.fidelity() < tomo.fidelity_high() <= tomo.fidelity_low() + 0.05
+    assert tomo.fidelity() == pytest.approx(0.85, abs=0.06)
+    assert "shot_limit" not in tomo.warnings()
+    tomo.max_shots(900)
+    tomo.acquire()
+    assert tomo.shots() == 900
+    assert "shot_limit: " in tomo.warnings()
+
+
+def test_readings_stay_with_one_estimate_while_shots_arrive(ions, service):
+    _, pmt, tomo = ions()
+    tomo.start()
+    held = refresh_until(tomo, lambda estimate: estimate.shots >= 500)
+    with Client(service.endpoint) as client:
+        next(estimate for estimate in client.watch(tomo.run_id()) if estimate.shots > held.shots)
+    assert tomo.shots() == held.shots
+    assert tomo.purity() == purity(tomo.density_matrix())
+    assert math.isnan(tomo.purity_low())
+    with pytest.raises(InstrumentError, match=r"call tomo\.stop\(\) first"):
+        tomo.acquisition()
+    assert tomo.stop().shots == tomo.shots() == pmt.shots() > held.shots
+    with pytest.raises(InstrumentError, match=r"call start\(\) first"):
+        tomo.refresh()
+
+
+def test_a_window_follows_the_knobs_but_never_cuts_an_acquisition(ions, service):
+    trap, pmt, tomo = ions(state="00", shot_rate=10_000)
+    tomo.target("ket:11")
+    tomo.window_seconds(5)
+    tomo.start()
+    refresh_until(tomo, lambda estimate: estimate.shots >= 2000)
+    tomo.window_shots(1000)
+    assert tomo.window_seconds.get_latest() is None
+    trap.state("11")
+    refresh_until(tomo, lambda estimate: estimate.metrics.get("fidelity", 0) > 0.95)
+    assert tomo.shots() <= 1000
+    tomo.stop()
+    assert newest_run(service).shots == pmt.shots() > 2000
+    assert tomo.acquire().shots == 1800
+
+
+def test_a_fault_in_the_background_is_raised_by_the_next_refresh(ions, service):
+    _, pmt, tomo = ions(faults={"negative_count_after": 1000})
+    tomo.start()
+    with pytest.raises(InstrumentError, match="negative count"):
+        refresh_until(tomo, lambda _: False)
+    assert (newest_run(service).outcome, newest_run(service).shots) == ("failed", pmt.shots())
+    assert tomo.acquire().shots == 1800
