@@ -1,6 +1,9 @@
 import os
+import re
 import subprocess
 import sys
+from dataclasses import fields
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +11,7 @@ import pytest
 from tomo_daq import Client, InstrumentError, Pauli, Sender
 from tomo_daq_drivers import AlazarHomodyne, ArtiqPMT, LeCroyHomodyne, NIDaqPMT
 
+MANUAL = Path(__file__).parents[2] / "docs" / "testing.md"
 PARITY_SCAN = {"ions": 2, "schedule": "parity", "readout": {"bright_mean": 30, "dark_mean": 1}}
 
 
@@ -105,3 +109,19 @@ def test_the_service_keeps_its_runs_in_the_tests_folder(tomo_service, tmp_path):
         (info,) = client.runs()
     assert info.shots == 30
     assert (tmp_path / "runs" / info.file).is_file()
+
+
+def test_the_example_in_the_manual_passes(tmp_path):
+    files = dict(re.findall(r"```py\n# (\S+)\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL))
+    (tmp_path / "measure.py").write_text(files["measure.py"])
+    result = run_pytest(tmp_path, files["test_measure.py"])
+    assert "2 passed" in result.stdout, result.stdout
+
+
+@pytest.mark.parametrize(
+    ("kind", "title"), [("lecroy", "LeCroy"), ("alazar", "Alazar"), ("artiq", "ARTIQ"), ("nidaq", "NI-DAQmx")]
+)
+def test_the_manual_lists_every_fault(request, kind, title):
+    (row,) = re.findall(rf"^\| {title} \|.*", MANUAL.read_text(encoding="utf-8"), re.MULTILINE)
+    faults = request.getfixturevalue(f"simulated_{kind}")().faults
+    assert set(re.findall(r"`(\w+)`", row)) == {field.name for field in fields(faults)}
