@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 CAT, CUTOFF, EFFICIENCY = "cat:1.8:odd", 14, 0.85
 FRAME_SECONDS = 0.2
+MIN_SHOTS = 1500
+"""More than a round of all settings, or a scan of all phases."""
 
 
 @dataclass(frozen=True)
@@ -80,14 +82,14 @@ def _ions(seed: int) -> Iterator[Rig]:
 
 
 def _acquire(source: "ShotSource", run: "Sender", client: "Client", seconds: float) -> None:
-    """Stream for `seconds`, and in any case until there is an estimate."""
+    """Stream for `seconds`, and in any case until the shots fix a state."""
     from tomo_daq.cli.convergence import convergence
 
-    began, latest = time.monotonic(), None
+    began = time.monotonic()
     with convergence() as show:
         source.start(run)
         try:
-            while (elapsed := time.monotonic() - began) < seconds or latest is None:
+            while (elapsed := time.monotonic() - began) < seconds or run.shots < MIN_SHOTS:
                 time.sleep(FRAME_SECONDS)
                 if not source.acquiring:
                     break
@@ -95,6 +97,7 @@ def _acquire(source: "ShotSource", run: "Sender", client: "Client", seconds: flo
                     show(latest, min(elapsed / seconds, 1))
         finally:
             source.stop()
+        show(run.estimate(), 1)
 
 
 def demo(
