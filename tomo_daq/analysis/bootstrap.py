@@ -1,6 +1,6 @@
 """Fit resampled data, to learn the spread and the bias of any figure."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +9,7 @@ import numpy as np
 
 from tomo_daq.analysis.figures import Figure
 from tomo_daq.analysis.parallel import map_in_order
-from tomo_daq.estimation.likelihood import Likelihood, Matrix, Vector
+from tomo_daq.estimation.likelihood import Likelihood, Matrix
 from tomo_daq.estimation.solver import solve
 
 RESAMPLES_PER_TASK = 4
@@ -38,7 +38,8 @@ def bootstrap(
 ) -> dict[str, Spread]:
     """Draw as many shots as were taken from those taken, with replacement, and fit them starting at `rho`.
 
-    Each resample has a random stream of its own, so the executor does not affect the result.
+    Each resample has a random stream of its own, so the executor does not affect the result. `progress`
+    is called with the number of fits still to come.
     """
     step = 1 if executor is None else RESAMPLES_PER_TASK
     tasks = [range(first, min(first + step, resamples)) for first in range(0, resamples, step)]
@@ -47,7 +48,7 @@ def bootstrap(
     for part in map_in_order(job, tasks, executor):
         rows += part
         if progress is not None:
-            progress(len(rows) / resamples)
+            progress(resamples - len(rows))
     return {
         name: Spread(figure(rho), float(values.mean()) - figure(rho), float(values.std(ddof=1)))
         for (name, figure), values in zip(figures.items(), np.transpose(rows), strict=True)
@@ -68,13 +69,3 @@ def _refit(
         fit = solve(likelihood.with_counts(counts), start=rho)
         rows.append([figure(fit.rho) for figure in figures])
     return rows
-
-
-def split_counts(counts: Vector, parts: int, seed: int) -> Iterator[Vector]:
-    """Deal every shot to one of `parts` data sets at random."""
-    rng = np.random.default_rng(seed)
-    left = np.rint(counts).astype(np.int64)
-    for remaining in range(parts, 0, -1):
-        taken = rng.binomial(left, 1 / remaining)
-        left -= taken
-        yield taken.astype(np.float64)

@@ -1,17 +1,21 @@
 """Confidence intervals: by likelihood ratio for linear figures, and by the bootstrap for the others."""
 
+import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from numbers import Integral, Real
 from typing import TypeAlias
 
+import numpy as np
+from scipy.optimize import brentq
 from scipy.special import ndtri
 
+from tomo_daq.analysis.bias import mean_of_quarters
 from tomo_daq.analysis.bootstrap import bootstrap
 from tomo_daq.analysis.figures import Figure, Linear
 from tomo_daq.analysis.profile import profile_interval
 from tomo_daq.errors import InputError
-from tomo_daq.estimation.likelihood import Likelihood
+from tomo_daq.estimation.likelihood import Likelihood, Matrix
 from tomo_daq.estimation.options import DEFAULT_GAP
 from tomo_daq.estimation.result import Fit
 from tomo_daq.estimation.solver import solve
@@ -20,6 +24,11 @@ Interval: TypeAlias = tuple[float, float]
 
 DEFAULT_RESAMPLES = 100
 MIN_RESAMPLES = 2
+FITS_PER_PROFILE = 5
+"""A typical number, for reports of progress."""
+BIAS_FACTOR = 1 / (math.sqrt(2) - 1)
+"""A resample has sqrt(2) times the noise of the data, and so of a bias that comes from positivity. The
+bootstrap sees only the increase."""
 
 
 def check_confidence(confidence: float) -> None:
@@ -51,19 +60,59 @@ def confidence_intervals(
     executor: Executor | None,
     progress: Callable[[float], object] | None,
 ) -> tuple[dict[str, Interval], dict[str, float]]:
+    """The intervals, and the bootstrap bias of those figures that were resampled.
+
+    Resampled fits leave what was not measured where it started, so unless the measurement is `complete`, a
+    nonlinear figure gets its whole range.
+    """
     z = float(ndtri(0.5 + confidence / 2))
+    linear = {name: figure for name, figure in figures.items() if isinstance(figure, Linear)}
+    others = {name: figure for name, figure in figures.items() if name not in linear and resamples}
+    work = FITS_PER_PROFILE * len(linear) + (resamples if others and complete else 0)
+
+    def report(fits: float) -> None:
+        if progress is not None:
+            progress(fits / work if work else 1.0)
+
+    report(0)
     best = at_maximum(likelihood, fit)
-    intervals, bias = {}, {}
-    for name, figure in figures.items():
-        if isinstance(figure, Linear):
-            intervals[name] = profile_interval(likelihood, best, figure, z * z / 2)
-        elif not complete:
-            intervals[name] = figure.limits
-    rest = {name: figure for name, figure in figures.items() if name not in intervals}
-    if rest and resamples:
-        for name, spread in bootstrap(
-            likelihood, best.rho, rest, resamples, seed, executor, progress
-        ).items():
-            bias[name] = spread.bias
-            intervals[name] = spread.value - z * spread.deviation, spread.value + z * spread.deviation
-    return intervals, bias
+    intervals, bias = {name: figure.limits for name, figure in others.items()}, {}
+    if linear:
+        quartered = mean_of_quarters(likelihood, best.rho, seed)
+        for done, (name, figure) in enumerate(linear.items(), start=1):
+            plain = profile_interval(likelihood, best, figure, z * z / 2)
+            intervals[name] = _widened(plain, figure(quartered) - figure(best.rho), figure.limits)
+            report(FITS_PER_PROFILE * done)
+    if others and complete:
+        spreads = bootstrap(
+            likelihood, best.rho, others, resamples, seed, executor, lambda left: report(work - left)
+        )
+        noisier = _noisiest(likelihood, best, z * z / 2)
+        for name, spread in spreads.items():
+            normal = spread.value - z * spread.deviation, spread.value + z * spread.deviation
+            ends = *_widened(normal, BIAS_FACTOR * spread.bias, others[name].limits), others[name](noisier)
+            intervals[name], bias[name] = (min(ends), max(ends)), spread.bias
+    # Rounding, or a fit that was stopped early, must not leave the reported value outside its interval.
+    points = {name: (*intervals[name], figures[name](fit.rho)) for name in figures if name in intervals}
+    return {name: (min(each), max(each)) for name, each in points.items()}, bias
+
+
+def _widened(interval: Interval, bias: float, limits: Interval) -> Interval:
+    """Only the end towards the truth moves, since the estimate of the bias has an error of its own."""
+    return max(interval[0] - max(bias, 0), limits[0]), min(interval[1] - min(bias, 0), limits[1])
+
+
+def _noisiest(likelihood: Likelihood, best: Fit, drop: float) -> Matrix:
+    """The estimate with as much white noise as `drop` nats allow.
+
+    An error that was never seen is in no resample, so the bootstrap alone would call such a state perfect.
+    """
+
+    def mixed(log_share: float) -> Matrix:
+        return best.rho + math.exp(log_share) * (np.eye(len(best.rho)) / len(best.rho) - best.rho)
+
+    def margin(log_share: float) -> float:
+        return likelihood(mixed(log_share)) - (peak - drop)
+
+    peak = likelihood(mixed(-40))
+    return mixed(0 if margin(0) >= 0 else brentq(margin, -40, 0, xtol=0.01))

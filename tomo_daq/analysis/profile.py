@@ -45,7 +45,7 @@ def _rough_error(likelihood: Likelihood, rho: Matrix, figure: Linear, span: floa
     """Twice the standard error if every shot had measured the observable itself."""
     centred = _centred(figure, figure(rho)) / figure.weight(rho)
     shots = float(likelihood.counts.sum())
-    error = 2 * math.sqrt(max(inner(centred @ rho, centred), 0.0) / shots) + span / shots
+    error = 2 * math.sqrt(max(inner(centred @ rho, centred), 0.0) / shots) + 10 * span / shots
     return min(error, span)
 
 
@@ -58,38 +58,39 @@ def _centred(figure: Linear, value: float) -> Matrix:
 def _end(
     likelihood: Likelihood, best: Fit, figure: Linear, drop: float, multiplier: float, limit: float
 ) -> tuple[float, float]:
-    """The end on the side of the multiplier's sign, and the multiplier that reaches it."""
+    """The end on the side of the multiplier's sign, and a multiplier from which to begin the other side."""
     sign, centre = math.copysign(1, multiplier), figure(best.rho)
-    room = sign * (limit - centre)
+    room = max(sign * (limit - centre), 0.0)
     options = SolverOptions(gap=min(0.05 * drop, 0.1))
     # A ratio, or a likelihood with its own normalisation, makes the tangent exact only at the end itself.
     curved = figure.given is not None or likelihood.total is not None
-    inside, outside = 0.0, room
-    weak, strong = 0.0, math.inf
+    inside, outside = 0.0, room  # distances from the estimate between which the end lies
     size, rho = abs(multiplier), best.rho
     aim = min(2 * drop / size, room)
+    weak, strong = 0.0, math.inf  # multipliers between which the right one lies
     for _ in range(MAX_FITS):
-        if outside - inside <= TOLERANCE * outside + 1e-12 * abs(limit):
+        # Where the estimate is at the limit, what room is left is only the tolerance of its fit.
+        if outside - inside <= TOLERANCE * max(outside, 2 * drop / abs(multiplier) * (outside == room)):
             break
-        shift = _centred(figure, centre + sign * aim) * (sign * size / _scale(likelihood, figure, rho))
-        fit = solve(likelihood, options, start=rho, shift=shift)
-        slope = size * _scale(likelihood, figure, fit.rho) / _scale(likelihood, figure, rho)
+        scale = _scale(likelihood, figure, rho)
+        fit = solve(
+            likelihood, options, start=rho, shift=_centred(figure, centre + sign * aim) * sign * size / scale
+        )
         rho = fit.rho
+        size *= _scale(likelihood, figure, rho) / scale
         distance, fall = sign * (figure(rho) - centre), best.log_likelihood - fit.log_likelihood
-        bound = distance + (drop - fall + fit.gap) / slope
-        settled = not curved or abs(min(bound, room) - aim) <= 0.2 * aim
-        aim = min(max(bound, inside), room)
-        if settled:
-            outside = min(outside, aim)
         inside = max(inside, distance * min(1.0, drop / max(fall, 1e-300)))
-        if settled and 0.65 < fall / drop < 1.5:
-            break
-        if settled:
+        aim, aimed = min(max(distance + (drop - fall + fit.gap) / size, inside), room), aim
+        if not curved or abs(aim - aimed) <= 0.25 * aim:
+            outside = min(outside, aim)
+            if 0.65 < fall / drop < 1.5:
+                break
+        if aim == outside or not curved:
             weak, strong = (size, strong) if fall < drop else (weak, size)
-        size = _next_multiplier(slope, distance, fall, drop)
-        if not weak < size < strong:
-            size = math.sqrt(weak * strong) if weak and strong < math.inf else size
-    return centre + sign * max(outside, 0.0), sign * size
+        size = _next_multiplier(size, distance, fall, drop)
+        if not weak < size < strong and 0 < weak < strong < math.inf:
+            size = math.sqrt(weak * strong)
+    return centre + sign * outside, sign * size
 
 
 def _scale(likelihood: Likelihood, figure: Linear, rho: Matrix) -> float:
@@ -98,8 +99,13 @@ def _scale(likelihood: Likelihood, figure: Linear, rho: Matrix) -> float:
 
 
 def _next_multiplier(size: float, distance: float, fall: float, drop: float) -> float:
-    """The multiplier for the full `drop`, if the profile is a parabola."""
-    if fall < 0.05 * drop:
+    """The slope at which the profile has fallen by `drop`, from its slope `size` at one point."""
+    if fall < 0.05 * drop or distance <= 0:
         # So small a fall is lost in the tolerance of the fits, while the distance is not.
-        fall = min(max(size * distance / 2, 0.002 * drop), 0.05 * drop)
-    return size * math.sqrt(drop / fall)
+        return size / math.sqrt(min(max(size * distance / 2 / drop, 0.002), 0.05))
+    power = size * distance / fall
+    if power >= 2:  # Steeper than a parabola, as when the figure nears its limit.
+        return size * (drop / fall) ** (1 - 1 / power)
+    # A parabola that already has a slope at the estimate, which then lies on the boundary.
+    initial = min(2 * fall / distance - size, size)
+    return math.sqrt(initial**2 + 2 * drop * (size - initial) / distance)

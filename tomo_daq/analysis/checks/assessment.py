@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from tomo_daq.analysis.checks.drift import check_drift
-from tomo_daq.analysis.checks.incomplete import check_incomplete, undetermined_figures
+from tomo_daq.analysis.checks.incomplete import check_incomplete, undetermined_metrics
 from tomo_daq.analysis.checks.misfit import check_misfit, goodness_of_fit
 from tomo_daq.analysis.checks.moments import Moments, check_offset, check_scale
 from tomo_daq.analysis.checks.phase_unit import check_phase_unit
@@ -56,9 +56,8 @@ class Assessment:
         if self._undetermined is None:
             try:
                 known = determinacy(self.model, self.statistics)
-                figures = {} if known.complete else metric_figures(self.model, self.target)
-                self._undetermined = undetermined_figures(known, figures)
-            except Exception:  # The check for `incomplete` fails in the same way, and says so.
+                self._undetermined = undetermined_metrics(self.model, known, self.fit.rho, self.target)
+            except Exception:  # What cannot be shown to be measured is not shown as measured.
                 log.debug("determinacy failed", exc_info=True)
                 self._undetermined = frozenset(metric_figures(self.model, self.target))
         return self._undetermined
@@ -93,12 +92,7 @@ class Assessment:
         if not self.aligning and not isinstance(model, Povm):
             yield "drift", lambda: check_drift(model, sample())
         yield "misfit", lambda: check_misfit(statistics, goodness())
-        yield "incomplete", self._check_incomplete
-
-    def _check_incomplete(self) -> Notice | None:
-        known = determinacy(self.model, self.statistics)
-        names = () if known.complete else metric_figures(self.model, self.target)
-        return check_incomplete(self.model, known, names, self.undetermined)
+        yield "incomplete", lambda: check_incomplete(model, known(), self.target, self.undetermined)
 
 
 def _check_convergence(fit: Fit) -> Notice | None:
