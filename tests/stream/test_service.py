@@ -80,6 +80,24 @@ def test_a_fit_that_fails_is_reported_and_the_run_is_still_stored(monkeypatch, e
     assert run.estimate().shots == 20
 
 
+@pytest.mark.parametrize("window", [None, Window(shots=160)])
+def test_a_detector_that_is_railed_for_a_while_does_not_end_the_estimates(endpoint, client, window):
+    railed = {"phase": np.arange(160.0), "quadrature": np.full(160, 50.0)}
+    with Sender(endpoint, MODEL, window=window) as run:
+        for _ in range(2 if window else 1):
+            run.send(**railed)
+            with pytest.raises(InputError, match="160"):
+                run.estimate()
+            assert "160" in client.info(run.id).problem
+            run.send(**numbered(0, 160))
+            assert run.estimate().shots == (160 if window else 320)
+            assert client.info(run.id).problem == ""
+    with Sender(endpoint, MODEL, window=window) as run:
+        run.send(**railed)
+    with pytest.raises(StreamError, match="160"):
+        list(client.watch(run.id))
+
+
 def test_a_fit_that_cannot_converge_ends_and_says_so(endpoint, client):
     with Sender(endpoint, ROOMY, max_iterations=2) as run:
         run.send(**coherent(1, 5000))

@@ -120,7 +120,7 @@ class Desk:
             raise Refused("invalid", "there are no data yet: send at least one shot")
         if question.shots > run.summary.shots:
             raise Refused("invalid", f"the run has {run.summary.shots:,} shots, not {question.shots:,}")
-        if work.follower.failure:
+        if work.follower.has_failed(question.shots):
             raise Refused("invalid", work.follower.failure)
         result = work.follower.finished(question.shots)
         if result is None or question.intervals is None:
@@ -133,13 +133,15 @@ class Desk:
     def _state(self, run: Recorder, work: _Work | None, result: Result | None) -> tuple[State, Batch]:
         info = self._info(run)
         if work is None or result is None:
-            final = info.outcome != "open" and (not info.shots or bool(work and work.follower.failure))
+            final = info.outcome != "open" and (
+                not info.shots or bool(work and work.follower.has_failed(info.shots))
+            )
             return State(run=info, serial=f"{run.revision}.{final:d}", final=final), {}
         bars, level = work.bars.latest, work.follower.confidence
         if bars is not None and bars.window != result.window:
             bars = None
         final = _is_last(run, result) and (level is None or (bars is result or bool(work.bars.failure)))
-        final = final or (info.outcome != "open" and bool(work.follower.failure))
+        final = final or (info.outcome != "open" and work.follower.has_failed(info.shots))
         state = State(
             run=info,
             serial=f"{run.revision}.{final:d}.{result.serial}.{'' if bars is None else bars.serial}",

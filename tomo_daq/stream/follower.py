@@ -15,7 +15,7 @@ from pathlib import Path
 
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.estimator import OnlineEstimator
-from tomo_daq.errors import TomoError
+from tomo_daq.errors import InputError, TomoError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
 from tomo_daq.io.run_file import RunFile
@@ -60,7 +60,10 @@ class Follower:
         self.confidence: float | None = None
         """The level at which the run wants live intervals."""
         self.failure = ""
+        """Why the last attempt gave no estimate."""
         self.failed_at = math.inf
+        """When the thread gave up."""
+        self._unusable: tuple[int, Window | None] = (0, None)
         self._path, self._window, self._notify = path, window, notify
         self._settled: Result | None = None
         self._stored = self._covered = self._seq = 0
@@ -87,6 +90,11 @@ class Follower:
             self._wanted = shots
             self._wake.set()
         return None
+
+    def has_failed(self, shots: int) -> bool:
+        """Whether it is no use waiting for an estimate of the first `shots` shots."""
+        covered, window = self._unusable
+        return self.failed_at < math.inf or (0 < shots <= covered and window == self._window)
 
     def stop(self) -> None:
         self._stopping.set()
@@ -130,6 +138,8 @@ class Follower:
 
     def _is_due(self) -> bool:
         last = self.latest
+        if self.has_failed(self._stored):
+            return False
         if last is None:
             return self._stored > 0
         return self._stored > last.covered or self._window != last.window or not last.settled
@@ -141,7 +151,15 @@ class Follower:
         wanted = self._wanted is not None and self._covered >= self._wanted
         unhurried = wanted or (budget >= LONGEST_BUDGET_SECONDS and self._stored <= self._covered)
         began = time.monotonic()
-        estimate = online.update(None if unhurried else budget, self._check_stop)
+        try:
+            estimate = online.update(None if unhurried else budget, self._check_stop)
+        except InputError as error:
+            # Such as nothing but outliers from a detector that is railed. More shots may mend it.
+            self.failure = str(error)
+            self._unusable, self._wanted = (self._covered, window), None
+            self._notify()
+            return budget
+        self._unusable, self.failure = (0, None), ""
         settled = unhurried or estimate.converged or time.monotonic() - began < budget / 4
         findings, arrays = pack(estimate)
         unfixed = dict.fromkeys(findings.undetermined, math.nan)
