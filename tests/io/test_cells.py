@@ -45,6 +45,13 @@ def test_a_lone_mark_before_three_digits_is_never_guessed_to_separate_thousands(
             number(cell, decimal)
 
 
+def test_a_decimal_comma_needs_no_digits_after_it():
+    assert (number("1,", ","), number("-2,e1", ",")) == (1, -20)
+    for cell in (",", "-,"):
+        with pytest.raises(ValueError, match="is not a number"):
+            number(cell, ",")
+
+
 @given(st.floats(allow_nan=False, allow_infinity=False))
 def test_every_float_comes_back_exactly(value):
     assert number(repr(value)) == number(repr(value).replace(".", ","), ",") == value

@@ -38,6 +38,9 @@ def assert_clean(found):
 
 ORDINARY = {
     "no header": PLAIN,
+    "pandas with no names": "0,1\n" + PLAIN,
+    "MATLAB rows": rows("{p} {x};"),
+    "long preamble": "".join(f"key{i},{i}\n" for i in range(400)) + HEADED,
     "tabs": rows("{p}\t{x}"),
     "bars": rows("{p} | {x}"),
     "comma and space": rows("{p}, {x}"),

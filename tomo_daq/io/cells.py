@@ -32,7 +32,7 @@ def split(line: str, separator: str) -> list[str]:
     if "#" in line or "%" in line:
         line = _REMARK.sub("", line)
     if separator == BLANKS:
-        line = " ".join(line.split())
+        line = " ".join(line.split()).removesuffix(";")
     try:
         quoted = '"' in line
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if quoted else None
@@ -86,7 +86,8 @@ def number(cell: str, decimal: str = ".", stated: bool = False) -> float:
 
     `decimal` is the file's decimal mark. Only if the user `stated` it is 1,234 taken for a thousand.
     """
-    match = _parts(cell)
+    # "1," is a number only where the comma is known to be no separator.
+    match = _parts(cell) or (_parts(re.sub(r"(?<=\d),(?!\d)", ",0", cell)) if decimal == "," else None)
     if match is None:
         raise ValueError("is not a number")
     whole, group, fraction = match["whole"], match["group"], match["fraction"]

@@ -13,7 +13,7 @@ from tomo_daq.io.names import is_angle_unit, is_unit
 from tomo_daq.io.table import MAX_COLUMNS, TableFormat, listing, quote
 from tomo_daq.io.text import text_blocks
 
-SAMPLE_LINES = 300
+SAMPLE_LINES = 1000
 SAMPLE_CHARACTERS = 2**17
 SEPARATORS = ("\t", ";", ",", "|", BLANKS)
 
@@ -127,7 +127,8 @@ class _Sample:
             raise InputError(
                 f"{self.path}, line {misfit[0].number}: the header has {len(misfit[1])} names "
                 f"({listing(misfit[1])}), but the rows have {self.filled} values; "
-                "if commas are decimal marks, the columns need another separator"
+                f"mend it, or give --skip-lines {misfit[0].number} and --columns. "
+                "If commas are decimal marks, the columns need another separator"
             )
         return found
 
@@ -139,6 +140,13 @@ class _Sample:
             if fits and any(map(is_angle_unit if line.comment else is_unit, cells)):
                 return cells
         return None
+
+    def numbers_its_columns(self, index: int) -> bool:
+        """Whether a line is the 0,1,... that pandas writes above unnamed columns, and cannot be a row."""
+        labels = [str(column) for column in range(self.filled)]
+        below = [self.cells(line)[-1] for line in self.lines[index + 1 :] if not line.comment]
+        decimals = len(below) >= 10 and not any(cell.lstrip("+-").isdigit() for cell in below)
+        return decimals and self.cells(self.lines[index]) == labels
 
     def first_row(self) -> int:
         """The first line that is, or may be, a row of data. A damaged row must not pass for a title."""
@@ -175,7 +183,9 @@ def _sample(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> _Sam
             separator = ";"
     cells = [split(line.text, separator) for line in rows]
     if not any(map(_has_values, cells)):
-        raise InputError(f"{path}, line {rows[-1].number}: no data; {quote(rows[-1].text)} has no numbers")
+        hint = "; if the table starts further down, give --skip-lines" if len(lines) > 100 else ""
+        last = rows[-1]
+        raise InputError(f"{path}, line {last.number}: no data; {quote(last.text)} has no numbers{hint}")
     filled = Counter(len(trimmed(row)) for row in cells).most_common(1)[0][0]
     return _Sample(path, lines, separator, filled, Counter(map(len, cells)).most_common(1)[0][0])
 
@@ -195,10 +205,11 @@ def find_layout(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> 
     found = sample.known_header(knows)
     if found is None:
         start = sample.first_row()
+        start += sample.numbers_its_columns(start)
         above = [index for index in range(start) if not lines[index].comment][-1:]
         if above and lines[above[0]].number + 1 == lines[start].number:
             cells = sample.cells(lines[above[0]])
-            found = (above[0], cells) if sample.fits(cells) else None
+            found = (above[0], cells) if sample.fits(cells) and not _has_values(cells) else None
     if found is None:
         top, names, header = start, [""] * sample.filled, []
     else:
