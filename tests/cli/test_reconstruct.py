@@ -137,11 +137,12 @@ def test_an_undetermined_figure_is_not_shown_as_measured():
 @pytest.mark.parametrize("schedule", ["", 'schedule = "pauli"\n'])
 def test_an_experiment_file_and_a_conditional_state(folder, schedule):
     (folder / "e.toml").write_text(f'ions = 2\ndetectors = "each"\n{schedule}{READOUT}', encoding="utf-16")
-    given = ["--given", "0:1", "--given-target", "ket:1"]
+    given = ["--given", "0:1", "--given-target", "ket:1", "--intervals"]
     conditional = result_of("reconstruct", "ions", "ions.txt", "--experiment", "e.toml", *given)[
         "conditional"
     ]
     assert conditional["ions"] == [1]
+    assert conditional["intervals"]["fidelity"] == pytest.approx([0.99, 1], abs=0.01)
     assert min(conditional["probability"], conditional["fidelity"]) > 0.99
 
 

@@ -161,7 +161,9 @@ class Condition:
         str | None, typer.Option(help="Give that state's fidelity to this one.", metavar="STATE")
     ] = None
 
-    def prepare(self, model: "Model") -> "Callable[[Estimate], Conditional] | None":
+    def prepare(
+        self, model: "Model", confidence: float | None = None
+    ) -> "Callable[[Estimate], Conditional] | None":
         """Checks the options now, and returns what applies them to the estimate."""
         if self.given is None:
             if self.given_target is not None:
@@ -182,4 +184,6 @@ class Condition:
                 "it must see as many as are to be bright, and leave some"
             )
         target = load_target(self.given_target, Pauli(model.ions - seen))
-        return partial(conditional_state, detector=detector, bright=bright, target=target)
+        return partial(
+            conditional_state, detector=detector, bright=bright, target=target, confidence=confidence
+        )

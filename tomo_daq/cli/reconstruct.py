@@ -76,7 +76,7 @@ def ions(
     """Ions, from columns of angle, phase and photons or from ARTIQ result files."""
     output.spare(files)
     source = data.open(files, layout)
-    conditional = condition.prepare(source.model)
+    conditional = condition.prepare(source.model, output.level)
     report(_fit(source, solving, output, figures), output, conditional)
 
 
@@ -136,6 +136,6 @@ def run(
         )
         if cutoff is not None:
             source = with_cutoff(source, parse_cutoff(cutoff))
-        conditional = condition.prepare(source.model)
+        conditional = condition.prepare(source.model, output.level)
         estimate = _fit(source, solving, output, figures, stored.target)
     report(estimate, output, conditional)
