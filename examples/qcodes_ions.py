@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from qcodes import Station
 from qcodes.dataset import LinSweep, dond, initialise_or_create_database_at, load_or_create_experiment
+from qcodes.station import Station
 
 if len(sys.argv) != 2:
     sys.exit(__doc__)

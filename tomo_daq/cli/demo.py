@@ -29,6 +29,7 @@ MIN_SHOTS = 1500
 class Rig:
     """A driver that is connected to its simulator."""
 
+    name: str
     description: str
     state: str
     source: "ShotSource"
@@ -61,7 +62,7 @@ def _homodyne(seed: int) -> Iterator[Rig]:
                 say(f"Calibrated: clearance {scope.clearance():.1f} dB, efficiency {scope.efficiency():.3f}")
 
             description = f"a cat state ({CAT}) behind {1 - EFFICIENCY:.0%} loss, on a LeCroy oscilloscope"
-            yield Rig(description, CAT, scope, Homodyne(cutoff=CUTOFF), calibrate)
+            yield Rig("Simulated cat state", description, CAT, scope, Homodyne(cutoff=CUTOFF), calibrate)
 
 
 @contextmanager
@@ -78,7 +79,9 @@ def _ions(seed: int) -> Iterator[Rig]:
         SimulatedArtiq("demo_trap", experiment=model, state="ghz", seed=seed, block=20) as trap,
         closing(ArtiqPMT("demo_pmt", trap.address, trap.port, experiment=model)) as pmt,
     ):
-        yield Rig("three ions in a GHZ state, counted by an ARTIQ master", "ghz", pmt, model)
+        yield Rig(
+            "Simulated GHZ state", "three ions in a GHZ state, counted by an ARTIQ master", "ghz", pmt, model
+        )
 
 
 def _acquire(source: "ShotSource", run: "Sender", client: "Client", seconds: float) -> None:
@@ -145,7 +148,7 @@ def demo(
         run = Sender(
             service.endpoint,
             rig.source.measurement_model(),
-            name=f"demo {kind}",
+            name=rig.name,
             target=array if is_file_target(output.target) else output.target or rig.state,
             intervals=output.level if no_view else output.confidence,
             **solving.keywords(),

@@ -1,7 +1,7 @@
 """Every device, with its simulator and the estimator, from a station file."""
 
 import pytest
-from qcodes import Station
+from qcodes.station import Station
 
 HOMODYNE = """
   lab:
