@@ -137,13 +137,21 @@ def test_an_undetermined_figure_is_not_shown_as_measured():
 @pytest.mark.parametrize("schedule", ["", 'schedule = "pauli"\n'])
 def test_an_experiment_file_and_a_conditional_state(folder, schedule):
     (folder / "e.toml").write_text(f'ions = 2\ndetectors = "each"\n{schedule}{READOUT}', encoding="utf-16")
-    given = ["--given", "0:1", "--given-target", "ket:1", "--intervals"]
+    given = ["--given", "0:1", "--given-target", "ket:1"]
     conditional = result_of("reconstruct", "ions", "ions.txt", "--experiment", "e.toml", *given)[
         "conditional"
     ]
     assert conditional["ions"] == [1]
-    assert conditional["intervals"]["fidelity"] == pytest.approx([0.99, 1], abs=0.01)
     assert min(conditional["probability"], conditional["fidelity"]) > 0.99
+
+
+def test_intervals_reach_the_conditional_state(folder):
+    rows = "0,0,30,0,150\n0,0,30,30,50\n0,0,0,30,100\n"
+    (folder / "mixed.csv").write_text(f"angle,phase,ion0,ion1,repeats\n{rows}")
+    given = ["--given", "0:1", "--given-target", "ket:1", "--intervals"]
+    intervals = result_of("reconstruct", "ions", "mixed.csv", *MEANS, *given)["conditional"]["intervals"]
+    # The binomial likelihood-ratio interval for 150 of 200.
+    assert intervals["fidelity"] == pytest.approx([0.687, 0.807], abs=0.01)
 
 
 def test_artiq_results(folder):
