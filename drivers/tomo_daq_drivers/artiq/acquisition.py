@@ -9,7 +9,7 @@ from tomo_daq_drivers.artiq.connection import Arrival, DisconnectedError, Feed, 
 from tomo_daq_drivers.artiq.layouts import Datasets
 from tomo_daq_drivers.artiq.schedule import WAITING, Schedule
 from tomo_daq_drivers.artiq.submission import Submission, SubmittedRun
-from tomo_daq_drivers.artiq.sync_struct import parse
+from tomo_daq_drivers.artiq.sync_struct import Change, parse
 from tomo_daq_drivers.artiq.tracker import Tracker
 from tomo_daq_drivers.counter import Tally
 
@@ -51,7 +51,7 @@ class Acquisition:
             if submission is not None:
                 self.submitted = SubmittedRun(self._master, submission, self._tally.wanted)
             self._last_shot = time.monotonic()
-            while not (self._tally.done or stop.is_set()):
+            while not stop.is_set():
                 try:
                     arrival = feed.next()
                 except DisconnectedError as error:
@@ -60,7 +60,10 @@ class Acquisition:
                     continue
                 self._handle(arrival)
                 if self._is_over(arrival.time):
-                    break
+                    return
+            # What arrived before a stop was measured, and is kept.
+            for arrival in feed.finish():
+                self._handle(arrival)
         finally:
             feed.close()
             if self.submitted is not None:
@@ -74,9 +77,12 @@ class Acquisition:
         for line in arrival.lines:
             if arrival.channel == "log":
                 self.schedule.note(line)
-            elif ended := self.schedule.update(parse(line)):
+                continue
+            if ended := self.schedule.update(parse(line)):
                 self._ended |= ended
                 self._ended_at = arrival.time
+            if self.submitted is not None and self.submitted.rid in self.schedule.running:
+                self.submitted.seen_running = True
 
     def _read_datasets(self, arrival: Arrival) -> None:
         before = self._tally.shots
@@ -86,7 +92,7 @@ class Acquisition:
                     self._subscribe(line)
                 # Other people's datasets may be large or strange, and are not even decoded.
                 elif any(marker in line for marker in self._markers):
-                    self._tracker.update(parse(line))
+                    self._follow(parse(line))
         except InstrumentError:
             self._tally.add(self._tracker.take())
             if not self._tally.done:
@@ -94,6 +100,12 @@ class Acquisition:
         self._tally.add(self._tracker.take())
         if self._tally.shots > before:
             self._last_shot = arrival.time
+
+    def _follow(self, change: Change) -> None:
+        resets = self._tracker.resets
+        self._tracker.update(change)
+        if self.submitted is not None and self._tracker.resets > resets:
+            self.submitted.note_reset()
 
     def _subscribe(self, line: bytes) -> None:
         change = parse(line)
@@ -121,12 +133,12 @@ class Acquisition:
         return was_reset or not self._distrusted & self.schedule.statuses.keys()
 
     def _is_over(self, now: float) -> bool:
-        """Whether the submitted run has ended well. Raises if no more shots can be expected."""
+        """Whether there are enough shots, or the submitted run has ended well. Raises if no more can come."""
         if self._tally.done:
             return True
         if self.submitted is not None:
             rid = self.submitted.rid
-            if self.schedule.statuses.get(rid) in (*WAITING, "paused") and self.schedule.running:
+            if self.schedule.statuses.get(rid) in (*WAITING, "paused"):
                 self._last_shot = now
             if rid in self._ended:
                 settled = now > max(self._ended_at, self._last_shot) + SETTLE_SECONDS

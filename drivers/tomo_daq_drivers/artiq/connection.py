@@ -1,6 +1,7 @@
 """Sockets to an ARTIQ master: remote calls, and the subscriptions that an acquisition follows."""
 
 import json
+import math
 import queue
 import selectors
 import socket
@@ -19,7 +20,8 @@ MAX_LINE = 100 * 2**20
 MAX_BACKLOG = 256 * 2**20
 """Bytes received and not yet handled."""
 REPLY_SECONDS = 10.0
-TICK_SECONDS = 0.02
+_TICK_SECONDS = 0.02
+_LINGER_SECONDS = 2.0
 
 
 class DisconnectedError(InstrumentError):
@@ -33,7 +35,7 @@ class Master:
     address: str
     notify_port: int
     control_port: int
-    log_port: int
+    log_port: int | None
 
 
 class Lines:
@@ -48,6 +50,7 @@ class Lines:
             raise DisconnectedError(
                 f"cannot reach {self._peer} ({error}): is it running, with a --bind that admits this PC?"
             ) from None
+        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         try:
             self.send(greeting)
         except DisconnectedError:
@@ -107,6 +110,14 @@ def pyon_version(master: Master) -> int:
         return 2 if version_2 else 1
 
 
+def offers_log(address: str, port: int) -> bool:
+    try:
+        Lines(address, port, "ARTIQ broadcast\nlog").close()
+    except DisconnectedError:
+        return False
+    return True
+
+
 def call(master: Master, target: str, method: str, *arguments: Any) -> Any:
     """Call a method with JSON values.
 
@@ -145,13 +156,10 @@ class Feed:
         self._received = self._handled = 0
         self._closing = threading.Event()
         self._selector = selectors.DefaultSelector()
+        self._give_up_at = math.inf
         try:
-            self._listen(master.address, master.log_port, "broadcast", "log")
-        except DisconnectedError:
-            self.has_log = False
-        else:
-            self.has_log = True
-        try:
+            if master.log_port is not None:
+                self._listen(master.address, master.log_port, "broadcast", "log")
             # Waiting for each first message fixes the moment from which changes count.
             for name in ("schedule", "datasets"):
                 self._put(name, self._listen(master.address, master.notify_port, "sync_struct", name).wait())
@@ -168,6 +176,12 @@ class Feed:
             raise arrival
         self._handled += sum(map(len, arrival.lines))
         return arrival
+
+    def finish(self) -> list[Arrival]:
+        """Close, and return what had arrived and was not yet taken."""
+        self.close()
+        rest = (self._arrivals.get() for _ in range(self._arrivals.qsize()))
+        return [arrival for arrival in rest if isinstance(arrival, Arrival)]
 
     def close(self) -> None:
         self._closing.set()
@@ -193,7 +207,7 @@ class Feed:
 
     def _read_once(self) -> None:
         asked = time.monotonic()
-        ready = self._selector.select(TICK_SECONDS)
+        ready = self._selector.select(_TICK_SECONDS)
         if not ready:
             self._arrivals.put(Arrival(asked, "", []))
         for key, _ in ready:
@@ -201,11 +215,14 @@ class Feed:
             try:
                 self._put(name, lines.receive())
             except DisconnectedError:
-                # The datasets may still have shots to read, and their own end says when that is done.
                 if name == "datasets":
                     raise
+                # The datasets may still have shots to read.
+                self._give_up_at = min(self._give_up_at, asked + _LINGER_SECONDS)
                 self._selector.unregister(lines.socket)
                 lines.close()
+        if asked > self._give_up_at:
+            raise DisconnectedError("the ARTIQ master closed its schedule or log")
         if self._received - self._handled > MAX_BACKLOG:
             raise InstrumentError(
                 f"over {MAX_BACKLOG / 2**20:g} MiB from the ARTIQ master were waiting to be handled, so the "

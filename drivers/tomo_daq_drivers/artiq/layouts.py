@@ -4,6 +4,7 @@ Only what is written while we watch is a shot. What a dataset held before, from 
 preallocated zeros, never is.
 """
 
+import reprlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from tomo_daq.errors import InstrumentError
 COUNTS, SETTINGS = 0, 1
 MAX_UNPAIRED = 10**6
 """Appended items that may wait for their partners in the other dataset."""
+_MAX_AXES = 8
 
 Values = NDArray[np.float64]
 Shots = tuple[Values, Values]
@@ -40,13 +42,16 @@ class Datasets:
 
     def numbers(self, which: int, value: Any) -> Values:
         try:
-            array = np.asarray(value)
+            # Text must not reach NumPy, which would pad every item to the length of the longest.
+            array = np.asarray(value if _is_numeric(value, _MAX_AXES) else None)
         except ValueError:
             array = np.asarray(None)
         if array.dtype.kind not in "iuf":
             raise InstrumentError(
-                f"{self.names[which]!r} was given {value!r:.60}, which is not whole numbers"
+                f"{self.names[which]!r} was given {reprlib.repr(value)}, which is not whole numbers"
             )
+        if array.dtype.kind != "f":
+            return array.astype(np.float64)
         with np.errstate(invalid="ignore", over="ignore"):
             return array.astype(np.float64)
 
@@ -68,6 +73,8 @@ class Datasets:
                 f"{self.counts!r} and {self.settings!r} are out of step: shots of shape {shape} came with "
                 f"settings of shape {settings.shape}"
             )
+        if settings.shape == shape:
+            return settings
         return np.broadcast_to(settings.reshape(settings.shape + (1,) * (len(shape) - settings.ndim)), shape)
 
     def implied_settings(self, rows: Any, has_repeats: bool) -> Values:
@@ -186,12 +193,13 @@ class FilledArrays:
             proposed[...] = new
         except (IndexError, TypeError, ValueError, OverflowError):
             raise InstrumentError(
-                f"values of shape {new.shape} at {key!r:.60} do not fit {name!r}, of shape {values.shape}"
+                f"values of shape {new.shape} at {reprlib.repr(key)} do not fit {name!r}, "
+                f"of shape {values.shape}"
             ) from None
         if np.any(written[key] & (proposed != values[key])):
             raise InstrumentError(
-                f"{name!r} was overwritten at {key!r:.60}, so shots cannot be told from placeholders: write "
-                "each cell once, and call set_dataset again to reuse the array"
+                f"{name!r} was overwritten at {reprlib.repr(key)}, so shots cannot be told from "
+                "placeholders: write each cell once, and call set_dataset again to reuse the array"
             )
         values[key], written[key] = proposed, True
         if not fresh:
@@ -208,6 +216,14 @@ class FilledArrays:
 
     def _unspent(self) -> NDArray[np.bool_]:
         return np.asarray(self._datasets.by_detector(self._written[COUNTS] & ~self._spent).all(axis=-1))
+
+
+def _is_numeric(value: Any, axes: int) -> bool:
+    if isinstance(value, list | tuple):
+        return axes > 0 and all(_is_numeric(item, axes - 1) for item in value)
+    return isinstance(value, int | float | np.number) or (
+        isinstance(value, np.ndarray) and value.ndim <= axes
+    )
 
 
 def _parts(key: Any) -> tuple[Any, ...]:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Unpack
 
 from qcodes.instrument import InstrumentBaseKWArgs
@@ -10,7 +11,7 @@ from qcodes.validators import Enum, MultiType, Strings
 
 from tomo_daq.errors import InputError
 from tomo_daq_drivers.artiq.acquisition import Acquisition
-from tomo_daq_drivers.artiq.connection import Master, call, pyon_version
+from tomo_daq_drivers.artiq.connection import Master, call, offers_log, pyon_version
 from tomo_daq_drivers.artiq.layouts import Datasets, OutOfStepError
 from tomo_daq_drivers.artiq.submission import Submission
 from tomo_daq_drivers.counter import Experiment, PhotonCounter, Tally
@@ -53,17 +54,19 @@ class ArtiqPMT(PhotonCounter):
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         usual = port == NOTIFY_PORT
-        self._master = Master(
-            address,
-            port,
-            control_port or (CONTROL_PORT if usual else port),
-            log_port or (LOG_PORT if usual else port),
-        )
+        control_port = control_port or (CONTROL_PORT if usual else port)
+        log_port = log_port or (LOG_PORT if usual else port)
         self._submission = None if submit is None else Submission(**submit)
         self._distrusted: set[int] = set()
         self._rid: int | None = None
+        self._master = Master(address, port, control_port, log_port)
         self._pyon_version = pyon_version(self._master)
         super().__init__(name, experiment, **kwargs)
+        if not offers_log(address, log_port):
+            self.log.warning(
+                "nothing answers at log_port %s, so a failed run's reason will be unknown", log_port
+            )
+            self._master = replace(self._master, log_port=None)
 
         self.counts_dataset: Parameter = self.add_parameter(
             "counts_dataset", set_cmd=None, vals=Strings(1), initial_value=counts_dataset

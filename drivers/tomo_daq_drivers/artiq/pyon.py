@@ -37,7 +37,7 @@ def decode(line: bytes) -> Any:
     try:
         text = line.decode()
         try:
-            return _VERSION_2.decode(text)
+            return _VERSION_2.decode(_NUMPY_CALL.sub(_as_version_2, text) if ', b"' in text else text)
         except json.JSONDecodeError:
             return _Version1(text).whole()
     except (ValueError, TypeError, RecursionError) as error:
@@ -84,6 +84,17 @@ def _untag(fields: dict[str, Any]) -> Any:
 
 
 _VERSION_2 = json.JSONDecoder(object_hook=_untag, strict=False)
+
+# Appended counts are JSON but for these calls, and rewriting them is far quicker than parsing in Python.
+# The bare quotes cannot occur inside a string.
+_NUMPY_CALL = re.compile(r'(npscalar|nparray)\((?:\(([\d, ]{0,99})\), )?("[<>|]\w{2,3}"), b("[\w+/=]*+")\)')
+
+
+def _as_version_2(call: re.Match[str]) -> str:
+    tag, shape, dtype, data = call.groups()
+    shape = "" if shape is None else f"[{shape.rstrip(', ')}],"
+    return f'{{"__jsonclass__":["{tag}",[{shape}{dtype},{data}]]}}'
+
 
 _REAL = r"(?:\d++(?:\.\d*+)?(?:e[+-]?\d++)?|inf|nan)"
 _ESCAPE = r"""\\(?:[\\'"nrt]|x[0-9a-f]{2})"""

@@ -26,11 +26,16 @@ class Submission(Frozen):
 
 
 class SubmittedRun:
-    """Submits on creation, and tells this run's shots from those of runs before and after it."""
+    """Submits on creation, and tells this run's shots from those of runs before and after it.
+
+    Datasets carry no run id, so the schedule decides. It is asked directly, since its subscription may lag
+    behind that of the datasets.
+    """
 
     def __init__(self, master: Master, submission: Submission, shots: int | None) -> None:
         self._master, self._pipeline = master, submission.pipeline
-        self._has_published = False
+        self._has_published = self._foreign = self.seen_running = False
+        self._alone = not statuses(self._schedule())
         arguments = dict(submission.arguments)
         if submission.shots_argument is not None and shots is not None:
             arguments[submission.shots_argument] = shots
@@ -44,20 +49,22 @@ class SubmittedRun:
             master, "schedule", "submit", self._pipeline, expid, submission.priority, None, False
         )
 
-    def is_publisher(self, was_reset: bool) -> bool:
-        """Whether counts that have just begun are this run's.
-
-        Every run sets a dataset before it writes to it. The schedule is asked, since its subscription may lag
-        behind that of the datasets.
-        """
-        if not (was_reset or self._has_published):
-            return False
+    def note_reset(self) -> None:
+        """The counts were set afresh. If another run is running in our pipeline, that was its doing."""
         runs = self._schedule()
-        now = statuses(runs)
-        if self._has_published:
-            running = (rid for rid, status in now.items() if status == "running" and rid != self.rid)
-            return not any(runs[rid].get("pipeline") == self._pipeline for rid in running)
-        self._has_published = now.get(self.rid) not in WAITING
+        running = (rid for rid, status in statuses(runs).items() if status == "running" and rid != self.rid)
+        rival = any(runs[rid].get("pipeline") == self._pipeline for rid in running)
+        # A short run may already have made way for the next, but its first reset is still its own.
+        self._foreign = rival and (self._has_published or statuses(runs).get(self.rid) in WAITING)
+
+    def is_publisher(self, was_reset: bool) -> bool:
+        """Whether counts that have just begun are this run's. Every run sets a dataset before it writes."""
+        if self._foreign or not (was_reset or self._has_published):
+            return False
+        if not self._has_published:
+            status = statuses(self._schedule()).get(self.rid, "deleting")
+            gone = status == "deleting"
+            self._has_published = (self._alone or self.seen_running) if gone else status not in WAITING
         return self._has_published
 
     def withdraw(self, patient: bool) -> None:

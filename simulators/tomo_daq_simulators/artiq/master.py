@@ -14,6 +14,8 @@ from tomo_daq_simulators.artiq.pyon import encode
 Outbox = queue.SimpleQueue[bytes | None]
 """Lines for one subscriber, without limit as on a real master. None hangs up."""
 ERROR = 40
+STAGE_SECONDS = 0.03
+"""How long a run takes to prepare, and to analyse."""
 
 
 @dataclass
@@ -178,12 +180,15 @@ class Master:
         while (run := self._queue.get()) is not None:
             stage, name = "prepare", str(run.expid.get("class_name"))
             try:
-                if self._advance(run.rid, "preparing") and name not in self.experiments:
+                self._advance(run.rid, "preparing")
+                run.termination_requested.wait(STAGE_SECONDS)
+                if name not in self.experiments:
                     raise AttributeError(f"no experiment {name!r}; there is {', '.join(self.experiments)}")
                 stage = "run"
                 if self._advance(run.rid, "prepare_done", "running"):
                     self.experiments[name](run)
                 self._advance(run.rid, "run_done", "analyzing")
+                run.termination_requested.wait(STAGE_SECONDS)
             except Exception as error:  # noqa: BLE001 - a master survives whatever an experiment raises
                 if run.rid in self._runs:
                     self._report(run, stage, f"{type(error).__name__}: {error}")
