@@ -1,0 +1,26 @@
+"""An experiment in which every count shows which setting it was taken at."""
+
+import numpy as np
+
+from tomo_daq.models.ions import Ions, PoissonReadout, Pulse, Setting
+
+BRIGHT = 400
+LABELLED = Ions(
+    ions=2,
+    settings=[Setting(pulses=[Pulse(angle=np.pi, ions=(ion,)) for ion in range(dark)]) for dark in range(3)],
+    readout=PoissonReadout(bright_mean=BRIGHT, dark_mean=0),
+)
+"""From |00>, setting i leaves i ions dark."""
+
+
+def labels_of(columns):
+    """The number of dark ions in each shot."""
+    photons = columns["photons"].reshape(len(columns["setting"]), -1).sum(axis=1)
+    return 2 - np.rint(photons / BRIGHT).astype(int)
+
+
+def assert_labelled(columns, inverted=False):
+    """`inverted` is for ions that start in |11>."""
+    assert (
+        labels_of(columns).tolist() == (2 - columns["setting"] if inverted else columns["setting"]).tolist()
+    )
