@@ -84,7 +84,7 @@ def test_a_page_is_not_sent_what_it_has(served):
     with Sender(service.endpoint, MODEL) as run:
         run.send(**numbered(0, 500))
     first = final_frame(view.url, f"run={run.id}")
-    again = frame(view.url, "&".join([f"run={run.id}", *(f"have={tag}" for tag in first["tags"])]))
+    again = final_frame(view.url, "&".join([f"run={run.id}", *(f"have={tag}" for tag in first["tags"])]))
     assert first["contents"]["panels"]
     assert "contents" not in again
     assert again["run"]["id"] == run.id

@@ -119,7 +119,7 @@ function drawAxes(pen, panel, box, sides = { x: true, y: true }) {
   const bottom = box.top + box.height;
   if (sides.x) {
     const upright = isCrowded(pen, panel.x, box.width);
-    const stride = upright ? strideOf(panel.x, box.width, 1.1) : strideOf(panel.x, box.width, widest(pen, panel.x) + 0.3);
+    const stride = strideOf(panel.x, box.width, upright ? 1.1 : widest(pen, panel.x) + 0.2);
     panel.x.ticks.forEach(([tick, text], index) => {
       stroke(pen, QUIET, 0.06, [x(tick), bottom], [x(tick), bottom + 0.3]);
       if (index % stride) return;
@@ -151,7 +151,10 @@ const widest = (pen, axis) => Math.max(0, ...axis.ticks.map(([, text]) => pen.me
 const leftMargin = (pen, axis) => widest(pen, axis) + (axis.label ? 2 : 0.6);
 const bottomMargin = (pen, axis, width) =>
   (isCrowded(pen, axis, width) ? widest(pen, axis) + 0.7 : 1.7) + (axis.label ? 1.2 : 0);
-const placing = ({ x, y }, box) => [mapping(x, box.left, box.left + box.width), mapping(y, box.top + box.height, box.top)];
+const placing = ({ x, y }, { left, top, width, height }) => [
+  mapping(x, left, left + width),
+  mapping(y, top + height, top),
+];
 
 function mapping({ start, end, log }, from, to) {
   const warp = log ? Math.log : Number;
