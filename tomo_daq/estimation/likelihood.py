@@ -1,6 +1,6 @@
 """What the solver needs from a measurement model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self, TypeAlias, runtime_checkable
 
@@ -55,6 +55,8 @@ class Likelihood:
     constant: float = 0.0
     total: Matrix | None = None
     """G = sum_j P_j, where some outcomes cannot be seen."""
+    symmetrise: Callable[[Matrix], Matrix] | None = None
+    """Averages a state over changes that alter no probability, which picks one of equally likely states."""
 
     def with_counts(self, counts: Vector) -> Self:
         return replace(self, counts=counts)

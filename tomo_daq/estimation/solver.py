@@ -66,8 +66,9 @@ def solve(
         if progress is not None:
             progress(iterations, point.gap)
     point = point if point.fresh else objective.at(point.factor)
+    rho = objective.outward(point.rho)
     return Fit(
-        rho=objective.outward(point.rho),
+        rho=likelihood.symmetrise(rho) if likelihood.symmetrise and shift is None else rho,
         log_likelihood=point.log_likelihood,
         gap=point.gap,
         converged=bool(point.gap <= options.gap),

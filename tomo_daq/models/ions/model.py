@@ -15,6 +15,7 @@ from tomo_daq.models.columns import MAX_COUNT, count_column, require, require_eq
 from tomo_daq.models.ions.measurement import DenseSettings, PatternMeasurement, ProductSettings
 from tomo_daq.models.ions.settings import Setting
 from tomo_daq.models.ions.statistics import IonStatistics
+from tomo_daq.models.ions.symmetry import Symmetry
 from tomo_daq.models.readout import MAX_IONS, AnyReadout, Readout
 
 MAX_SETTINGS = 10_000
@@ -137,6 +138,10 @@ class Ions(Model):
         return PatternMeasurement(
             settings, np.asarray(np.ravel_multi_index(tuple(self.bright_ions()), shape))
         )
+
+    @cached_property
+    def symmetry(self) -> Symmetry:
+        return Symmetry.of(self.ideal)
 
     def check(self, columns: Mapping[str, ArrayLike]) -> Batch:
         """`photons` comes back with shape (shots, detectors)."""

@@ -108,7 +108,8 @@ class IonStatistics:
             constant += float(counts @ peak[index])
         settings = table["setting"].astype(np.intp)
         response = response_matrix(settings, len(model.settings), factors)
-        return Likelihood(CountMeasurement(model.ideal, response), counts, settings, constant)
+        measurement = CountMeasurement(model.ideal, response)
+        return Likelihood(measurement, counts, settings, constant, symmetrise=model.symmetry)
 
     def warnings(self) -> list[Notice]:
         table, model = self.table(), self.model
