@@ -182,3 +182,16 @@ def test_artiq_results(folder):
 )
 def test_bad_ion_options(options, cause):
     assert cause in refusal("reconstruct", "ions", "ions.txt", *options)
+
+
+def test_bare_degrees_are_warned_of_and_unwrapped_radians_are_not():
+    clean = result_of(*HOMODYNE)
+    phase, quadrature = np.loadtxt("light.txt").T
+    np.savetxt("light.txt", np.column_stack([np.degrees(phase), quadrature]))
+    assert "phase_unit" in result_of(*HOMODYNE)["codes"]
+    assert "for degrees give --phase-unit deg" in command(*HOMODYNE).stderr
+    assert result_of(*HOMODYNE, "--phase-unit", "deg")["rho"] == pytest.approx(clean["rho"], abs=1e-6)
+    np.savetxt("light.txt", np.column_stack([phase + 2 * np.pi * (np.arange(len(phase)) // 100), quadrature]))
+    unwrapped = result_of(*HOMODYNE)
+    assert unwrapped["codes"] == clean["codes"]
+    assert unwrapped["rho"] == pytest.approx(clean["rho"], abs=1e-6)

@@ -81,7 +81,6 @@ def test_an_ordinary_file_gives_the_clean_result(read, monkeypatch, content, blo
 
 AMBIGUOUS = {
     "swapped": (rows("{x},{p}"), "may be swapped; give --columns", {"form": {"columns": "quadrature,phase"}}),
-    "degrees": (rows("{d},{x}"), "line 1: the phase is .*--phase-unit", {"phase_unit": "deg"}),
     "unknown unit": ("phase (V),x\n" + PLAIN, "unknown unit 'v'; give --phase-unit", {"phase_unit": "rad"}),
     "volts": ("phase,x (V)\n" + PLAIN, "--vacuum-variance", {"vacuum_variance": 0.5}),
     "unknown names": ("a,b\n" + PLAIN, "'a', 'b'.*--columns", {"form": {"columns": "phase=a,quadrature=2"}}),

@@ -121,7 +121,9 @@ def read_homodyne(
             note(f"phase {math.degrees(locked[path]):.6g} degrees")
         elif by_position:
             note("no header, so read as phase, quadrature")
-        angles = None if path in locked else Angles(table, columns[1], "phase", phase_unit, note)
+        angles = (
+            None if path in locked else Angles(table, columns[1], "phase", phase_unit, note, unwrapped=True)
+        )
         for count, piece in enumerate(table.pieces(columns)):
             values = piece.columns[0]
             if angles is None:

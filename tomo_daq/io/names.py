@@ -153,13 +153,23 @@ def angle_scale(place: str, name: str, written: str, option: str | None) -> floa
 
 
 class Angles:
-    """Turns one column of a table into radians."""
+    """Turns one column of a table into radians.
+
+    Large angles with no unit are refused, unless they may be `unwrapped` radians, as a scan often is.
+    The estimate's `phase_unit` check then lets the data decide.
+    """
 
     def __init__(
-        self, table: Table, column: int, name: str, option: str | None, note: Callable[[str], None]
+        self,
+        table: Table,
+        column: int,
+        name: str,
+        option: str | None,
+        note: Callable[[str], None],
+        unwrapped: bool = False,
     ) -> None:
         self._scale = angle_scale(table.place, name, name_and_unit(table.names[column])[1], option)
-        self._name, self._note = f"the {name}", note
+        self._name, self._note, self._unwrapped = f"the {name}", note, unwrapped
         self._noted = False
 
     def radians(self, piece: Piece, values: Vector) -> Vector:
@@ -168,15 +178,14 @@ class Angles:
         if self._scale is not None:
             return values * self._scale
         large = size > LARGEST_BARE_ANGLE
-        if large.any():
-            # A few huge values among radians are not degrees, but some programs' mark for "unknown".
-            if large.mean() > 0.25 or size[large].min() <= 720:
-                advice = (
-                    "that is over two turns in radians and may be degrees, so give --phase-unit deg or rad"
-                )
-                piece.require(self._name, values, ~large, advice)
-            if not self._noted:
-                row, self._noted = int(large.argmax()), True
-                where = piece.locate(row).rpartition(", ")[2]
-                self._note(f"a few huge angles, such as {values[row]:g} at {where}, are used as radians")
+        if not self._unwrapped:
+            advice = "that is over two turns in radians and may be degrees, so give --phase-unit deg or rad"
+            piece.require(self._name, values, ~large, advice)
+        elif large.any() and not self._noted:
+            row, self._noted = int(large.argmax()), True
+            where = piece.locate(row).rpartition(", ")[2]
+            self._note(
+                f"angles over two turns, such as {values[row]:g} at {where}, are read as radians; "
+                "for degrees give --phase-unit deg"
+            )
         return values
