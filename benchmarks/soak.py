@@ -67,7 +67,7 @@ def run(seconds: float = 600) -> Iterator[Row]:
         intact == estimate.shots == sender.shots and rate > 0.98 * RATE,
     )
     _, early, _, late = (np.median(quarter, axis=0) for quarter in np.array_split(samples, 4))
-    for column, who in enumerate(("service", "sender")):
+    for column, who in enumerate(("service", "sender, with the samples made beforehand")):
         yield Row(
             f"Soak: memory of the {who}",
             f"{early[column]:.0f} MB in the second quarter, {late[column]:.0f} MB in the last,"

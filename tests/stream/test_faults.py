@@ -30,6 +30,7 @@ def test_a_sender_carries_on_when_the_service_is_killed_and_restarted(service):
         cut_short = stored_run(service.runs, run.id)
         assert cut_short.outcome == "unfinished"
         assert cut_short.shots >= acknowledged
+        assert not list(service.runs.glob("*-wal")), "reading folds the log in"
         send(run, 30)
         service.start()
         assert run.estimate().shots == client.latest(run.id).shots == 250_000
