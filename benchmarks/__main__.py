@@ -11,6 +11,7 @@ import sys
 NAMES = (
     "homodyne", "online", "dilution", "qubits", "ions", "counters", "traces", "card", "files",
     "view",
+    "interval_cost", "coverage", "false_alarms", "detection",
 )  # fmt: skip
 
 

@@ -18,8 +18,8 @@ from tomo_daq.estimation.solver import SolverOptions, solve
 
 MAX_FITS = 12
 """For one end. A search that runs out leaves the interval too wide, never too narrow."""
-TOLERANCE = 0.03
-"""Of an end's distance from the estimate."""
+TOLERANCE = 0.08
+"""The most by which an end is too far from the estimate, as a share of its distance. Usually it is 3%."""
 
 
 def profile_interval(likelihood: Likelihood, best: Fit, figure: Linear, drop: float) -> tuple[float, float]:
@@ -68,18 +68,19 @@ def _end(
     size, rho = abs(multiplier), best.rho
     aim = min(2 * drop / size, room)
     weak, strong = 0.0, math.inf  # multipliers between which the right one lies
+    points = [(0.0, 0.0)]
     for _ in range(MAX_FITS):
-        # Where the estimate is at the limit, what room is left is only the tolerance of its fit.
-        if outside - inside <= TOLERANCE * max(outside, 2 * drop / abs(multiplier) * (outside == room)):
+        if outside - inside <= TOLERANCE * outside + 1e-12 * abs(limit):
             break
         scale = _scale(likelihood, figure, rho)
-        fit = solve(
-            likelihood, options, start=rho, shift=_centred(figure, centre + sign * aim) * sign * size / scale
-        )
-        rho = fit.rho
-        size *= _scale(likelihood, figure, rho) / scale
-        distance, fall = sign * (figure(rho) - centre), best.log_likelihood - fit.log_likelihood
-        inside = max(inside, distance * min(1.0, drop / max(fall, 1e-300)))
+        shift = _centred(figure, centre + sign * aim) * (sign * size / scale)
+        fit = solve(likelihood, options, start=rho, shift=shift)
+        distance, fall = sign * (figure(fit.rho) - centre), best.log_likelihood - fit.log_likelihood
+        rho = fit.rho if fall < 10 * drop else rho
+        size *= _scale(likelihood, figure, fit.rho) / scale
+        # The profile lies above the chord between any two of its points.
+        points.append((max(fall, 0.0), distance))
+        inside = max(inside, float(np.interp(drop, *np.transpose(sorted(points)))))
         aim, aimed = min(max(distance + (drop - fall + fit.gap) / size, inside), room), aim
         if not curved or abs(aim - aimed) <= 0.25 * aim:
             outside = min(outside, aim)

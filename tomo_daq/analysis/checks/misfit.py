@@ -101,10 +101,11 @@ def check_misfit(statistics: Statistics, goodness: Goodness) -> Notice | None:
 
 
 def _free_parameters(rho: Matrix, shots: int) -> int:
-    """Those of the states with the rank that is clear of the noise. Positivity holds back the others."""
+    """Those of a state whose rank counts the eigenvalues clear of the noise. Positivity holds the others."""
     d = len(rho)
-    rank = max(int(np.count_nonzero(np.linalg.eigvalsh(rho) > d / np.sqrt(shots))), 1)
-    return rank * (2 * d - rank) - 1
+    squares = np.linalg.eigvalsh(rho) ** 2
+    rank = max(float(np.sum(squares / (squares + (d / 4) ** 2 / shots))), 1)
+    return round(rank * (2 * d - rank)) - 1
 
 
 def _by_setting(likelihood: Likelihood, rho: Matrix) -> tuple[Vector, Vector]:

@@ -1,0 +1,47 @@
+"""How often clean runs raise a warning: at their end, and for `drift`, at any of many updates."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks.faults import clean
+from benchmarks.harness import Row
+from benchmarks.scenarios import Scenario, four_ions, light
+from tomo_daq import Homodyne
+from tomo_daq.analysis.checks.drift import check_drift
+from tomo_daq.analysis.checks.record import Record
+from tomo_daq_simulators import states
+
+RUNS = 300
+WATCHED_RUNS = 100
+UPDATES = 100
+
+
+def drift_ever_fires(scenario: Scenario, seed: int, updates: int) -> bool:
+    """The check alone, since it does not use the fit."""
+    data, record = scenario.draw(np.random.default_rng(seed)), Record()
+    for parts in zip(*(np.array_split(column, updates) for column in data.values()), strict=True):
+        record = record.plus(dict(zip(data, parts, strict=True)), len(parts[0]), ordered=True)
+        if check_drift(scenario.model, record.sample()):
+            return True
+    return False
+
+
+def run(runs: int = RUNS, watched_runs: int = WATCHED_RUNS) -> Iterator[Row]:
+    cases = clean()
+    for name, scenario in cases.items():
+        found = [{notice.code for notice in scenario.estimate(seed).warnings} for seed in range(runs)]
+        codes = Counter(code for each in found for code in each)
+        alarms = sum(map(bool, found))
+        which = f" ({', '.join(f'`{code}` {count}' for code, count in codes.items())})" if codes else ""
+        yield Row(
+            f"Any warning: {name}", f"{alarms} of {runs} clean runs{which}", "5%", alarms <= 0.05 * runs
+        )
+    watched = {name: scenario for name, scenario in cases.items() if "order" in name or "sweep" in name}
+    watched["four ions"] = four_ions()
+    watched["cat, 200,000 shots"] = light(states.cat(1.5), Homodyne(cutoff=12), 200_000)
+    for name, scenario in watched.items():
+        alarms = sum(drift_ever_fires(scenario, seed, UPDATES) for seed in range(watched_runs))
+        work = f"`drift` at any of {UPDATES} updates: {name}"
+        yield Row(work, f"{alarms} of {watched_runs} clean runs", "5%", alarms <= 0.05 * watched_runs)
