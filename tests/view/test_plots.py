@@ -10,7 +10,7 @@ from matplotlib.text import Text
 
 from tests.view import examples
 from tests.view.examples import KET, made_up
-from tomo_daq import InputError, Pauli
+from tomo_daq import Homodyne, InputError, Pauli, reconstruct
 from tomo_daq.errors import Notice
 from tomo_daq.view.panels import panels
 from tomo_daq.view.plots import save_plot
@@ -50,6 +50,12 @@ def test_every_panel_of_the_live_view_is_drawn(make):
     figure.canvas.draw()
     for panel in panels(make()):
         assert panel.title in texts(figure)
+
+
+def test_a_single_sample_is_drawn_without_numbers_in_its_histogram():
+    figure = reconstruct(Homodyne(cutoff=5), phase=0.0, quadrature=[0.1]).plot()
+    figure.canvas.draw()
+    assert [axes.get_xlabel() for axes in figure.axes if axes.texts] == []
 
 
 def test_the_plot_says_what_not_to_believe_and_takes_no_text_as_markup():

@@ -135,7 +135,7 @@ def _draw_image(area: SubFigure, panel: Image) -> None:
             interpolation="bicubic" if panel.smooth else "nearest",
         )
         axes.set_title(caption, size=9)
-        if len(values) <= 4:
+        if panel.square and len(values) <= 4:
             for (row, column), value in np.ndenumerate(values[::-1]):
                 colour = "white" if abs(value) > 0.6 * scale.end else COLOURS[-1]
                 axes.text(column, row, signed(f"{value:z.2f}"), ha="center", va="center", color=colour)
