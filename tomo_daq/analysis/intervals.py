@@ -89,9 +89,13 @@ def confidence_intervals(
         )
         noisier = _noisiest(likelihood, best, z * z / 2)
         for name, spread in spreads.items():
-            normal = spread.value - z * spread.deviation, spread.value + z * spread.deviation
-            ends = *_widened(normal, BIAS_FACTOR * spread.bias, others[name].limits), others[name](noisier)
-            intervals[name], bias[name] = (min(ends), max(ends)), spread.bias
+            other = others[name]
+            error = max(z * spread.deviation, abs(other(noisier) - spread.value))
+            normal = spread.value - error, spread.value + error
+            intervals[name], bias[name] = (
+                _widened(normal, BIAS_FACTOR * spread.bias, other.limits),
+                spread.bias,
+            )
     # Rounding, or a fit that was stopped early, must not leave the reported value outside its interval.
     points = {name: (*intervals[name], figures[name](fit.rho)) for name in figures if name in intervals}
     return {name: (min(each), max(each)) for name, each in points.items()}, bias

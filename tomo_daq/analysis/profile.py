@@ -28,9 +28,13 @@ def profile_interval(likelihood: Likelihood, best: Fit, figure: Linear, drop: fl
     if highest - lowest <= 1e-12 * max(-lowest, highest) or _has_blind_spot(likelihood):
         return lowest, highest
     multiplier = math.sqrt(2 * drop) / _rough_error(likelihood, best.rho, figure, highest - lowest)
-    low, multiplier = _end(likelihood, best, figure, drop, -multiplier, lowest)
-    high, _ = _end(likelihood, best, figure, drop, -multiplier, highest)
-    return low, high
+    centre = figure(best.rho)
+    near, far = sorted((lowest, highest), key=lambda limit: abs(limit - centre))
+    first, multiplier = _end(likelihood, best, figure, drop, math.copysign(multiplier, far - centre), far)
+    # An estimate that is at its limit but for the tolerance of its fit has no profile on that side.
+    at_limit = abs(near - centre) <= TOLERANCE * abs(first - centre)
+    second = near if at_limit else _end(likelihood, best, figure, drop, -multiplier, near)[0]
+    return min(first, second), max(first, second)
 
 
 def _has_blind_spot(likelihood: Likelihood) -> bool:
@@ -84,14 +88,14 @@ def _end(
         aim, aimed = min(max(distance + (drop - fall + fit.gap) / size, inside), room), aim
         if not curved or abs(aim - aimed) <= 0.25 * aim:
             outside = min(outside, aim)
-            if 0.65 < fall / drop < 1.5:
-                break
+            if 0.65 < fall / drop < 1.5 and size * distance < 3 * fall:
+                break  # So near to the end of a parabola, the tangent is out by 2% at most.
         if aim == outside or not curved:
             weak, strong = (size, strong) if fall < drop else (weak, size)
         size = _next_multiplier(size, distance, fall, drop)
         if not weak < size < strong and 0 < weak < strong < math.inf:
             size = math.sqrt(weak * strong)
-    return centre + sign * outside, sign * size
+    return (centre + sign * outside if outside < room else limit), sign * size
 
 
 def _scale(likelihood: Likelihood, figure: Linear, rho: Matrix) -> float:
