@@ -104,10 +104,9 @@ def _acquire(source: "ShotSource", run: "Sender", client: "Client", seconds: flo
 
 
 def demo(
-    solving: Solving,
-    output: Output,
+    *,
     kind: Annotated[
-        Literal["homodyne", "ions"], typer.Argument(help="The experiment.", metavar="[homodyne|ions]")
+        Literal["homodyne", "ions"], typer.Argument(help="The experiment.", metavar="KIND")
     ] = "homodyne",
     seconds: Annotated[
         float, typer.Option(help="Acquire for this long.", metavar="S", callback=positive)
@@ -120,6 +119,8 @@ def demo(
         Path | None, typer.Option(help="Keep the run here. Default: a temporary folder.", metavar="DIR")
     ] = None,
     seed: Annotated[int, typer.Option(help="Of the simulator.", metavar="N", min=0)] = 0,
+    output: Output,
+    solving: Solving,
 ) -> None:
     """Run the whole chain on a simulated instrument, and watch the estimate converge.
 
