@@ -8,10 +8,11 @@ from pydantic import JsonValue
 
 from tomo_daq.errors import InstrumentError
 from tomo_daq.models.base import Frozen
-from tomo_daq_drivers.artiq.connection import Master, call
+from tomo_daq_drivers.artiq.connection import DisconnectedError, Master, call
 from tomo_daq_drivers.artiq.schedule import WAITING, statuses
 
 GRACE_SECONDS = 1.0
+_ALIVE = (*WAITING, "running", "paused")
 
 
 class Submission(Frozen):
@@ -75,7 +76,7 @@ class SubmittedRun:
         """
         deadline = time.monotonic() + patient * GRACE_SECONDS
         try:
-            while statuses(self._schedule()).get(self.rid) in (*WAITING, "running", "paused"):
+            while statuses(call(self._master, "schedule", "get_status")).get(self.rid) in _ALIVE:
                 if time.monotonic() >= deadline:
                     call(self._master, "schedule", "request_termination", self.rid)
                     return
@@ -84,4 +85,8 @@ class SubmittedRun:
             logging.getLogger(__name__).warning("could not ask ARTIQ run %s to end: %s", self.rid, error)
 
     def _schedule(self) -> Any:
-        return call(self._master, "schedule", "get_status")
+        """Empty if the master has gone away, which must not cost the shots that it sent before."""
+        try:
+            return call(self._master, "schedule", "get_status")
+        except DisconnectedError:
+            return {}
