@@ -63,6 +63,16 @@ def test_counts_keep_their_settings_and_empty_gates_are_shots(lab, detectors):
     assert not pmt.last_recording.warnings
 
 
+def test_a_seed_gives_the_same_shots_at_any_rate(lab):
+    photons = []
+    for rate in (3e3, 1e5):
+        trap, pmt = lab(shot_rate=rate)
+        photons.append(pmt.acquire(240)["photons"].tolist())
+        pmt.close()
+        trap.close()
+    assert photons[0] == photons[1]
+
+
 def test_readings_describe_the_latest_acquisition(lab):
     _, pmt = lab()
     assert np.isnan(pmt.count_rate())

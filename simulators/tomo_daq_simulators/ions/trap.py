@@ -91,13 +91,13 @@ class IonTrap:
     """Takes shots. Replace `conditions` at any time, from any thread: it holds from the next call on."""
 
     def __init__(self, sequence: Sequence, conditions: Conditions, rng: np.random.Generator) -> None:
-        self.sequence, self.conditions, self._rng = sequence, conditions, rng
+        self.sequence, self.conditions, self.rng = sequence, conditions, rng
         self._drifted = 0.0
 
     def shoot(self, setting: int, shots: int) -> Counts:
         """Photon counts of shape (shots, detectors)."""
         now, sequence = self.conditions, self.sequence
-        outcomes = self._rng.choice(2**sequence.ions, shots, p=self._populations(setting, now))
+        outcomes = self.rng.choice(2**sequence.ions, shots, p=self._populations(setting, now))
         self._drifted += now.phase_drift * shots
         bits = outcomes[:, np.newaxis] >> np.arange(sequence.ions)[::-1] & 1
         bright = bits == sequence.bright_state
@@ -143,16 +143,16 @@ class IonTrap:
         )
         while len(shot):
             end = np.minimum(
-                start + self._rng.exponential(size=len(shot)) / np.maximum(leave[state], 1e-100), 1
+                start + self.rng.exponential(size=len(shot)) / np.maximum(leave[state], 1e-100), 1
             )
             spells.append((shot, start, end - start, glow[state]))
             jumped = end < 1
             shot, state, start = shot[jumped], 1 - state[jumped], end[jumped]
         shot, start, length, rate = (np.concatenate(column) for column in zip(*spells, strict=True))
-        photons = self._rng.poisson(rate * length)
+        photons = self.rng.poisson(rate * length)
         if not now.dead_time:
             return np.bincount(shot, photons, shots).astype(np.int64)
-        times = np.repeat(start, photons) + np.repeat(length, photons) * self._rng.random(photons.sum())
+        times = np.repeat(start, photons) + np.repeat(length, photons) * self.rng.random(photons.sum())
         return _registered(np.repeat(shot, photons), times, shots, now.dead_time)
 
 

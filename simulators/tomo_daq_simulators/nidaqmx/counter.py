@@ -14,6 +14,7 @@ from tomo_daq_simulators.ions.trap import IonTrap
 
 COUNTER, GATE_TERMINAL, PMT_TERMINAL = "Dev1/ctr0", "/Dev1/PFI1", "/Dev1/PFI0"
 WIDTH_TERMINAL, TIMEBASE_SOURCE, DUPLICATE_COUNT_PREVENTION = 0x18AA, 0x0143, 0x21AC
+_LOT = 50
 
 
 class DaqError(Exception):
@@ -69,6 +70,9 @@ class Counter:
         self._left = math.inf if free_running else 0
         self._clock = time.monotonic()
         self._running: Task | None = None
+        self._seeds = trap.rng
+        self._spare = np.zeros((0, len(trap.sequence.detectors)), np.int64)
+        self._drawn_for = (self.setting, trap.conditions)
 
     def select(self, setting: int) -> None:
         self._catch_up()
@@ -85,6 +89,7 @@ class Counter:
             raise DaqError(-50103, "The specified resource is reserved.")
         self._catch_up()
         self._running, task.buffer, task.overrun = task, task.buffer[:0], False
+        self._trap.rng, self._spare = self._seeds.spawn(1)[0], self._spare[:0]
 
     def stop(self, task: Task) -> None:
         if self._running is task:
@@ -117,9 +122,18 @@ class Counter:
             return
         late = int(self._queued_setting != self.setting)
         counts = [self._trap.shoot(self._queued_setting, 1)] if late else []
-        counts.append(self._trap.shoot(self.setting, shots - late))
+        counts.append(self._draw(shots - late))
         self._queued_setting = self.setting
         task.buffer = np.append(task.buffer, self._as_stored(np.concatenate(counts).ravel(), task))
+
+    def _draw(self, shots: int) -> NDArray[np.int64]:
+        """Drawn in lots of a fixed size, so that a seed gives the same shots however they are polled."""
+        if self._drawn_for != (self.setting, self._trap.conditions):
+            self._drawn_for, self._spare = (self.setting, self._trap.conditions), self._spare[:0]
+        lots = math.ceil((shots - len(self._spare)) / _LOT)
+        drawn = np.concatenate([self._spare, *(self._trap.shoot(self.setting, _LOT) for _ in range(lots))])
+        self._spare = drawn[shots:]
+        return drawn[:shots]
 
     def _as_stored(self, gates: NDArray[np.int64], task: Task) -> NDArray[np.int64]:
         wired = (task.properties.get(WIDTH_TERMINAL), task.properties.get(TIMEBASE_SOURCE))
