@@ -5,7 +5,7 @@ from benchmarks import scenarios
 from benchmarks.coverage import coverage
 from benchmarks.faults import at_phases
 from benchmarks.scenarios import light, noisy, pauli_counts
-from tomo_daq import Homodyne, InputError, OnlineEstimator, Pauli, reconstruct
+from tomo_daq import Homodyne, InputError, Ions, OnlineEstimator, Pauli, parity_scan, reconstruct
 from tomo_daq.analysis import bias, profile
 from tomo_daq.estimation.solver import solve
 from tomo_daq_simulators import states
@@ -69,6 +69,14 @@ def test_a_figure_that_is_not_measured_has_a_wide_interval():
     assert estimate.intervals["fidelity"] == pytest.approx((0, 1), abs=1e-3)
     assert (estimate.intervals["purity"], estimate.intervals["concurrence"]) == ((0.25, 1), (0, 1))
     assert np.ptp(estimate.interval("population:00")) < 0.025
+
+
+def test_one_pmt_cannot_tell_which_ion_is_bright():
+    model = Ions(ions=2, settings=parity_scan(8), readout=scenarios.READOUT)
+    low, high = (
+        scenarios.trap(model, noisy("ket:01", 2, 0.97), 5000, "ket:01").estimate(0).interval("fidelity")
+    )
+    assert (low, high) == pytest.approx((0, 0.98), abs=0.02)
 
 
 def test_one_phase_leaves_the_other_quadrature_open():

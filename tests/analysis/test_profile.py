@@ -13,6 +13,7 @@ from tomo_daq.analysis.figures import Linear
 from tomo_daq.analysis.profile import TOLERANCE, profile_interval
 
 DROP = 1.92
+SHOTS, SHARES = st.sampled_from([1, 10, 1000, 10**6]), st.sampled_from([0, 0.001, 0.3, 0.5, 0.99, 1])
 
 
 def profile(estimate, observable, given=None):
@@ -41,7 +42,7 @@ def assert_just_outside(found, exact):
     assert outward.max() < TOLERANCE
 
 
-@given(st.sampled_from([1, 10, 1000, 10**6, 10**9]), st.sampled_from([0, 0.001, 0.3, 0.5, 0.99, 1]))
+@given(SHOTS | st.just(10**9), SHARES)
 def test_one_setting_gives_the_binomial_interval(shots, share):
     hits = round(share * shots)
     estimate = reconstruct(Pauli(1), counts=[[0, 0], [0, 0], [hits, shots - hits]], gap=1e-4)
@@ -54,18 +55,21 @@ def test_an_unmeasured_figure_has_all_that_positivity_allows():
     assert_just_outside(profile(estimate, [[0, 1], [1, 0]]), np.array([-1, 1]) * np.sqrt(1 - z * z))
 
 
-def test_unequal_efficiencies_are_divided_out():
-    estimate = reconstruct(Povm([np.diag([1, 0]), np.diag([0, 0.1])]), counts=[60, 15], gap=1e-4)
-    seen = binomial_interval(60, 75)
-    assert_just_outside(profile(estimate, np.diag([1, 0])), seen / (seen + 10 * (1 - seen)))
+@given(SHOTS, SHARES, st.sampled_from([0.5, 0.02]))
+def test_unequal_efficiencies_are_divided_out(shots, share, efficiency):
+    shots, hits = shots + 9, round(share * (shots + 9))
+    model = Povm([np.diag([1, 0]), np.diag([0, efficiency])])
+    estimate, seen = reconstruct(model, counts=[hits, shots - hits], gap=1e-4), binomial_interval(hits, shots)
+    assert_just_outside(profile(estimate, np.diag([1, 0])), seen / (seen + (1 - seen) / efficiency))
 
 
-def test_a_conditional_figure_counts_only_the_shots_that_meet_the_condition():
-    counts = np.zeros((9, 4))
-    counts[-1] = 30, 10, 500, 460
+@given(SHOTS, SHARES, st.sampled_from([0, 1, 30]))
+def test_a_conditional_figure_counts_only_the_shots_that_meet_the_condition(shots, share, others):
+    counts, hits = np.zeros((9, 4)), round(share * shots)
+    counts[-1] = hits, shots - hits, others * shots, 0
     estimate = reconstruct(Pauli(2), counts=counts, gap=1e-4)
     found = profile(estimate, np.diag([1, 0, 0, 0]), given=np.diag([1, 1, 0, 0]))
-    assert_just_outside(found, binomial_interval(30, 40))
+    assert_just_outside(found, binomial_interval(hits, shots))
 
 
 def test_a_state_that_is_never_detected_leaves_everything_open():

@@ -6,6 +6,7 @@ bounds the end from outside, and with an error of only second order in lambda.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from tomo_daq.estimation.objective import INVISIBLE
 from tomo_daq.estimation.result import Fit
 from tomo_daq.estimation.solver import SolverOptions, solve
 
-MAX_FITS = 12
-"""For one end. A search that runs out leaves the interval too wide, never too narrow."""
+MAX_FITS = 16
+MAX_AIMS = 12
+"""A search that runs out of either leaves the interval too wide, never too narrow."""
 TOLERANCE = 0.08
 """The most by which an end is too far from the estimate, as a share of its distance. Usually it is 3%."""
 
@@ -27,14 +29,89 @@ def profile_interval(likelihood: Likelihood, best: Fit, figure: Linear, drop: fl
     lowest, highest = figure.limits
     if highest - lowest <= 1e-12 * max(-lowest, highest) or _has_blind_spot(likelihood):
         return lowest, highest
-    multiplier = math.sqrt(2 * drop) / _rough_error(likelihood, best.rho, figure, highest - lowest)
     centre = figure(best.rho)
+    error = _rough_error(likelihood, best.rho, figure, highest - lowest)
+    search = _Search(likelihood, best, drop, multiplier=math.sqrt(2 * drop) / error)
     near, far = sorted((lowest, highest), key=lambda limit: abs(limit - centre))
-    first, multiplier = _end(likelihood, best, figure, drop, math.copysign(multiplier, far - centre), far)
+    first = search.end(figure, far)
     # An estimate that is at its limit but for the tolerance of its fit has no profile on that side.
-    at_limit = abs(near - centre) <= TOLERANCE * abs(first - centre)
-    second = near if at_limit else _end(likelihood, best, figure, drop, -multiplier, near)[0]
+    second = near if abs(near - centre) <= TOLERANCE * abs(first - centre) else search.end(figure, near)
     return min(first, second), max(first, second)
+
+
+@dataclass
+class _Search:
+    likelihood: Likelihood
+    best: Fit
+    drop: float
+    multiplier: float
+    """Each search begins where the last one ended."""
+
+    def end(self, figure: Linear, limit: float) -> float:
+        """The end of the interval on the side of `limit`."""
+        centre, total = figure(self.best.rho), self.likelihood.total
+        sign, room = math.copysign(1, limit - centre), abs(limit - centre)
+        if figure.given is None and total is None:
+            distance = self._climb(Linear(sign * figure.observable), room)[0]
+        else:
+            distance = self._climb_ratio(figure, sign, room)
+        return centre + sign * distance if distance < room else limit
+
+    def _climb_ratio(self, figure: Linear, sign: float, room: float) -> float:
+        """Dinkelbach's method: the end of Tr(A rho) / Tr(B rho) is the f for which A - f B peaks at zero."""
+        rho, total = self.best.rho, self.likelihood.total
+        centre, aim = figure(rho), min(2 * self.drop / self.multiplier, room / 2)
+        for _ in range(MAX_AIMS):
+            centred = sign * _centred(figure, centre + sign * aim)
+            linear = Linear(centred * (self._detected(rho) / figure.weight(rho)), total)
+            rise, allowed = self._climb(linear, linear.limits[1] - linear(rho))
+            # From the scale at the estimate to that at the end.
+            scale = (
+                figure.weight(rho) / figure.weight(allowed) * self._detected(allowed) / self._detected(rho)
+            )
+            inside = sign * (figure(allowed) - centre)
+            distance = aim + (linear(rho) + rise) * scale
+            if abs(distance - aim) * abs(1 - 1 / scale) <= 0.01 * distance or abs(inside - aim) <= 0.01 * aim:
+                return max(distance, inside)
+            aim = inside
+        return room
+
+    def _climb(self, figure: Linear, room: float) -> tuple[float, Matrix]:
+        """A bound on how far `figure` can rise, and an allowed state that comes close to it."""
+        best, drop = self.best, self.drop
+        options, centre = SolverOptions(gap=min(0.05 * drop, 0.1)), figure(best.rho)
+        shift = _centred(figure, centre)
+        outside, inside, allowed = room, 0.0, best.rho
+        weak, strong = 0.0, math.inf  # multipliers between which the right one lies
+        within, within_fall, start = best.rho, 0.0, best.rho
+        for _ in range(MAX_FITS):
+            if outside - inside <= TOLERANCE * outside + 1e-12 * abs(centre):
+                break
+            size = self.multiplier
+            fit = solve(self.likelihood, options, start=start, shift=size * shift)
+            distance, fall = figure(fit.rho) - centre, best.log_likelihood - fit.log_likelihood
+            outside = min(outside, distance + (drop - fall + fit.gap) / size)
+            start = fit.rho if fall < 10 * drop else start
+            if fall <= drop:
+                weak, within, within_fall, found = size, fit.rho, fall, fit.rho
+            else:  # L is concave, so this much of the way from an allowed state is still allowed.
+                strong, found = size, self._mix(within, fit.rho, (drop - within_fall) / (fall - within_fall))
+            if figure(found) - centre > inside:
+                inside, allowed = figure(found) - centre, found
+            guess = _next_multiplier(size, distance, fall, drop)
+            bracketed = 0 < weak < strong < math.inf
+            self.multiplier = math.sqrt(weak * strong) if bracketed and not weak < guess < strong else guess
+            if 0.65 < fall / drop < 1.5 and size * distance < 3 * fall:
+                break  # So near to the end of a parabola, the tangent is out by 2% at most.
+        return max(outside, inside), allowed
+
+    def _detected(self, rho: Matrix) -> float:
+        return 1.0 if self.likelihood.total is None else inner(self.likelihood.total, rho)
+
+    def _mix(self, first: Matrix, second: Matrix, share: float) -> Matrix:
+        """The mixture in which `second` gives this share of the detected shots."""
+        mixture = (1 - share) / self._detected(first) * first + share / self._detected(second) * second
+        return np.asarray(mixture / mixture.trace().real)
 
 
 def _has_blind_spot(likelihood: Likelihood) -> bool:
@@ -46,61 +123,16 @@ def _has_blind_spot(likelihood: Likelihood) -> bool:
 
 
 def _rough_error(likelihood: Likelihood, rho: Matrix, figure: Linear, span: float) -> float:
-    """Twice the standard error if every shot had measured the observable itself."""
+    """Twice the standard error if every shot had measured the observable itself, and ten shots' worth."""
     centred = _centred(figure, figure(rho)) / figure.weight(rho)
     shots = float(likelihood.counts.sum())
-    error = 2 * math.sqrt(max(inner(centred @ rho, centred), 0.0) / shots) + 10 * span / shots
-    return min(error, span)
+    return min(2 * math.sqrt(max(inner(centred @ rho, centred), 0.0) / shots) + 10 * span / shots, span)
 
 
 def _centred(figure: Linear, value: float) -> Matrix:
-    return figure.observable - value * (
-        np.eye(len(figure.observable)) if figure.given is None else figure.given
-    )
-
-
-def _end(
-    likelihood: Likelihood, best: Fit, figure: Linear, drop: float, multiplier: float, limit: float
-) -> tuple[float, float]:
-    """The end on the side of the multiplier's sign, and a multiplier from which to begin the other side."""
-    sign, centre = math.copysign(1, multiplier), figure(best.rho)
-    room = max(sign * (limit - centre), 0.0)
-    options = SolverOptions(gap=min(0.05 * drop, 0.1))
-    # A ratio, or a likelihood with its own normalisation, makes the tangent exact only at the end itself.
-    curved = figure.given is not None or likelihood.total is not None
-    inside, outside = 0.0, room  # distances from the estimate between which the end lies
-    size, rho = abs(multiplier), best.rho
-    aim = min(2 * drop / size, room)
-    weak, strong = 0.0, math.inf  # multipliers between which the right one lies
-    points = [(0.0, 0.0)]
-    for _ in range(MAX_FITS):
-        if outside - inside <= TOLERANCE * outside + 1e-12 * abs(limit):
-            break
-        scale = _scale(likelihood, figure, rho)
-        shift = _centred(figure, centre + sign * aim) * (sign * size / scale)
-        fit = solve(likelihood, options, start=rho, shift=shift)
-        distance, fall = sign * (figure(fit.rho) - centre), best.log_likelihood - fit.log_likelihood
-        rho = fit.rho if fall < 10 * drop else rho
-        size *= _scale(likelihood, figure, fit.rho) / scale
-        # The profile lies above the chord between any two of its points.
-        points.append((max(fall, 0.0), distance))
-        inside = max(inside, float(np.interp(drop, *np.transpose(sorted(points)))))
-        aim, aimed = min(max(distance + (drop - fall + fit.gap) / size, inside), room), aim
-        if not curved or abs(aim - aimed) <= 0.25 * aim:
-            outside = min(outside, aim)
-            if 0.65 < fall / drop < 1.5 and size * distance < 3 * fall:
-                break  # So near to the end of a parabola, the tangent is out by 2% at most.
-        if aim == outside or not curved:
-            weak, strong = (size, strong) if fall < drop else (weak, size)
-        size = _next_multiplier(size, distance, fall, drop)
-        if not weak < size < strong and 0 < weak < strong < math.inf:
-            size = math.sqrt(weak * strong)
-    return (centre + sign * outside if outside < room else limit), sign * size
-
-
-def _scale(likelihood: Likelihood, figure: Linear, rho: Matrix) -> float:
-    """The factor from the figure to what the solver makes of a shift: Tr(B rho) / Tr(G rho)."""
-    return figure.weight(rho) / (1.0 if likelihood.total is None else inner(likelihood.total, rho))
+    """A - value B, whose expectation is zero where the figure has that value."""
+    given = np.eye(len(figure.observable)) if figure.given is None else figure.given
+    return figure.observable - value * given
 
 
 def _next_multiplier(size: float, distance: float, fall: float, drop: float) -> float:
@@ -110,7 +142,7 @@ def _next_multiplier(size: float, distance: float, fall: float, drop: float) -> 
         return size / math.sqrt(min(max(size * distance / 2 / drop, 0.002), 0.05))
     power = size * distance / fall
     if power >= 2:  # Steeper than a parabola, as when the figure nears its limit.
-        return size * (drop / fall) ** (1 - 1 / power)
+        return float(size * (drop / fall) ** (1 - 1 / power))
     # A parabola that already has a slope at the estimate, which then lies on the boundary.
     initial = min(2 * fall / distance - size, size)
     return math.sqrt(initial**2 + 2 * drop * (size - initial) / distance)

@@ -52,8 +52,8 @@ def check_drift(model: Model, sample: Batch) -> Notice | None:
     if not evidence.max() > EVIDENCE:
         return None
     best = int(evidence.argmax())
-    around = np.append(starts, size - 1)[[best, best + 2]]
-    finer = np.unique(np.append(0, np.linspace(*around, 64).astype(np.intp)))
+    low, high = np.append(starts, size - 1)[[best, best + 2]]
+    finer = np.unique(np.append(0, np.linspace(low, high, 64).astype(np.intp)))
     onset = int(sample["shot"][finer[1 + comparison(finer).argmax()]])
     causes = (
         "Check the phase lock, the optical power and the detector's offset"

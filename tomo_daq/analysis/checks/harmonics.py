@@ -21,7 +21,7 @@ def harmonic_bases(phase: Vector) -> tuple[Vector, Vector]:
 
 def inverse_gram(gram: Vector) -> Vector:
     """Too few phases make the matrix singular. The combinations that they leave open are set to zero."""
-    return np.linalg.pinv(gram, rcond=1e-9, hermitian=True)
+    return np.asarray(np.linalg.pinv(gram, rcond=1e-9, hermitian=True), dtype=np.float64)
 
 
 def fitted(basis: Vector, values: Vector, weights: Vector | None = None) -> Vector:

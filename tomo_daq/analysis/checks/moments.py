@@ -49,10 +49,10 @@ def check_offset(moments: Moments) -> Notice | None:
     weight = n @ lever**2
     if n.sum() < MIN_SHOTS or weight < 1e-4 * n.sum():
         return None
-    offset = (n * lever) @ moments.mean / weight
+    offset = float((n * lever) @ moments.mean / weight)
     # A bin with few shots borrows its variance from the rest.
     variance = (n * moments.variance + 4 * max(np.average(moments.variance, weights=n), 0.1)) / (n + 4)
-    error = np.sqrt((n * lever**2) @ variance) / weight
+    error = float(np.sqrt((n * lever**2) @ variance) / weight)
     if abs(offset) < max(SIGMAS * error, MIN_OFFSET):
         return None
     return Notice(
