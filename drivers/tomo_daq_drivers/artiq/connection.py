@@ -20,6 +20,8 @@ MAX_LINE = 100 * 2**20
 MAX_BACKLOG = 256 * 2**20
 """Bytes received and not yet handled."""
 REPLY_SECONDS = 10.0
+_GATHER_SECONDS = 0.005
+"""A pause between reads, so that single shots reach the sink in batches."""
 _TICK_SECONDS = 0.02
 _LINGER_SECONDS = 2.0
 
@@ -66,7 +68,7 @@ class Lines:
     def receive(self) -> list[bytes]:
         """The lines, perhaps none, that one read from the socket completes."""
         try:
-            data = self.socket.recv(2**18)
+            data = self.socket.recv(2**20)
         except OSError as error:
             raise DisconnectedError(f"no answer from {self._peer} ({error})") from None
         if not data:
@@ -198,16 +200,17 @@ class Feed:
 
     def _drain(self) -> None:
         try:
-            while not self._closing.is_set():
-                self._read_once()
+            while not self._closing.wait(_GATHER_SECONDS):
+                self._read_once(_TICK_SECONDS)
+            self._read_once(0)
         except InstrumentError as error:
             self._arrivals.put(error)
         finally:
             self._hang_up()
 
-    def _read_once(self) -> None:
+    def _read_once(self, patience: float) -> None:
         asked = time.monotonic()
-        ready = self._selector.select(_TICK_SECONDS)
+        ready = self._selector.select(patience)
         if not ready:
             self._arrivals.put(Arrival(asked, "", []))
         for key, _ in ready:
