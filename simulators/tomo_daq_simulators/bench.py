@@ -2,15 +2,16 @@
 
 from dataclasses import fields
 from functools import partial
-from typing import Any, Self, Unpack
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from qcodes import validators
-from qcodes.instrument import Instrument, InstrumentBaseKWArgs
+from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 
 from tomo_daq.errors import InputError
+from tomo_daq_simulators.instrument import SimulatedInstrument
 from tomo_daq_simulators.optics import Knobs, Optics
 from tomo_daq_simulators.states import named
 
@@ -36,7 +37,7 @@ _LIMITS = {
 }
 
 
-class SimulatedBench(Instrument):
+class SimulatedBench(SimulatedInstrument):
     """Each field of `Knobs` is a parameter, as are `state` and `efficiency`. All may change during a run.
 
     Args:
@@ -81,15 +82,6 @@ class SimulatedBench(Instrument):
         self.efficiency: Parameter = self.add_parameter(
             "efficiency", initial_cache_value=efficiency, set_cmd=lambda value: self._prepare(self.rho, value)
         )
-
-    def get_idn(self) -> dict[str, str | None]:
-        return {"vendor": "tomo-daq", "model": type(self).__name__, "serial": None, "firmware": None}
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: Any) -> None:
-        self.close()
 
     def _prepare(self, rho: NDArray[np.complex128], efficiency: float) -> None:
         if not 0 < efficiency <= 1:

@@ -6,21 +6,9 @@ import numpy as np
 import pytest
 
 from tests.cli.commands import ALPHA, command, process, refusal, result_of, write_coherent
-from tests.stream.conftest import service_in_thread
-from tests.stream.rig import Port
+from tests.stream.rig import Port, service_in_thread
 from tomo_daq import Client
 from tomo_daq.io.run_file import RunFile, list_runs
-
-
-@pytest.fixture
-def runs(tmp_path):
-    return tmp_path / "runs"
-
-
-@pytest.fixture
-def endpoint(runs):
-    with service_in_thread(runs) as endpoint:
-        yield endpoint
 
 
 @pytest.fixture

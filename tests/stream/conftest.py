@@ -1,44 +1,10 @@
-import queue
-import threading
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import pytest
 import zmq
 
 from tests.stream.rig import Port, ServiceProcess
 from tomo_daq import Client
-from tomo_daq.stream.service import Service
-
-
-@contextmanager
-def service_in_thread(runs, listen="tcp://127.0.0.1:*", **options):
-    """Quicker to start than a process, and within reach of monkeypatch."""
-    ready = queue.Queue()
-
-    def serve():
-        with Service(listen, runs, **options) as service:
-            ready.put(service)
-            service.run()
-
-    thread = threading.Thread(target=serve, daemon=True)
-    thread.start()
-    service = ready.get(timeout=60)
-    try:
-        yield service.endpoint
-    finally:
-        service.stop()
-        thread.join()
-
-
-@pytest.fixture
-def runs(tmp_path):
-    return tmp_path / "runs"
-
-
-@pytest.fixture
-def endpoint(runs):
-    with service_in_thread(runs) as endpoint:
-        yield endpoint
 
 
 @pytest.fixture

@@ -1,14 +1,18 @@
 """Real services to kill, and shots that carry their own numbers. The benchmarks use these too."""
 
+import queue
 import socket
 import subprocess
 import sys
+import threading
 import time
+from contextlib import contextmanager
 
 import numpy as np
 
 from tomo_daq import Homodyne
 from tomo_daq.io.run_file import RunFile, find_run
+from tomo_daq.stream.service import Service
 
 MODEL = Homodyne(cutoff=3)
 
@@ -88,3 +92,23 @@ def end(process):
     with process:
         process.kill()
         return b"" if process.stdout is None or process.stdout.closed else process.stdout.read()
+
+
+@contextmanager
+def service_in_thread(runs, listen="tcp://127.0.0.1:*", **options):
+    """Quicker to start than a process, and within reach of monkeypatch."""
+    ready = queue.Queue()
+
+    def serve():
+        with Service(listen, runs, **options) as service:
+            ready.put(service)
+            service.run()
+
+    thread = threading.Thread(target=serve, daemon=True)
+    thread.start()
+    service = ready.get(timeout=60)
+    try:
+        yield service.endpoint
+    finally:
+        service.stop()
+        thread.join()

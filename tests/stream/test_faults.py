@@ -6,10 +6,9 @@ import sys
 import psutil
 import pytest
 
-from tests.stream.conftest import service_in_thread
 from tests.stream.mayhem import survive
 from tests.stream.proxy import FaultyProxy
-from tests.stream.rig import MODEL, numbered, stored_run, until
+from tests.stream.rig import MODEL, numbered, service_in_thread, stored_run, until
 from tomo_daq import Client, Sender, StreamError, private_service
 from tomo_daq.io.run_file import RunFile, find_run
 from tomo_daq.stream import outbox

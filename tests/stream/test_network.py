@@ -6,9 +6,8 @@ import os
 import pytest
 import zmq
 
-from tests.stream.conftest import service_in_thread
 from tests.stream.proxy import FaultyProxy
-from tests.stream.rig import MODEL, numbered, stored_run
+from tests.stream.rig import MODEL, numbered, service_in_thread, stored_run
 from tomo_daq import Client, InputError, Sender, StreamError
 from tomo_daq.io.run_file import list_runs
 from tomo_daq.stream.endpoint import parse_endpoint

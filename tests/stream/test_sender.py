@@ -5,8 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from tests.stream.conftest import service_in_thread
-from tests.stream.rig import MODEL, numbered, stored_run, until
+from tests.stream.rig import MODEL, numbered, service_in_thread, stored_run, until
 from tomo_daq import Homodyne, InputError, Pauli, Povm, Sender, StreamError, reconstruct
 from tomo_daq.errors import Notice
 from tomo_daq.io.run_file import RunFile, find_run

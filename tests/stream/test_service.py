@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.stream.conftest import service_in_thread
-from tests.stream.rig import MODEL, numbered, stored_run, until
+from tests.stream.rig import MODEL, numbered, service_in_thread, stored_run, until
 from tomo_daq import Client, Estimate, Homodyne, InputError, OnlineEstimator, Sender, StreamError, Window
 from tomo_daq.stream import desk
 from tomo_daq.stream.findings import HISTORY_POINTS, History

@@ -10,8 +10,7 @@ import psutil
 import pytest
 from typer.testing import CliRunner
 
-from tests.stream.conftest import service_in_thread
-from tests.stream.rig import MODEL, end, numbered, until
+from tests.stream.rig import MODEL, end, numbered, service_in_thread, until
 from tomo_daq import Client, InputError, Sender, Window
 from tomo_daq.cli.main import app
 from tomo_daq.stream.keys import make_keys

@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 from qcodes import validators
-from qcodes.instrument import Instrument, InstrumentBaseKWArgs
+from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 
 from tomo_daq.errors import InputError
+from tomo_daq_simulators.instrument import SimulatedInstrument
 from tomo_daq_simulators.ions.sequence import read_sequence
 from tomo_daq_simulators.ions.trap import Conditions, IonTrap, Matrix, ion_state
 
@@ -33,7 +34,7 @@ _READOUT_KNOBS = {
 }
 
 
-class SimulatedTrap(Instrument):
+class SimulatedTrap(SimulatedInstrument):
     """Each field of `Conditions` is a parameter, as are `state` and `shot_rate`. All may change during a run.
 
     Args:
@@ -100,15 +101,6 @@ class SimulatedTrap(Instrument):
     def rho(self) -> Matrix:
         """The state that is being prepared, white noise included."""
         return self.trap.conditions.prepared()
-
-    def get_idn(self) -> dict[str, str | None]:
-        return {"vendor": "tomo-daq", "model": type(self).__name__, "serial": None, "firmware": None}
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: Any) -> None:
-        self.close()
 
     def _add_knob(self, knob: str, unit: str, vals: validators.Validator[Any]) -> Parameter:
         return self.add_parameter(
