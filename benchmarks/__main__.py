@@ -9,8 +9,9 @@ import subprocess
 import sys
 
 NAMES = (
-    "homodyne", "online", "dilution", "qubits", "ions", "counters", "traces", "card", "files",
-    "view",
+    "homodyne", "online", "qubits", "ions", "dilution",
+    "traces", "card", "counters", "files",
+    "stream_throughput", "stream_latency", "view", "kills", "soak",
     "interval_cost", "coverage", "false_alarms", "detection",
 )  # fmt: skip
 
