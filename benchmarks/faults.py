@@ -85,12 +85,14 @@ def faults() -> dict[str, tuple[str, Scenario]]:
     """By description: the code of the warning, and the run."""
     qubit = light(_superposition(), Homodyne(cutoff=6), SHOTS)
     bell = noisy("bell", 2, 0.95)
+    thermal = np.diag((2 / 3) ** np.arange(50) / 3).astype(np.complex128)
     brighter = _pair().replace(readout=READOUT.replace(bright_mean=10.5))
     return {
         "Offset of 0.04": ("offset", changed(qubit, "quadrature", lambda x: x + 0.04)),
         "Vacuum variance 1/4 taken for 1/2": ("scale", changed(qubit, "quadrature", lambda x: x / 2**0.5)),
         "Degrees taken for radians": ("phase_unit", changed(qubit, "phase", np.degrees)),
         "1.2% of the state above the cutoff": ("cutoff", light(states.coherent(1.8), Homodyne(7), SHOTS)),
+        "2.6% of a thermal state above the cutoff": ("cutoff", light(thermal, Homodyne(8), SHOTS)),
         "Two phases only": ("incomplete", at_phases(_superposition(), 6, _steps(2))),
         "2% of the samples clipped": ("misfit", changed(qubit, "quadrature", lambda x: x.clip(-2, 2))),
         "One setting's outcomes reversed": (

@@ -69,6 +69,11 @@ def test_an_undetermined_fidelity_of_ions_is_never_given():
     (line,) = (line for line in str(loose).splitlines() if line.startswith("  fidelity"))
     assert line.split()[:2] == ["fidelity", "UNDETERMINED:"]
     assert list(fixed.bootstrap(resamples=2)) == ["fidelity"]
+    with pytest.raises(InputError, match="do not fix the fidelity"):
+        loose.bootstrap("fidelity")
+    assert pickle.loads(pickle.dumps(fixed.statistics.likelihood()))(fixed.rho) == pytest.approx(
+        fixed.log_likelihood
+    )
 
 
 def test_without_its_data_it_says_where_to_get_intervals():

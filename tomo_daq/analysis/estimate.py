@@ -166,6 +166,8 @@ class Estimate(Fit):
         wanted = requested_figures(figures, self.model, self.target)
         if figures is None:
             wanted = {name: figure for name, figure in wanted.items() if name not in self.undetermined}
+        elif loose := sorted(wanted.keys() & self.undetermined - self.metrics.keys()):
+            raise InputError(f"these data do not fix the {loose[0]}, so resampling them says nothing of it")
         likelihood = self._likelihood()
         return bootstrap(likelihood, at_maximum(likelihood, self).rho, wanted, resamples, seed, executor)
 

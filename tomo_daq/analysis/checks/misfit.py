@@ -100,6 +100,12 @@ def check_misfit(statistics: Statistics, goodness: Goodness) -> Notice | None:
     )
 
 
+def quadrature_counts(statistics: HomodyneStatistics, rho: Matrix) -> tuple[Vector, Vector]:
+    """Observed and expected counts at [phase, quadrature], from the lowest sample to the highest."""
+    observed, density = _by_setting(statistics.binned_likelihood(), rho)
+    return observed, density * (observed.sum(axis=1) / density.sum(axis=1))[:, None]
+
+
 def _free_parameters(rho: Matrix, shots: int) -> int:
     """Those of a state whose rank counts the eigenvalues clear of the noise. Positivity holds the others."""
     d = len(rho)
@@ -117,8 +123,7 @@ def _by_setting(likelihood: Likelihood, rho: Matrix) -> tuple[Vector, Vector]:
 
 def _coarse_quadratures(statistics: HomodyneStatistics, rho: Matrix) -> tuple[Vector, Vector]:
     """Faults change the distributions smoothly, so fewer and fuller cells show them sooner."""
-    observed, density = _by_setting(statistics.binned_likelihood(), rho)
-    expected = density * (observed.sum(axis=1) / density.sum(axis=1))[:, None]
+    observed, expected = quadrature_counts(statistics, rho)
     sectors = min(len(observed), int(np.clip(statistics.shots // 1000, 4, 12)))
     rows, columns = np.arange(sectors) * len(observed) // sectors, np.arange(0, observed.shape[1], 4)
     coarse = np.add.reduceat(np.add.reduceat([observed, expected], rows, axis=1), columns, axis=2)
