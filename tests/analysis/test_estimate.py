@@ -54,6 +54,12 @@ def test_the_summary_gives_values_intervals_and_warnings(estimate):
         assert words in str(estimate)
 
 
+def test_the_summary_gives_a_figure_that_is_not_a_metric(estimate):
+    line = str(estimate.with_intervals(figures="population:0")).splitlines()[-2]
+    assert line.split()[:3] == ["population:0", f"{estimate.rho[0, 0].real:.4f}", "95%"]
+    assert "mine" in str(estimate.with_intervals(figures={"mine": np.eye(5)}))
+
+
 def test_a_fit_that_has_not_converged_says_so():
     estimate = reconstruct(Pauli(1), counts=[[90, 10], [50, 50], [30, 70]], max_iterations=0)
     assert "NOT CONVERGED" in str(estimate)

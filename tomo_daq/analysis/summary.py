@@ -1,9 +1,11 @@
 """An estimate as text."""
 
 import math
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from tomo_daq.analysis.figures import spoken
+from tomo_daq.analysis.figures import requested_figures, spoken
+from tomo_daq.errors import InputError
 
 if TYPE_CHECKING:
     from tomo_daq.analysis.estimate import Estimate
@@ -18,7 +20,10 @@ def summarise(estimate: "Estimate") -> str:
         f"log-likelihood {estimate.log_likelihood:.2f}, gap {estimate.gap:.2g} nats",
     ]
     values = estimate.metrics
-    names = list(dict.fromkeys([*values, *sorted(estimate.undetermined), *estimate.intervals]))
+    for name in () if estimate.undetermined else estimate.intervals.keys() - values.keys():
+        with suppress(InputError, KeyError):  # The user's own observables are not kept.
+            values[name] = requested_figures(name, estimate.model, estimate.target)[name](estimate.rho)
+    names = list(dict.fromkeys([*estimate.metrics, *sorted(estimate.undetermined), *estimate.intervals]))
     width = max(len(name) for name in names)
     lines += [f"  {spoken(name):<{width}}  {_describe(estimate, name, values.get(name))}" for name in names]
     lines += [f"  warning {notice}" for notice in estimate.warnings]
