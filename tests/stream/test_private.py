@@ -83,7 +83,10 @@ def test_a_temporary_folder_is_removed_only_if_it_holds_no_run(monkeypatch, tmp_
 def test_a_run_that_the_script_forgot_to_close_is_delivered(endpoint, runs):
     code = (
         "import sys; from tests.stream.rig import *; from tomo_daq import Sender;"
-        "run = Sender(sys.argv[1], MODEL); run.send(**numbered(0, 500_000)); print(run.id)"
+        "import atexit; run = Sender(sys.argv[1], MODEL); print(run.id);"
+        # The second batch goes out while the interpreter is already shutting its libraries down.
+        "atexit.register(run.send, **numbered(250_000, 250_000));"
+        "run.send(**numbered(0, 250_000)); run.flush()"
     )
     output = subprocess.check_output([sys.executable, "-c", code, endpoint], cwd=Path(__file__).parents[2])
     summary = stored_run(runs, output.decode().strip())

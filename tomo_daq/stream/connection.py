@@ -45,7 +45,8 @@ class Connection:
     def send(self, frames: Frames) -> bool:
         """Whether there was room to queue the message."""
         try:
-            self._socket.send_multipart(frames, zmq.NOBLOCK, copy=False)
+            # Copied, since pyzmq's zero-copy frames stop working at exit, before a forgotten run is closed.
+            self._socket.send_multipart(frames, zmq.NOBLOCK)
         except zmq.Again:
             return False
         return True
