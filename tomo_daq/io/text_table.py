@@ -5,7 +5,9 @@ definition of the format and the source of every message.
 """
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -18,6 +20,8 @@ from tomo_daq.io.cells import BLANKS, COMMENT, COMMENT_MARKS, is_blank, number, 
 from tomo_daq.io.layout import find_layout
 from tomo_daq.io.table import Piece, TableFormat, listing, quote
 from tomo_daq.io.text import text_blocks
+
+THREADS = 2
 
 
 def _single_spaces(data: bytes) -> bytes:
@@ -65,10 +69,19 @@ class TextTable:
             raise InputError(f"{place}: {fault}{self._advice(place)}") from None
 
     def pieces(self, columns: Sequence[int]) -> Iterator[Piece]:
-        for block, first, fraction in self._blocks():
+        def parse(block: str, first: int, fraction: float) -> Piece:
             values = self._at_once(block, columns) or self._line_by_line(block, first, columns)
-            if len(values[0]):
-                yield Piece(values, fraction, partial(self._locate, block, first))
+            return Piece(values, fraction, partial(self._locate, block, first))
+
+        # Arrow gives up the interpreter lock, so the next blocks are read and parsed meanwhile.
+        with ThreadPoolExecutor(THREADS) as pool:
+            jobs = (pool.submit(parse, *block) for block in self._blocks())
+            ahead = deque(islice(jobs, THREADS))
+            while ahead:
+                ahead.extend(islice(jobs, 1))
+                piece = ahead.popleft().result()
+                if len(piece.columns[0]):
+                    yield piece
 
     def _advice(self, place: str) -> str:
         if place == self.place:
@@ -136,7 +149,7 @@ class TextTable:
             table = csv.read_csv(
                 pyarrow.BufferReader(data),
                 csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
-                csv.ParseOptions(delimiter=separator),
+                csv.ParseOptions(delimiter=separator, quote_char='"' if b'"' in data else False),
                 csv.ConvertOptions(
                     column_types=dict.fromkeys(wanted, pyarrow.float64()),
                     include_columns=wanted,
@@ -149,5 +162,6 @@ class TextTable:
         # An unclosed quote in a column of remarks would swallow the rows below it.
         if b'"' in data and table.num_rows != len(re.findall(rb"[^\n]+", data)):
             return None
-        values = [np.array(column.to_numpy()) for column in table.columns]
+        # Not Arrow's to_numpy, which spends half a second on importing pandas.
+        values = [np.from_dlpack(column.combine_chunks()).copy() for column in table.columns]
         return values if all(np.isfinite(column).all() for column in values) else None
