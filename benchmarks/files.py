@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from benchmarks.harness import Row, timed
+from benchmarks.harness import Row, in_turns
 from tomo_daq.io.homodyne_tables import read_homodyne
 
 ROWS = 10**7
@@ -61,12 +61,13 @@ def run() -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "shots.txt")
             _write(path, row, settings.get("decimal", "."))
-            theirs, frame = timed(partial(pd.read_csv, path, header=None, **settings), repeats=3)
-            ours, total = timed(partial(_read, path), repeats=3)
-            assert np.isclose(total, frame[1].abs().sum(), rtol=1e-12)
-            del frame
+            with_pandas = partial(pd.read_csv, path, header=None, **settings)
+            assert np.isclose(_read(path), with_pandas()[1].abs().sum(), rtol=1e-12)
+            theirs, ours = in_turns(with_pandas, partial(_read, path), rounds=5)
             ratio = theirs / ours
-            measured = f"{ratio:.2f} x the speed of pandas.read_csv ({ours:.1f} s)"
+            measured = (
+                f"{ratio:.2f} x the speed of pandas.read_csv ({ours:.1f} s on two threads; pandas uses one)"
+            )
             yield Row(f"Read 1e7 rows: {name}", measured, "0.5 x", ratio >= 0.5)
             if not settings:
                 peak = _peak_megabytes(path)

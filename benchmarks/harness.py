@@ -31,3 +31,9 @@ def timed(job: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
         result = job()
         seconds.append(time.perf_counter() - start)
     return sorted(seconds)[repeats // 2], result
+
+
+def in_turns(*jobs: Callable[[], object], rounds: int, repeats: int = 1) -> list[float]:
+    """The seconds of each job. They take turns and the best round counts, so a busy spell decides nothing."""
+    seconds = [[timed(job, repeats)[0] for job in jobs] for _ in range(rounds)]
+    return [min(column) for column in zip(*seconds, strict=True)]

@@ -3,13 +3,14 @@
 import os
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import workloads
 from benchmarks.baselines import Reached, mapped_rrr, unbinned_rrr
-from benchmarks.harness import Row, timed
+from benchmarks.harness import Row, in_turns, timed
 from tomo_daq import Estimate, Homodyne, reconstruct
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.models.homodyne_maps import bin_means, expansion
@@ -88,8 +89,12 @@ def against_binned(folder: Path) -> Iterator[Row]:
             {"limit": theirs, "gap": 0},
         ),
     ):
-        fast, estimate = timed(lambda stop=our_stop: cold_fit(model, batch, **stop), REPEATS)
-        slow, baseline = timed(lambda stop=their_stop: cold_binned_rrr(model, batch, **stop), REPEATS)
+        jobs = (
+            partial(cold_fit, model, batch, **our_stop),
+            partial(cold_binned_rrr, model, batch, **their_stop),
+        )
+        fast, slow = in_turns(*jobs, rounds=REPEATS, repeats=3)
+        estimate, baseline = (job() for job in jobs)
         yield Row(
             f"GKP data of Konno et al. to within {ACCURACY} nats, against binned RrhoR, {rule}",
             f"{slow / fast:.1f} times ({1e3 * fast:.1f} ms, {estimate.iterations} steps; "

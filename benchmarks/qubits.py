@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.baselines import mapped_rrr
-from benchmarks.harness import Row, timed
+from benchmarks.harness import Row, in_turns, timed
 from benchmarks.workloads import w_counts
 from tomo_daq import Pauli, reconstruct
 from tomo_daq.estimation.linalg import factorise
@@ -25,8 +25,12 @@ def against_qiskit(qubits: int, shots: int) -> Row:
     bases = np.array(list(itertools.product((1, 2, 0), repeat=qubits)))[:, ::-1]
     data = counts[None], counts.sum(axis=1), bases, np.zeros((len(bases), 0), dtype=int)
     basis = PauliMeasurementBasis()
-    slow, (theirs, _) = timed(lambda: cvxpy_gaussian_lstsq(*data, measurement_basis=basis), 7)
-    fast, ours = timed(lambda: reconstruct(Pauli(qubits=qubits), counts=counts), 21)
+    jobs = (
+        lambda: cvxpy_gaussian_lstsq(*data, measurement_basis=basis)[0],
+        lambda: reconstruct(Pauli(qubits=qubits), counts=counts),
+    )
+    slow, fast = in_turns(*jobs, rounds=7, repeats=3)
+    theirs, ours = (job() for job in jobs)
     factor = factorise(theirs)  # Its solver leaves slightly negative eigenvalues.
     lead = ours.log_likelihood - ours.statistics.likelihood()(
         factor @ factor.conj().T / np.vdot(factor, factor)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-from benchmarks.harness import Row, timed
+from benchmarks.harness import Row, in_turns
 from tomo_daq.calibration.homodyne import HomodyneCalibration, calibrate
 from tomo_daq.calibration.reducer import Reducer
 from tomo_daq.calibration.traces import Traces
@@ -46,9 +46,7 @@ def _rate(traces: Traces, calibration: HomodyneCalibration) -> Row:
         reducer.add(traces)
         reducer.take(0.0)
 
-    # In turns, and the best of each, so that a busy moment decides nothing.
-    pairs = [(timed(lambda: traces.codes.astype(np.float32), 5)[0], timed(reduce, 5)[0]) for _ in range(15)]
-    converting, reducing = np.min(pairs, axis=0)
+    converting, reducing = in_turns(lambda: traces.codes.astype(np.float32), reduce, rounds=15, repeats=5)
     ratio = converting / reducing
     return Row(
         f"Codes to quadratures with sub-sample shifts and clipping check, {len(traces):,} x {traces.samples} "

@@ -13,7 +13,7 @@ from tomo_daq.errors import InstrumentError
 
 BUFFER_GATES = 2**20
 REPLY_SECONDS = 10.0
-INSTALL = 'NIDaqPMT needs NI\'s client: pip install "tomo-daq[nidaqmx]"'
+INSTALL = 'NIDaqPMT needs NI\'s client: in the checkout of tomo-daq, pip install ".[nidaqmx]"'
 
 _TOO_FAST = "gates came faster than the board could pass them on: lower the shot rate"
 _CAUSES = {

@@ -40,7 +40,7 @@ class SimulatedNIDaq(SimulatedTrap):
             from tomo_daq_simulators.nidaqmx.server import Server
         except ImportError as error:
             raise InstrumentError(
-                f'the simulated counter needs NI\'s messages: pip install "tomo-daq[nidaqmx]" ({error})'
+                f'the simulator needs NI\'s messages: in the checkout, pip install ".[nidaqmx]" ({error})'
             ) from None
         super().__init__(name, experiment=experiment, state=state, shot_rate=shot_rate, seed=seed, **kwargs)
         sequence = self.trap.sequence
