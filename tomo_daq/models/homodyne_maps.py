@@ -76,6 +76,12 @@ def harmonics(dimension: int, phase: Vector, spread: Vector) -> Vector:
     return table.view(np.float64)
 
 
+def _product(a: Vector, b: Vector, c: Vector) -> Vector:
+    """a @ b @ c in the cheaper order, which differs between scanned and locked phases."""
+    (i, j), (k, m) = a.shape, c.shape
+    return (a @ b) @ c if i * k * (j + m) < j * m * (i + k) else a @ (b @ c)
+
+
 @dataclass(frozen=True, eq=False)
 class BinnedMap:
     """Probability densities averaged over the cells of a grid, row after row, in three matrix products."""
@@ -91,11 +97,11 @@ class BinnedMap:
     def probabilities(self, rho: Matrix) -> Vector:
         diagonals = np.ascontiguousarray(rho, np.complex128).view(np.float64).take(self.expansion.gather)
         series = (diagonals @ self.expansion.coefficients).reshape(2 * self.dimension, -1)
-        return (self.harmonics @ (series @ self.bin_means)).reshape(-1)
+        return _product(self.harmonics, series, self.bin_means).reshape(-1)
 
     def operator(self, weights: Vector) -> Matrix:
         d = self.dimension
-        series = (self.harmonics.T @ weights.reshape(len(self.harmonics), -1)) @ self.bin_means.T
+        series = _product(self.harmonics.T, weights.reshape(len(self.harmonics), -1), self.bin_means.T)
         diagonals = series.reshape(d, 2, -1) @ self.expansion.coefficients.transpose(0, 2, 1)
         upper = np.zeros((d, d), dtype=np.complex128)
         upper.view(np.float64).put(self.expansion.gather, 0.5 * diagonals)
