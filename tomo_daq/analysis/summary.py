@@ -16,7 +16,7 @@ def summarise(estimate: "Estimate") -> str:
     outcome = "converged" if estimate.converged else "NOT CONVERGED"
     lines = [
         f"Estimate of dimension {len(estimate.rho)} from {estimate.shots:,} shots{window}",
-        f"  {outcome} after {estimate.iterations:,} iterations: "
+        f"  {outcome} after {estimate.iterations:,} iteration{'s' * (estimate.iterations != 1)}: "
         f"log-likelihood {estimate.log_likelihood:.2f}, gap {estimate.gap:.2g} nats",
     ]
     values = estimate.metrics
