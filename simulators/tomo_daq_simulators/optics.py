@@ -112,7 +112,8 @@ class Optics:
                 self._excite(field, phases, starts - _WARM_UP * interval, interval)
                 monitor += knobs.monitor_amplitude * np.cos(phases)[:, None].astype(np.float32)
             pole = self.detector_pole(interval)
-            filtered = scipy.signal.lfilter(np.float32([1 - pole]), np.float32([1, -pole]), field)
+            taps = np.array([1 - pole, 1, -pole], np.float32)
+            filtered = scipy.signal.lfilter(taps[:1], taps[1:], field)
             signal += 2**0.5 * sample_noise * filtered[:, _WARM_UP:]
         return Shots(times, phases, signal, monitor)
 

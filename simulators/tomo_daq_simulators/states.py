@@ -58,7 +58,7 @@ def with_loss(rho: State, efficiency: float) -> State:
     """The state after a beam splitter that transmits `efficiency`."""
     photons = np.arange(len(rho))
     result = np.zeros_like(rho, dtype=np.complex128)
-    for lost in photons:
+    for lost in range(len(rho)):
         kraus = np.diag(np.sqrt(binom.pmf(lost, photons[lost:], 1 - efficiency)), lost)
         result += kraus @ rho @ kraus.T
     return result

@@ -149,7 +149,7 @@ def calibrate(
         dark_noise=None if electronic is None else electronic.deviation,
         channel=like.channel,
         span=like.span,
-        reference_stamps=noise.stamps + (electronic.stamps if electronic else []),
+        reference_stamps=(*noise.stamps, *(electronic.stamps if electronic else ())),
     )
 
 

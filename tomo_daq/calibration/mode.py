@@ -94,7 +94,7 @@ def given_mode(shape: str | ArrayLike, traces: Traces) -> TemporalMode:
             raise InputError(
                 f"the mode needs a weight for each of {traces.samples} samples, not {whole.shape}"
             )
-        weights, power = whole[MARGIN:-MARGIN], whole @ whole
+        weights, power = whole[MARGIN:-MARGIN], float(whole @ whole)
     if not weights @ weights > 0.99 * power:
         raise InputError(
             f"less than 99% of the temporal mode lies in the usable part of the traces, {times[0]:.4g} s to "

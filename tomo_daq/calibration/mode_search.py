@@ -31,7 +31,7 @@ def find_mode(signal: Iterable[Traces], vacuum: Iterable[Traces], like: Traces) 
             f"finding the mode takes at most {MAX_SAMPLES} samples a trace, not {like.samples}: "
             "shorten the record, lower the sample rate, or give the mode"
         )
-    grid = TemporalMode(start=times[0], interval=like.interval, weights=[1.0] * len(times))
+    grid = TemporalMode(start=times[0], interval=like.interval, weights=(1.0,) * len(times))
     vacuum_shots, baseline, noise = _moments(vacuum, grid, "vacuum")
     signal_shots, mean, power = _moments(signal, grid, "signal")
     power += np.outer(mean - baseline, mean - baseline)

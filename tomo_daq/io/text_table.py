@@ -163,5 +163,5 @@ class TextTable:
         if b'"' in data and table.num_rows != len(re.findall(rb"[^\n]+", data)):
             return None
         # Not Arrow's to_numpy, which spends half a second on importing pandas.
-        values = [np.from_dlpack(column.combine_chunks()).copy() for column in table.columns]
+        values = [np.from_dlpack(column.combine_chunks()).astype(np.float64) for column in table.columns]
         return values if all(np.isfinite(column).all() for column in values) else None

@@ -42,7 +42,7 @@ class Grid:
 
     @property
     def phase_centres(self) -> Vector:
-        return np.arange(self.phases) * self.phase_width
+        return np.arange(self.phases, dtype=np.float64) * self.phase_width
 
     @property
     def quadrature_centres(self) -> Vector:

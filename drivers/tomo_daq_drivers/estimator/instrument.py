@@ -117,7 +117,7 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
             run = stack.enter_context(self._new_run(source, window=self._window, intervals=self._level()))
             source.start(run)
             # A station may close the source first, which stops it too.
-            stack.callback(lambda: Instrument.is_valid(source) and source.stop())
+            stack.callback(lambda: source.stop() if Instrument.is_valid(source) else None)
             self._live = run, source, stack.pop_all()
 
     def refresh(self) -> Estimate:
