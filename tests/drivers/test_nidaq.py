@@ -118,7 +118,7 @@ def test_settings_that_could_not_be_paired_are_refused(lab, model, options, mess
 def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "nidaqmx", None)
     monkeypatch.setitem(sys.modules, "tomo_daq_simulators.nidaqmx.server", None)
-    with pytest.raises(InstrumentError, match=r"tomo-daq\[nidaqmx\]"):
+    with pytest.raises(InstrumentError, match=r"pip install .+\[nidaqmx\]"):
         NIDaqPMT("pmt", experiment=LABELLED)
-    with pytest.raises(InstrumentError, match=r"tomo-daq\[nidaqmx\]"):
+    with pytest.raises(InstrumentError, match=r"pip install .+\[nidaqmx\]"):
         SimulatedNIDaq()
