@@ -1,7 +1,10 @@
-"""Linear algebra on small Hermitian matrices, where the general wrappers cost as much as the arithmetic."""
+"""Linear algebra on Hermitian matrices.
+
+The solver factorises with NumPy's LAPACK only. SciPy's wheels bring a second pool of BLAS threads, and
+alternating between the two made fits ten times slower.
+"""
 
 import numpy as np
-from scipy.linalg.lapack import zheev, zpotrf
 
 from tomo_daq.estimation.likelihood import Matrix, Vector
 
@@ -18,12 +21,17 @@ def eigh(matrix: Matrix) -> tuple[Vector, Matrix]:
 
 
 def top_eigenvalue(matrix: Matrix) -> float:
-    values, _, status = zheev(matrix, compute_v=False)
-    return float(values[-1]) if status == 0 and np.isfinite(values[-1]) else np.inf
+    return float(np.linalg.eigvalsh(matrix)[-1]) if np.isfinite(matrix).all() else np.inf
 
 
 def is_positive(matrix: Matrix) -> bool:
-    return bool(zpotrf(matrix.T, clean=False)[1] == 0)
+    if not matrix.diagonal().real.min() > 0:
+        return False
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def factorise(rho: Matrix, floor: float = 0.0) -> Matrix:

@@ -8,7 +8,7 @@ columns to zero. Leaving out the second, as a scaling by (A^dagger A)^-1 does, m
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs
+from scipy.linalg.blas import dtrsv
 
 from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.estimation.linalg import eigh, inner
@@ -83,15 +83,13 @@ class NewtonScaling:
         row, column, part = np.indices((d, rank, 2)).reshape(3, -1)
         self._free = np.flatnonzero(row >= column + part)
         hessian = hessian.reshape(2 * d * rank, -1).take(self._free, 0).take(self._free, 1)
-        self._cholesky, status = dpotrf(hessian.T, overwrite_a=True, clean=False)
-        if status:
-            raise np.linalg.LinAlgError("the Hessian is not positive")
+        self._upper = np.linalg.cholesky(hessian).T
 
     def __call__(self, gradient: Matrix) -> Matrix:
         rank, inside = self._frame.rank, self._frame.enter(gradient)
         active = np.zeros((len(inside), rank), dtype=np.complex128)
         right_side = inside[:, :rank].copy().view(np.float64).take(self._free)
-        active.view(np.float64).put(self._free, dpotrs(self._cholesky, right_side)[0])
+        active.view(np.float64).put(self._free, dtrsv(self._upper, dtrsv(self._upper, right_side, trans=1)))
         step = np.zeros_like(inside)
         step[:, :rank] = active
         step[rank:, rank:] = self._rest @ inside[rank:, rank:]
