@@ -26,7 +26,7 @@ def main(names: list[str]) -> int:
     os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1"))
     failed = False
     for name in names or NAMES:
-        print(f"\n### {name}\n\n| Work | Measured | Target | |\n|---|---|---|---|", flush=True)
+        print(f"\n## {name}\n\n| Work | Measured | Target | |\n|---|---|---|---|", flush=True)
         program = f"from benchmarks.{name} import run\nfor row in run(): print(row, flush=True)"
         failed |= subprocess.run([sys.executable, "-c", program], check=False).returncode != 0
     return int(failed)

@@ -38,12 +38,16 @@ def cold_binned_rrr(model: Homodyne, batch: Batch, **options: float) -> Reached:
 
 
 def against_unbinned(
-    work: str, source: workloads.Source, shots: int, goals: tuple[int, int]
+    work: str, source: workloads.Source, shots: int, goals: tuple[int, int], rounds: int
 ) -> Iterator[Row]:
     model, batch = source.model, source.draw(shots)
-    slow, baseline = timed(lambda: unbinned_rrr(model, batch))
-    fast, estimate = timed(lambda: cold_fit(model, batch), REPEATS)
-    checked, _ = timed(lambda: cold_fit(model, batch).warnings, REPEATS)
+    slow = fast = checked = np.inf
+    for _ in range(rounds):  # As `in_turns` does, but the baseline is too slow to repeat within a round.
+        seconds, baseline = timed(lambda: unbinned_rrr(model, batch))
+        slow = min(slow, seconds)
+        fast = min(fast, timed(lambda: cold_fit(model, batch), REPEATS)[0])
+        checked = min(checked, timed(lambda: cold_fit(model, batch).warnings, REPEATS)[0])
+    estimate = cold_fit(model, batch)
     samples = model.replace(exact=True).statistics()
     samples.add(batch)
     likelihood = samples.likelihood()
@@ -105,9 +109,9 @@ def against_binned(folder: Path) -> Iterator[Row]:
 
 
 def run() -> Iterator[Row]:
-    yield from against_unbinned("14,153 samples, cutoff 14", workloads.superposition(), 14_153, (50, 100))
+    yield from against_unbinned("14,153 samples, cutoff 14", workloads.superposition(), 14_153, (50, 100), 11)
     yield from against_unbinned(
-        "1e5 samples of a lossy cat, cutoff 19", workloads.cat(), 100_000, (500, 1000)
+        "1e5 samples of a lossy cat, cutoff 19", workloads.cat(), 100_000, (500, 1000), 1
     )
     folder = Path(os.environ.get("TOMO_DAQ_DATA", "")) / "homodyne-gkp"
     if folder.is_dir():

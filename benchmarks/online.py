@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks import workloads
-from benchmarks.harness import Row, timed
+from benchmarks.harness import Row, in_turns, timed
 from tomo_daq import OnlineEstimator, reconstruct
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.solver import SolverOptions, solve
@@ -53,7 +53,7 @@ def warm_against_cold(work: str, source: workloads.Source, shots: int) -> Iterat
 def growth() -> Iterator[Row]:
     source = workloads.cat()
     blocks = [source.draw(BLOCK, seed) for seed in range(100)]
-    peaks, iterations = [], []
+    peaks, fits = [], []
     for shots in (10**5, 10**8):
         tracemalloc.start()
         online = OnlineEstimator(source.model)
@@ -64,8 +64,9 @@ def growth() -> Iterator[Row]:
         likelihood = online.update().statistics.likelihood()
         peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
         tracemalloc.stop()
-        seconds, fit = timed(partial(solve, likelihood, SolverOptions(gap=0, max_iterations=40)), 9)
-        iterations.append(1e3 * seconds / fit.iterations)
+        fits.append(partial(solve, likelihood, SolverOptions(gap=0, max_iterations=40)))
+    times = in_turns(*fits, rounds=15, repeats=3)
+    iterations = [1e3 * seconds / fit().iterations for seconds, fit in zip(times, fits, strict=True)]
     for what, (small, large), unit in (
         ("Peak memory", peaks, "MB"),
         ("Time of one iteration", iterations, "ms"),
