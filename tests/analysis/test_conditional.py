@@ -9,6 +9,8 @@ from tomo_daq import (
     InputError,
     Ions,
     Pauli,
+    PoissonReadout,
+    Setting,
     conditional_state,
     pauli_settings,
     purification_experiment,
@@ -88,3 +90,13 @@ def test_a_result_that_never_occurred_has_no_state():
     estimate = reconstruct(model, setting=np.zeros(50), photons=np.zeros((50, 2)))
     with pytest.raises(InputError, match="no shot has had 2 bright"):
         conditional_state(estimate, bright=2)
+
+
+def test_a_conditional_fidelity_with_no_error_seen_has_the_binomial_interval():
+    model = Ions(
+        ions=2, settings=[Setting()], detectors="each", readout=PoissonReadout(bright_mean=30, dark_mean=0.5)
+    )
+    photons = np.random.default_rng(5).poisson([30, 0.5], (200, 2))
+    estimate = reconstruct(model, setting=np.zeros(200), photons=photons)
+    given = conditional_state(estimate, bright=1, target="ket:1", confidence=0.95)
+    assert given.intervals["fidelity"] == pytest.approx((np.exp(-1.92 / 200), 1), abs=1e-3)
