@@ -24,7 +24,6 @@ _NUMBER = re.compile(
     r"(?P<exponent>(?:[eEdDqQ]|\*\^)[+-]?\d++|(?(fraction)(?<=\d{4})[+-]\d{3}))?",
     re.ASCII,
 )
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -68,11 +67,6 @@ def _parts(cell: str) -> re.Match[str] | None:
 
 def is_number(cell: str) -> bool:
     return _parts(cell) is not None
-
-
-def is_ambiguous(cell: str) -> bool:
-    """Whether it is written like 1,234 or 1.234, which is either about one or about a thousand."""
-    return _EITHER.fullmatch(_normal(cell)) is not None
 
 
 def decimal_mark(cell: str) -> str | None:

@@ -41,10 +41,6 @@ class Grid:
         return 2 * self.reach / self.quadratures
 
     @property
-    def phase_centres(self) -> Vector:
-        return np.arange(self.phases, dtype=np.float64) * self.phase_width
-
-    @property
     def quadrature_centres(self) -> Vector:
         return (np.arange(self.quadratures) + 0.5) * self.quadrature_width - self.reach
 
