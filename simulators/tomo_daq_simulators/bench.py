@@ -13,7 +13,7 @@ from qcodes.parameters import Parameter
 from tomo_daq.errors import InputError
 from tomo_daq_simulators.instrument import SimulatedInstrument
 from tomo_daq_simulators.optics import Knobs, Optics
-from tomo_daq_simulators.states import named
+from tomo_daq_simulators.states import is_density_matrix, named
 
 _SIGNED, _POSITIVE = (-1e3, 1e3), (1e-12, 1e12)
 _LIMITS = {
@@ -97,12 +97,6 @@ def _density_matrix(state: str | ArrayLike) -> NDArray[np.complex128]:
     rho = np.array(state, dtype=complex)
     if rho.ndim == 1:
         rho = np.outer(rho, rho.conj())
-    if not (
-        rho.ndim == 2
-        and rho.shape[0] == rho.shape[1]
-        and abs(np.trace(rho) - 1) < 1e-6
-        and np.allclose(rho, rho.conj().T)
-        and np.linalg.eigvalsh(rho)[0] > -1e-6
-    ):
+    if not is_density_matrix(rho):
         raise InputError("the state must be a name, a normalised ket, or a density matrix of trace 1")
     return rho

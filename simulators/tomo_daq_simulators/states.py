@@ -17,6 +17,17 @@ NEGLIGIBLE = 1e-12
 _LOWER = np.diag(np.sqrt(np.arange(1, WORKING_DIMENSION)), 1)
 
 
+def is_density_matrix(rho: State) -> bool:
+    """Square, Hermitian, positive and of trace 1, but for rounding."""
+    return bool(
+        rho.ndim == 2
+        and rho.shape[0] == rho.shape[1]
+        and abs(np.trace(rho) - 1) < 1e-6
+        and np.allclose(rho, rho.conj().T)
+        and np.linalg.eigvalsh(rho)[0] > -1e-6
+    )
+
+
 def pure(ket: NDArray[np.number]) -> State:
     """The projector on a ket, normalised, without the negligible photon numbers at its end."""
     amplitudes = np.asarray(ket, dtype=np.complex128) / np.linalg.norm(ket)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tomo_daq.errors import InputError
 from tomo_daq_simulators.ions.sequence import Sequence
+from tomo_daq_simulators.states import is_density_matrix
 
 Counts = NDArray[np.int64]
 Matrix = NDArray[np.complex128]
@@ -63,12 +64,7 @@ def ion_state(state: str | ArrayLike, ions: int) -> Matrix:
         array = np.zeros(0, complex)
     if array.shape == (size,) and np.linalg.norm(array) > 0:
         array = np.outer(array, array.conj()) / np.vdot(array, array)
-    if not (
-        array.shape == (size, size)
-        and abs(np.trace(array) - 1) < 1e-6
-        and np.allclose(array, array.conj().T)
-        and np.linalg.eigvalsh(array)[0] > -1e-6
-    ):
+    if array.shape != (size, size) or not is_density_matrix(array):
         raise InputError(
             f'the state of {ions} ions is "ghz", "w", {ions} letters of 0 1 + - r l, a ket of length {size}, '
             f"or a density matrix of that size and trace 1, not {state!r:.60}"
