@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from tomo_daq.cli import reconstruct, replay
+from tomo_daq.cli import reconstruct, replay, stored_run
 from tomo_daq.cli.demo import demo
 from tomo_daq.cli.experiment import experiment
 from tomo_daq.cli.groups import with_groups
@@ -71,7 +71,7 @@ app.add_typer(
             "homodyne": reconstruct.homodyne,
             "qubits": reconstruct.qubits,
             "ions": reconstruct.ions,
-            "run": reconstruct.run,
+            "run": stored_run.run,
         },
     ),
     name="reconstruct",

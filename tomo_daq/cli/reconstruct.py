@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from tomo_daq.cli.homodyne_source import CUTOFF_HELP, HomodyneFiles, parse_cutoff, with_cutoff
+from tomo_daq.cli.homodyne_source import HomodyneFiles
 from tomo_daq.cli.ion_source import Condition, IonFiles
 from tomo_daq.cli.options import Output, Solving, load_target
 from tomo_daq.cli.report import report, with_intervals
 from tomo_daq.cli.sources import Files, Layout, Source
 from tomo_daq.cli.terminal import progress, say
-from tomo_daq.errors import InputError
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -102,40 +101,3 @@ def qubits(
         say(f"Note: {note}")
     source = Source(table.model, lambda: [({"counts": table.counts}, 1.0)])
     report(_fit(source, solving, output, figures), output)
-
-
-def run(
-    file: Annotated[Path, typer.Argument(help="A run file of the service.", metavar="FILE")],
-    *,
-    cutoff: Annotated[str | None, typer.Option(help=CUTOFF_HELP, metavar="N")] = None,
-    efficiency: Annotated[
-        float | None, typer.Option(help="The total efficiency, in place of the stored one.", metavar="E")
-    ] = None,
-    exact: Annotated[bool, typer.Option("--exact", help="Keep every sample instead of binning.")] = False,
-    solving: Solving,
-    output: Output,
-    condition: Condition,
-    figures: Figures = None,
-) -> None:
-    """A stored run, with its own model and target unless you give others."""
-    from tomo_daq.io.run_file import RunFile
-
-    output.spare([file])
-    with RunFile(file) as stored:
-        if not stored.summary.shots:
-            raise InputError(f"{file}: this run has no shots")
-        changes = ({} if efficiency is None else {"efficiency": efficiency}) | (
-            {"exact": True} if exact else {}
-        )
-        if (changes or cutoff is not None) and stored.summary.kind != "homodyne":
-            raise InputError(f"{file}: --cutoff, --efficiency and --exact are only for homodyne runs")
-        source = Source(
-            stored.model.replace(**changes) if changes else stored.model,
-            lambda: ((batch, None) for batch in stored.batches()),
-            {notice.code: notice for notice in stored.warnings},
-        )
-        if cutoff is not None:
-            source = with_cutoff(source, parse_cutoff(cutoff))
-        conditional = condition.prepare(source.model, output.level)
-        estimate = _fit(source, solving, output, figures, stored.target)
-    report(estimate, output, conditional)
