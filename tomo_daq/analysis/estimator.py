@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from tomo_daq.analysis.checks.assessment import Assessment
 from tomo_daq.analysis.checks.record import Record
 from tomo_daq.analysis.estimate import Estimate
-from tomo_daq.analysis.targets import target_state
+from tomo_daq.analysis.targets import prepare_target
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.online import OnlineSolver
 from tomo_daq.estimation.options import DEFAULT_GAP, DEFAULT_MAX_ITERATIONS, Method, SolverOptions, Strategy
@@ -40,7 +40,7 @@ class OnlineEstimator:
         if not isinstance(model, Model):
             raise InputError(f"the model must be one such as Homodyne(cutoff=10), not {model!r:.60}")
         self.model = model
-        self.target = None if target is None else target_state(target, model)
+        self.target, self._notices = (None, []) if target is None else prepare_target(target, model)
         self._solver = OnlineSolver(model, SolverOptions(gap, max_iterations, method, epsilon), clock)
         self._record = Record()
         self._lock = threading.Lock()  # keeps the record in step with the solver's statistics
@@ -86,6 +86,7 @@ class OnlineEstimator:
             target=self.target,
             window=snapshot.window,
             statistics=snapshot.statistics,
+            _notices=tuple(self._notices),
             _assessment=Assessment(
                 self.model,
                 snapshot.statistics,

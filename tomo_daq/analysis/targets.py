@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
-from tomo_daq.errors import InputError
+from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.models.arrays import complex_array
 from tomo_daq.models.base import Model
@@ -31,33 +31,55 @@ _BELL = {"phi+": (1, 0, 0, 1), "phi-": (1, 0, 0, -1), "psi+": (0, 1, 1, 0), "psi
 
 MAX_TRUNCATION = 0.05
 """The largest share of a target that may lie above the cutoff."""
+MAX_ROUNDING = 0.05
+"""A total probability further from 1 than this is a mistake, and not the rounding of typed digits."""
+NOTICEABLE = 1e-3
+"""A smaller change to a target is not worth a warning: 0.707 for the root of 1/2 passes without one."""
 
 
 def target_state(target: str | ArrayLike, model: Model) -> Matrix:
     """A named state, a ket or a density matrix, checked and brought to the model's dimension.
 
-    The part of a target above the cutoff is dropped and the rest is not renormalised, so the fidelity is the
-    one to the whole target. ALPHA may be complex (`1+0.5j`). ANGLE is the phase of the squeezed quadrature.
+    A rounded array is normalised. The part of a target above the cutoff is dropped and the rest is not
+    renormalised, so the fidelity is the one to the whole target. ALPHA may be complex (`1+0.5j`). ANGLE is
+    the phase of the squeezed quadrature.
     """
-    state = _named(target, model) if isinstance(target, str) else _checked(target)
-    d = model.dimension
+    return prepare_target(target, model)[0]
+
+
+def prepare_target(target: str | ArrayLike, model: Model) -> tuple[Matrix, list[Notice]]:
+    """`target_state`, and a warning if the total probability of an array was noticeably off."""
+    d, notices = model.dimension, []
+    state = _named(target, model) if isinstance(target, str) else target_array(target)
+    if not isinstance(target, str):
+        weight = _weight(state)
+        if weight < 1 and isinstance(model, Homodyne) and _reaches_cutoff(state, d):
+            action = "The rest is taken to lie above the cutoff. If it was only rounded, normalise it"
+        else:
+            state, action = state / weight ** (state.ndim / 2), "It was normalised"
+        if abs(weight - 1) > NOTICEABLE:
+            notices.append(Notice("target", f"The target's total probability is {weight:.4g}. {action}."))
     if isinstance(model, Homodyne):
         state = np.pad(state, (0, max(d - len(state), 0)))[(slice(d),) * state.ndim]
-        kept = _weight(state)
-        if kept < 1 - MAX_TRUNCATION:
-            raise InputError(
-                f"{1 - kept:.0%} of the target lies above cutoff {model.cutoff}: raise the cutoff"
-            )
     elif len(state) != d:
         raise InputError(f"the target has dimension {len(state)}, but the model has {d}")
-    return complex_array(state)
+    if (lost := 1 - _weight(state)) > MAX_TRUNCATION:
+        advice = "raise the cutoff" if isinstance(model, Homodyne) else "the model has too few levels for it"
+        raise InputError(f"{lost:.0%} of the target lies above cutoff {d - 1}: {advice}")
+    return complex_array(state), notices
+
+
+def _reaches_cutoff(state: Matrix, dimension: int) -> bool:
+    """Whether an array may be the start of a longer one. Two levels are tried, since parity can empty one."""
+    return len(state) >= dimension and bool(np.abs(state[-2:]).max() > 0)
 
 
 def _weight(state: Matrix) -> float:
     return float(np.vdot(state, state).real if state.ndim == 1 else state.trace().real)
 
 
-def _checked(target: ArrayLike) -> Matrix:
+def target_array(target: ArrayLike) -> Matrix:
+    """A ket or density matrix as it was given, once it is known to be one."""
     try:
         state = complex_array(target)
     except InputError as error:
@@ -71,9 +93,9 @@ def _checked(target: ArrayLike) -> Matrix:
     ):
         raise InputError("the target is not a density matrix: it must be Hermitian and positive")
     weight = _weight(state)
-    if not 1 - MAX_TRUNCATION <= weight <= 1.01:
+    if abs(weight - 1) > MAX_ROUNDING:
         raise InputError(f"the target must be normalised, but its total probability is {weight:.4g}")
-    return state / max(weight, 1.0) ** (state.ndim / 2)
+    return state
 
 
 def _named(target: str, model: Model) -> Matrix:

@@ -22,11 +22,12 @@ def experiment(
     """List an ion experiment's settings, how well its readout fits, and what it can determine."""
     from tomo_daq.analysis.determinacy import determinacy
     from tomo_daq.analysis.metrics import density_matrix, is_pure
+    from tomo_daq.analysis.targets import target_state
     from tomo_daq.io.experiment import read_experiment
 
     described = read_experiment(file)
     model = described.model
-    state, known = load_target(target, model), determinacy(model)
+    given, known = load_target(target, model), determinacy(model)
     lines = [f"{model.ions} ion(s), |{model.bright_state}> is bright"]
     for index, group in enumerate(model.detectors):
         lines.append(f"Detector {index} sees ion(s) {', '.join(map(str, group))}")
@@ -35,7 +36,8 @@ def experiment(
         ]
     lines += [f"Setting {index}: {_describe(setting)}" for index, setting in enumerate(model.settings)]
     lines.append(f"{known}.")
-    if state is not None:
+    if given is not None:
+        state = target_state(given, model)
         fixed = known.fixes(density_matrix(state)) if is_pure(state) else known.complete
         lines.append(f"The fidelity to {target} is {'' if fixed else 'NOT '}among them.")
     print(plain("\n".join(lines)))

@@ -38,8 +38,8 @@ def is_file_target(target: str | None) -> bool:
     return target is not None and target.lower().endswith(".npy")
 
 
-def load_target(target: str | None, model: "Model") -> "NDArray[Any] | None":
-    """The state that `--target` names, as a ket or density matrix of the model's size."""
+def load_target(target: str | None, model: "Model") -> "str | NDArray[Any] | None":
+    """The name or the array that `--target` gives, once it is known to suit the model."""
     if target is None:
         return None
     from tomo_daq.analysis.targets import target_state
@@ -47,9 +47,10 @@ def load_target(target: str | None, model: "Model") -> "NDArray[Any] | None":
 
     state = load_npy(Path(target)) if is_file_target(target) else target
     try:
-        return target_state(state, model)
+        target_state(state, model)
     except InputError as error:
         raise InputError(f"--target {target}: {error}") from None
+    return state
 
 
 def check_writable(flag: str, path: Path) -> None:

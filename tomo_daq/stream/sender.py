@@ -12,7 +12,7 @@ from typing import Any, Literal, Self
 from numpy.typing import ArrayLike
 
 from tomo_daq.analysis.estimate import Estimate
-from tomo_daq.analysis.targets import target_state
+from tomo_daq.analysis.targets import target_array
 from tomo_daq.errors import InputError, StreamError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
@@ -81,7 +81,7 @@ class Sender:
         self._closed = False
         self._reported_lost = 0
         self._undelivered: list[Parcel] = []
-        arrays = {} if target is None or isinstance(target, str) else {"target": target_state(target, model)}
+        arrays = {} if target is None or isinstance(target, str) else {"target": target_array(target)}
         with as_input_error():
             settings = Settings(
                 calibration=None if calibration is None else json_values(calibration),
