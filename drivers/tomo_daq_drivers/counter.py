@@ -40,6 +40,10 @@ class Tally:
         self.histogram = np.zeros(MAX_BINS, np.int64)
 
     @property
+    def gates(self) -> int:
+        return self.shots * self.detectors
+
+    @property
     def done(self) -> bool:
         return self.wanted is not None and self.shots >= self.wanted
 
@@ -97,33 +101,34 @@ class PhotonCounter(ShotSource):
 
     def __init__(self, name: str, experiment: Experiment, **kwargs: Unpack[InstrumentBaseKWArgs]) -> None:
         self._experiment = read_experiment(experiment)
-        self._tally = Tally(self._experiment.model, Recording(), None)
         super().__init__(name, **kwargs)
 
         self.timeout: Parameter = self.add_parameter(
             "timeout", unit="s", set_cmd=None, vals=Numbers(0.01), initial_value=10.0
         )
         """How long to wait for the next shot. It may be infinite."""
-        self.shots: Parameter = self.add_parameter("shots", label="Shots", get_cmd=lambda: self._tally.shots)
+        self.shots: Parameter = self.add_parameter(
+            "shots", label="Shots", get_cmd=lambda: self._total("shots")
+        )
         """The shots delivered."""
         self.shot_rate: Parameter = self.add_parameter(
             "shot_rate",
             label="Shot rate",
             unit="1/s",
-            get_cmd=lambda: _ratio(self._tally.shots, self._tally.seconds),
+            get_cmd=lambda: _ratio(self._total("shots"), self._total("seconds")),
         )
         """Shots per second of acquisition."""
         self.count_rate: Parameter = self.add_parameter(
             "count_rate",
             label="Count rate",
             unit="1/s",
-            get_cmd=lambda: _ratio(self._tally.photons, self._tally.seconds),
+            get_cmd=lambda: _ratio(self._total("photons"), self._total("seconds")),
         )
         """Photons per second of acquisition, the time between gates included."""
         self.mean_count: Parameter = self.add_parameter(
             "mean_count",
             label="Photons per gate",
-            get_cmd=lambda: _ratio(self._tally.photons, self._tally.shots * self._tally.detectors),
+            get_cmd=lambda: _ratio(self._total("photons"), self._total("gates")),
         )
         """Photons per gate. Divide by the gate time for the rate during detection."""
         self.histogram_bins: Parameter = self.add_parameter(
@@ -143,11 +148,13 @@ class PhotonCounter(ShotSource):
             label="Gates",
             parameter_class=ParameterWithSetpoints,
             setpoints=(self.photon_number,),
-            get_cmd=lambda: np.add.reduceat(self._tally.histogram, self.photon_number()),
+            get_cmd=lambda: np.add.reduceat(self._total("histogram"), self.photon_number()),
             vals=Arrays(shape=(self.histogram_bins,)),
             snapshot_value=False,
         )
         """Gates with each count, over all settings and detectors. The last bin holds all higher counts."""
+        for figure in (self.shots, self.shot_rate, self.count_rate, self.mean_count, self.histogram):
+            self._provenance.watch(figure)
 
     def measurement_model(self) -> Ions:
         return self._experiment.model
@@ -157,18 +164,27 @@ class PhotonCounter(ShotSource):
             mode="json", include={"readout", "detectors", "bright_state"}
         )
 
+    def analysis_settings(self) -> dict[str, Any]:
+        return {"experiment": self._experiment.model.model_dump(mode="json")}
+
     def set_experiment(self, experiment: Experiment) -> None:
         """Use other settings, or a newly calibrated readout, from the next acquisition on."""
         if self.acquiring:
             raise InstrumentError(f"{self.name} is acquiring: call stop() before changing the experiment")
         self._experiment = read_experiment(experiment)
 
+    def _total(self, name: str) -> Any:
+        """One of `Tally`'s sums, over the whole of the present or latest acquisition."""
+        tallies = self._stretches or [Tally(self._experiment.model, Recording(), None)]
+        return sum(getattr(tally, name) for tally in tallies)
+
     def _run(self, sink: Sink, shots: int | None, stop: threading.Event) -> None:
-        self._tally = Tally(self._experiment.model, sink, shots)
+        tally = Tally(self._experiment.model, sink, shots)
+        self._stretches.append(tally)
         sink.record_calibration(self.calibration_record())
         for notice in self._experiment.warnings:
             sink.warn(notice.code, notice.message)
-        self._count(self._tally, stop)
+        self._count(tally, stop)
 
     @abstractmethod
     def _count(self, tally: Tally, stop: threading.Event) -> None:

@@ -4,7 +4,8 @@ import math
 import threading
 import time
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, Protocol, Unpack
 
 import numpy as np
@@ -14,6 +15,9 @@ from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 from tomo_daq.errors import InputError, InstrumentError, Notice
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.models.base import Model
+from tomo_daq_drivers.provenance import Provenance, Stage
+
+_ANALYSIS_PARAMETERS = ("cutoff", "optical_efficiency", "phase_offset", "phase_sign")
 
 
 class Sink(Protocol):
@@ -63,6 +67,14 @@ class ShotSource(Instrument):
         self._failure: Exception | None = None
         self.last_recording = Recording()
         """What the latest `acquire` took, also if it ended in an error."""
+        self._provenance = Provenance(
+            f"acquire at each point before reading {name}'s figures; in a sweep, measure the estimator's "
+            "`acquisition` first, and read a parameter that is computed from them without use_threads"
+        )
+        """A driver passes each parameter that describes an acquisition to its `watch`."""
+        self._stretches: list[Any] = []
+        """The driver's sums for each call of `_run` in the present or latest acquisition."""
+        self._joined = False
         super().__init__(name, **kwargs)
 
     @abstractmethod
@@ -80,6 +92,10 @@ class ShotSource(Instrument):
         Shots taken before a fault are sent before it is raised, and the device is left ready to run again.
         """
 
+    def analysis_settings(self) -> dict[str, Any]:
+        """The settings, by name, that would turn the same signals into another state if they changed."""
+        return {name: self.parameters[name]() for name in _ANALYSIS_PARAMETERS if name in self.parameters}
+
     @property
     def acquiring(self) -> bool:
         return self._busy.locked()
@@ -87,7 +103,7 @@ class ShotSource(Instrument):
     def acquire(self, shots: int) -> Batch:
         """Take at least `shots` shots and return their columns. Warnings are logged and kept."""
         recording = Recording()
-        self._claim(shots)
+        self._begin(shots, "partial")
         self.last_recording = recording
         try:
             self._run_claimed(recording, shots)
@@ -98,12 +114,24 @@ class ShotSource(Instrument):
 
     def stream(self, sink: Sink, shots: int) -> None:
         """Send at least `shots` shots to `sink`, and return when that is done."""
-        self._claim(shots)
+        self._begin(shots, "partial")
         self._run_claimed(sink, shots)
+
+    @contextmanager
+    def one_acquisition(self) -> Iterator[None]:
+        """Make the driver's figures describe all calls of `stream` inside the `with` block together."""
+        self._begin(None, "partial")
+        self._joined = True
+        self._busy.release()
+        try:
+            yield
+        finally:
+            self._joined = False
+            self._provenance.advance()
 
     def start(self, sink: Sink, shots: int | None = None) -> None:
         """Stream in the background until `stop`, a fault, or `shots` shots."""
-        self._claim(shots)
+        self._begin(shots, "background")
         self._failure = None
         self._ended.clear()
         threading.Thread(
@@ -142,10 +170,18 @@ class ShotSource(Instrument):
             raise InstrumentError(f"{self.name} is already acquiring: call stop() first")
         self._stop.clear()
 
+    def _begin(self, shots: int | None, stage: Stage) -> None:
+        self._claim(shots)
+        if not self._joined:
+            self._provenance.advance(stage)
+            self._stretches = []
+
     def _run_claimed(self, sink: Sink, shots: int | None) -> None:
         try:
             self._run(sink, None if shots is None else int(shots), self._stop)
         finally:
+            if not self._joined:
+                self._provenance.advance()
             self._busy.release()
 
     def _run_in_background(self, sink: Sink, shots: int | None) -> None:

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 
 from tomo_daq.calibration.homodyne import HomodyneCalibration
 from tomo_daq.calibration.phase import FringeError
@@ -17,6 +18,17 @@ _PATIENCE = 3
 """Blocks in a row without a phase that end the run. One may be no more than a knock on the table."""
 
 
+@dataclass
+class _Sums:
+    """What one `Run` adds to the figures of an acquisition, which may be made of several."""
+
+    traces: int = 0
+    clipped: int = 0
+    unphased: int = 0
+    live_seconds: float = 0.0
+    seconds: float = 0.0
+
+
 class Run:
     def __init__(
         self, device: DigitizerSettings, sink: Sink, shots: int | None, stop: threading.Event
@@ -27,7 +39,8 @@ class Run:
         self._reducer = Reducer(calibration, sink.warn, device.max_clipped())
         self._phase: float | None = None
         self._sent = self._failures = self._lost = 0
-        self._live_seconds = 0.0
+        self._sums = _Sums()
+        device._stretches.append(self._sums)
         self._started = time.perf_counter()
         self._report()
         self.recalibrate(calibration)
@@ -60,7 +73,7 @@ class Run:
 
     def add(self, signal: Traces, monitor: Traces | None, seconds: float) -> bool:
         """Returns whether the block has room for more."""
-        self._live_seconds += seconds
+        self._sums.live_seconds += seconds
         try:
             self._reducer.add(signal, monitor)
         except InputError as error:
@@ -94,8 +107,12 @@ class Run:
             self._report()
 
     def _report(self) -> None:
-        device, reducer, live = self._device, self._reducer, self._live_seconds
-        device.trigger_rate.cache.set(reducer.traces / live if live else 0.0)
-        device.live_fraction.cache.set(live and min(1.0, live / (time.perf_counter() - self._started)))
-        device.clipped_traces.cache.set(reducer.clipped)
-        device.unphased_shots.cache.set(reducer.unphased)
+        device, reducer, sums = self._device, self._reducer, self._sums
+        sums.traces, sums.clipped, sums.unphased = reducer.traces, reducer.clipped, reducer.unphased
+        sums.seconds = time.perf_counter() - self._started
+        total = _Sums(**{name: sum(getattr(each, name) for each in device._stretches) for name in vars(sums)})
+        live = total.live_seconds
+        device.trigger_rate.cache.set(total.traces / live if live else 0.0)
+        device.live_fraction.cache.set(live and min(1.0, live / total.seconds))
+        device.clipped_traces.cache.set(total.clipped)
+        device.unphased_shots.cache.set(total.unphased)

@@ -14,13 +14,13 @@ from tomo_daq.analysis.stopping import acquire_until
 from tomo_daq.analysis.targets import target_state
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.estimation.window import Window
-from tomo_daq.models.base import Model
 from tomo_daq.models.homodyne import Homodyne
 from tomo_daq.stream import Client, Sender, private_service
 from tomo_daq.stream.endpoint import DEFAULT_ENDPOINT, parse_endpoint
 from tomo_daq.stream.keys import StrPath
+from tomo_daq_drivers.estimator.conditions import Conditions
 from tomo_daq_drivers.estimator.reading import FIGURES
-from tomo_daq_drivers.estimator.readings import UNSNAPSHOTTED, EstimateReadings
+from tomo_daq_drivers.estimator.readings import UNSNAPSHOTTED, EstimateReadings, EstimatorParameter
 from tomo_daq_drivers.estimator.run import Run
 from tomo_daq_drivers.estimator.settings import EstimatorSettings
 from tomo_daq_drivers.source import ShotSource
@@ -62,7 +62,12 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
         self._source, self._keys, self._timeout = source, keys, timeout
         self._live: tuple[Run, ShotSource, ExitStack] | None = None
         self.acquisition: Parameter = self.add_parameter(
-            "acquisition", label="Acquisition time", unit="s", get_cmd=self._timed, **UNSNAPSHOTTED
+            "acquisition",
+            EstimatorParameter,
+            label="Acquisition time",
+            unit="s",
+            get_cmd=self._timed,
+            **UNSNAPSHOTTED,
         )
         """Reading it calls `acquire`. In a sweep it goes before the parameters that show the result."""
         with ExitStack() as stack:
@@ -99,7 +104,7 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
             with self._new_run(source) as run:
                 source.stream(run, shots)
             return self._conclude(run, run.sender.estimate(intervals=level))
-        with self._new_run(source) as run:
+        with self._new_run(source) as run, source.one_acquisition():
 
             def take(more: int) -> Estimate:
                 source.stream(run, more)
@@ -147,9 +152,6 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
             if self.__dict__.get("_live") is not None:
                 self._end()
 
-    def _model(self) -> Model:
-        return self._find_source().measurement_model()
-
     def _find_source(self) -> ShotSource:
         source: object = self._source
         if isinstance(source, str) and Instrument.exist(source):
@@ -175,9 +177,10 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
         self._hold(None)
         options |= {"name": self.run_name(), "target": self.target(), "gap": self.max_gap()}
         model, calibration = source.measurement_model(), source.calibration_record()
+        conditions = Conditions.now(self, source)
         with Sender(self.endpoint, model, keys=self._keys, timeout=self._timeout, **options) as sender:
             try:
-                yield Run(sender, calibration)
+                yield Run(sender, calibration, conditions)
             except BaseException as error:
                 error.add_note(f"The {sender.shots:,} shots taken so far are in the run {sender.id}.")
                 raise

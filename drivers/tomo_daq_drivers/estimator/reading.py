@@ -3,13 +3,16 @@
 import json
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tomo_daq.analysis.determinacy import Determinacy
 from tomo_daq.analysis.estimate import Estimate
+
+if TYPE_CHECKING:
+    from tomo_daq_drivers.estimator.conditions import Conditions
 
 FIGURES = {
     "fidelity": "Fidelity",
@@ -28,9 +31,14 @@ class Reading:
     """
 
     def __init__(
-        self, estimate: Estimate, run_id: str, calibration: Mapping[str, Any], fixed: Determinacy | None
+        self,
+        estimate: Estimate,
+        run_id: str,
+        calibration: Mapping[str, Any],
+        fixed: Determinacy | None,
+        conditions: "Conditions",
     ) -> None:
-        self.estimate = estimate
+        self.estimate, self.conditions = estimate, conditions
         populations = _populations(estimate, fixed)
         undetermined = set(estimate.undetermined)
         if "purity" in undetermined:

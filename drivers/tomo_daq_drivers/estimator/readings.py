@@ -1,7 +1,6 @@
 """The parameters that show an estimate. All read the same one, and none of them acquires."""
 
 from abc import abstractmethod
-from collections import Counter
 from collections.abc import Callable
 from copy import copy
 from functools import partial
@@ -9,36 +8,44 @@ from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
-from qcodes.instrument import Instrument, InstrumentBaseKWArgs
+from qcodes.instrument import Instrument, InstrumentBase, InstrumentBaseKWArgs
 from qcodes.parameters import Parameter, ParameterBase, ParameterWithSetpoints
 from qcodes.validators import Arrays, Strings
 
 from tomo_daq.analysis.conversions import wigner_axis
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.wigner import wigner
-from tomo_daq.errors import InstrumentError
+from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.models.base import Model
 from tomo_daq.models.homodyne import Homodyne
 from tomo_daq_drivers.estimator.reading import FIGURES, Reading
+from tomo_daq_drivers.provenance import Provenance
+from tomo_daq_drivers.source import ShotSource
 
 UNSNAPSHOTTED: dict[str, Any] = {"snapshot_get": False, "snapshot_value": False}
 """A dataset's snapshot is taken before its first point, when an estimate could only be an older one."""
 
 
-class _Saved(ParameterBase):
-    """QCoDeS calls `unpack_self` as it saves a value, which is when a stale one can be told."""
+class _WithSource(ParameterBase):
+    """With `use_threads`, QCoDeS reads the parameters of one underlying instrument in one thread, in order.
 
-    def unpack_self(self, value: Any) -> list[tuple[ParameterBase, Any]]:
+    Naming the source here keeps its own figures from being read while the estimator is still acquiring.
+    """
+
+    @property
+    def underlying_instrument(self) -> InstrumentBase | None:
         assert isinstance(self.instrument, EstimateReadings)
-        self.instrument._check_saving(self.short_name)
-        return super().unpack_self(value)
+        try:
+            return self.instrument._find_source()
+        except InputError:
+            return self.instrument
 
 
-class _Value(_Saved, Parameter):
-    pass
+class EstimatorParameter(_WithSource, Parameter):
+    """A parameter that a threaded sweep reads in the same thread as those of the estimator's source."""
 
 
-class _Array(_Saved, ParameterWithSetpoints):
+class _Array(_WithSource, ParameterWithSetpoints):
     pass
 
 
@@ -55,8 +62,11 @@ class EstimateReadings(Instrument):
     def __init__(self, name: str, **kwargs: Unpack[InstrumentBaseKWArgs]) -> None:
         super().__init__(name, **kwargs)
         self._held: Reading | None = None
-        self._read_from: dict[str, Reading] = {}
-        self._saved: Counter[str] = Counter()
+        self._provenance = Provenance(
+            f"measure {name}.acquisition first, and once, or call {name}.acquire() at each point. To save "
+            "one estimate at several points on purpose, read it once and save that value",
+            latest_only=True,
+        )
 
         for figure, label in FIGURES.items():
             self._value(figure, label)
@@ -94,44 +104,37 @@ class EstimateReadings(Instrument):
         return self._reading().estimate
 
     @abstractmethod
+    def _find_source(self) -> ShotSource:
+        """The driver. Raises `InputError` if it is not loaded."""
+
     def _model(self) -> Model:
         """That of the next acquisition, since QCoDeS needs the shapes of arrays before the first one."""
+        return self._find_source().measurement_model()
 
     def _reading(self) -> Reading:
         if self._held is None:
             raise InstrumentError(
                 f"{self.name} has no estimate: call acquire(), or in a sweep measure {self.name}.acquisition "
-                f"first, as *{self.name}.columns() does"
+                f"first, as *{self.name}.columns() does. With use_threads, a parameter that is computed from "
+                "the estimate is read too early, so turn that off"
             )
         return self._held
 
     def _hold(self, reading: Reading | None) -> None:
         self._held = reading
-        self._saved.clear()
-        for name in self._read_from:
-            self.parameters[name].cache.invalidate()
+        self._provenance.advance("partial" if reading is None else "finished")
 
     def _read(self, name: str) -> Any:
-        reading = self._read_from[name] = self._reading()
+        reading = self._reading()
         rho = reading.estimate.rho
         if isinstance(self.parameters[name], _Array) and len(rho) != self._model().dimension:
             raise InstrumentError(f"the model has changed size since this estimate: see {self.name}.estimate")
-        return wigner(rho, self._wigner_axis()) if name == "wigner" else copy(reading.values[name])
-
-    def _check_saving(self, name: str) -> None:
-        if self._read_from.get(name, self._held) is not self._held:
+        if setting := reading.conditions.changed(name, reading.estimate):
             raise InstrumentError(
-                f"{self.name}.{name} was read from an earlier estimate than the one now held, so the dataset "
-                f"would mix the two: measure {self.name}.acquisition first, and once"
+                f"{setting} has changed since this estimate was made, so {self.name}.{name} is out of date: "
+                f"take a new run or set it back. The estimate as it was made is {self.name}.estimate"
             )
-        self._saved[name] += 1
-        if self._saved[name] == 2:
-            self.log.warning(
-                "%s is saved again from the same estimate: for a fresh one at each point, measure "
-                "%s.acquisition first",
-                name,
-                self.name,
-            )
+        return wigner(rho, self._wigner_axis()) if name == "wigner" else copy(reading.values[name])
 
     def _wigner_axis(self) -> NDArray[np.float64]:
         model = self._model()
@@ -139,9 +142,13 @@ class EstimateReadings(Instrument):
             raise InstrumentError("only a homodyne measurement has a Wigner function")
         return wigner_axis(np.eye(model.dimension, dtype=np.complex128))
 
-    def _value(self, name: str, label: str, kind: type[Parameter] = _Value, **details: Any) -> Parameter:
-        get = partial(self._read, name)
-        return self.add_parameter(name, kind, label=label, get_cmd=get, **UNSNAPSHOTTED, **details)
+    def _value(
+        self, name: str, label: str, kind: type[Parameter] = EstimatorParameter, **details: Any
+    ) -> Parameter:
+        # A negative age makes `get_latest` always read again, since a setting may have changed meanwhile.
+        details |= {"get_cmd": partial(self._read, name), "max_val_age": -1, **UNSNAPSHOTTED}
+        parameter = self.add_parameter(name, kind, label=label, **details)
+        return self._provenance.watch(parameter, may_repeat=name in ("run_id", "calibration"))
 
     def _axis(self, name: str, label: str, values: Callable[[], NDArray[Any]]) -> Parameter:
         vals = Arrays(shape=(lambda: len(values()),))

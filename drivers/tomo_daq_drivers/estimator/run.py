@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -10,14 +11,15 @@ from tomo_daq.analysis.determinacy import determinacy
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.models.ions import Ions
 from tomo_daq.stream import Sender
+from tomo_daq_drivers.estimator.conditions import Conditions
 from tomo_daq_drivers.estimator.reading import Reading
 
 
 class Run:
     """Passes everything on to `sender`, and remembers what a reading needs but an estimate does not carry."""
 
-    def __init__(self, sender: Sender, calibration: Mapping[str, Any]) -> None:
-        self.sender = sender
+    def __init__(self, sender: Sender, calibration: Mapping[str, Any], conditions: Conditions) -> None:
+        self.sender, self._conditions = sender, conditions
         self.warn = sender.warn
         self._calibration = calibration
         self._counts = sender.model.statistics() if isinstance(sender.model, Ions) else None
@@ -38,4 +40,6 @@ class Run:
         with self._lock:
             if self._counts is not None and self._counts.shots == estimate.shots:
                 fixed = determinacy(self.sender.model, self._counts)
-        return Reading(estimate, self.sender.id, self._calibration, fixed)
+        # Unlike the other settings, the confidence can change during a run.
+        conditions = replace(self._conditions, confidence=self._conditions.estimator.confidence())
+        return Reading(estimate, self.sender.id, self._calibration, fixed, conditions)

@@ -75,17 +75,6 @@ def test_a_snapshot_neither_acquires_nor_needs_an_estimate(ions, service, caplog
         tomo.purity()
 
 
-def test_a_sweep_that_would_save_an_old_estimate_is_told(ions, experiment, caplog):
-    trap, _, tomo = ions()
-    sweep = ArraySweep(trap.white_noise, [0.0, 0.5])
-    tomo.acquire()
-    with pytest.raises(InstrumentError, match=r"tomo\.populations was read from an earlier estimate"):
-        dond(sweep, tomo.populations, tomo.acquisition, exp=experiment)
-    assert "saved again" not in caplog.text
-    dond(sweep, tomo.purity, exp=experiment)
-    assert "purity is saved again from the same estimate" in caplog.text
-
-
 def test_what_the_settings_do_not_fix_is_nan(ions, experiment):
     trap, _, tomo = ions(experiment=PARITY_SCAN)
     tomo.target("bell:phi+")

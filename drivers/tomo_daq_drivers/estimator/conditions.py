@@ -1,0 +1,69 @@
+"""The settings that an estimate was made with, and which readings a change of each makes out of date."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qcodes.instrument import Instrument
+
+from tomo_daq.analysis.estimate import Estimate
+from tomo_daq.analysis.targets import target_state
+from tomo_daq.errors import InputError
+from tomo_daq_drivers.estimator.settings import EstimatorSettings
+from tomo_daq_drivers.source import ShotSource
+
+_OF_THE_RUN = ("shots", "run_id", "calibration")
+"""These say what was taken, which no later setting changes."""
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The settings of the estimator and of its source."""
+
+    estimator: EstimatorSettings
+    source: ShotSource
+    analysis: dict[str, Any]
+    target: Any
+    max_gap: float
+    confidence: float | None
+
+    @classmethod
+    def now(cls, estimator: EstimatorSettings, source: ShotSource) -> "Conditions":
+        target = deepcopy(estimator.target())
+        analysis = source.analysis_settings()
+        return cls(estimator, source, analysis, target, estimator.max_gap(), estimator.confidence())
+
+    def changed(self, reading: str, estimate: Estimate) -> str | None:
+        """The name of a setting that this reading of `estimate` depends on and that has changed, if any."""
+        estimator = self.estimator
+        if reading in _OF_THE_RUN:
+            return None
+        if Instrument.is_valid(self.source):  # An estimate can still be read once its source is closed.
+            for name, value in self.source.analysis_settings().items():
+                if value != self.analysis.get(name):
+                    return f"{self.source.name}.{name}"
+        if reading.startswith("fidelity") and not self._has_same_target(estimate):
+            return f"{estimator.name}.target"
+        if reading == "converged" and estimator.max_gap() != self.max_gap:
+            return f"{estimator.name}.max_gap"
+        if reading.endswith(("_low", "_high")) and not self._has_same_level(estimate):
+            return f"{estimator.name}.confidence"
+        return None
+
+    def _has_same_target(self, estimate: Estimate) -> bool:
+        target = self.estimator.target()
+        if np.array_equal(target, self.target):
+            return True
+        if target is None or estimate.target is None:
+            return False
+        try:
+            state = target_state(target, estimate.model)
+        except InputError:
+            return False
+        return state.shape == estimate.target.shape and np.allclose(state, estimate.target, 0, 1e-12)
+
+    def _has_same_level(self, estimate: Estimate) -> bool:
+        level = self.estimator._level()
+        # Clearing `interval_width` asks for no other level, so the intervals that it led to still stand.
+        return level == estimate.confidence or (level is None and self.confidence is None)
