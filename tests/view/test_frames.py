@@ -95,3 +95,14 @@ def test_the_history_leaves_out_points_without_a_value_and_in_alignment_old_ones
 def test_the_history_leaves_out_a_fit_that_was_far_from_converged():
     purity = contents(snapshot(history=HISTORY | {"gap": np.array([300, 0.1, 2])}))["panels"][-1].series[2]
     assert list(purity.x) == [100, 1000]
+
+
+@pytest.mark.parametrize(("gaps", "drawn"), [([9e4, 5e3, 0.1], [1000]), ([0.1, 0.1, 5e3], [10, 100])])
+def test_far_fits_are_left_out_also_when_they_are_the_most_or_the_newest(gaps, drawn):
+    chart = contents(snapshot(history=HISTORY | {"gap": np.array(gaps)}))["panels"][-1]
+    assert (list(chart.series[2].x), chart.note) == (drawn, "")
+
+
+def test_a_history_without_a_converged_fit_says_so():
+    chart = contents(snapshot(history=HISTORY | {"gap": np.full(3, 5e3)}))["panels"][-1]
+    assert ([len(each.x) for each in chart.series], chart.note) == ([0] * 4, "no fit has converged")

@@ -18,6 +18,7 @@ from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.wigner import wigner
 from tomo_daq.cli.terminal import say
 from tomo_daq.models.homodyne import Homodyne
+from tomo_daq.stream.findings import is_close
 
 WIDTH, HEIGHT = 33, 24
 """In pixels, of which a character holds two, one above the other."""
@@ -29,7 +30,10 @@ _HEADER = f"{'shots':>10} {'fidelity':>9} {'purity':>7} {'gap':>8}"
 
 @contextmanager
 def convergence() -> Iterator[Callable[[Estimate, float], None]]:
-    """A function `show(estimate, fraction_done)`. The table gains a row whenever the shots have doubled."""
+    """A function `show(estimate, fraction_done)`. The table gains a row whenever the shots have doubled.
+
+    A fit that is far from its maximum gets no lasting row, and its figures read "...".
+    """
     rows = [_HEADER]
     next_row = 0
     # Rich would also take a log for a terminal if FORCE_COLOR is set.
@@ -39,7 +43,7 @@ def convergence() -> Iterator[Callable[[Estimate, float], None]]:
 
     def show(estimate: Estimate, fraction: float) -> None:
         nonlocal next_row
-        row, kept = _row(estimate), estimate.shots >= next_row
+        row, kept = _row(estimate), estimate.shots >= next_row and is_close(estimate)
         if redrawn:
             live.update(_frame(console, estimate, [*rows, row], fraction), refresh=True)
         elif kept:
@@ -60,6 +64,8 @@ def _row(estimate: Estimate) -> str:
         "?" if name in estimate.undetermined else f"{estimate.metrics[name]:.4f}"
         for name in ("fidelity", "purity")
     )
+    if not is_close(estimate):
+        fidelity = purity = "..."
     return f"{estimate.shots:>10,} {fidelity:>9} {purity:>7} {estimate.gap:>8.3f}"
 
 

@@ -12,6 +12,8 @@ from tomo_daq.models.registry import parse_model
 from tomo_daq.stream.messages import Findings, RunInfo
 
 HISTORY_POINTS = 400
+CLOSE_NATS = 1.0
+"""A fit this close to the maximum differs from it by no more than the statistical noise."""
 _AS_THEY_ARE = (
     "shots",
     "log_likelihood",
@@ -59,11 +61,26 @@ def arrays_under(prefix: str, arrays: Batch) -> Batch:
     return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
 
 
+def is_close(estimate: Estimate) -> bool:
+    """Whether the figures describe the data. Those of a fit that was cut short describe where it began."""
+    return estimate.converged or estimate.gap < CLOSE_NATS
+
+
 class History:
     """Figures against shots, in bounded space: the older the points, the more they have been thinned."""
 
     def __init__(self) -> None:
         self._points: list[Mapping[str, float]] = []
+        self._unfinished: Mapping[str, float] | None = None
+
+    def add_estimate(self, shots: int, estimate: Estimate) -> None:
+        """Add a fit's figures. One that is not close has NaN for them, and stays only until the next fit."""
+        figures = {**estimate.metrics, **dict.fromkeys(estimate.undetermined, math.nan)}
+        if is_close(estimate):
+            self._unfinished = None
+            self.add(shots, {"gap": estimate.gap, **figures})
+        else:
+            self._unfinished = {"shots": shots, "gap": estimate.gap, **dict.fromkeys(figures, math.nan)}
 
     def add(self, shots: int, figures: Mapping[str, float]) -> None:
         if self._points and self._points[-1]["shots"] == shots:
@@ -76,7 +93,12 @@ class History:
             del self._points[1 + int(np.argmin(spacing))]
 
     def arrays(self) -> dict[str, Vector]:
+        points = self._points
+        if (last := self._unfinished) is not None:
+            points = [*(point for point in points if point["shots"] < last["shots"]), last]
+            if len(points) > HISTORY_POINTS:
+                del points[-2]
         return {
-            f"history.{name}": np.array([point.get(name, math.nan) for point in self._points], float)
-            for name in dict.fromkeys(name for point in self._points for name in point)
+            f"history.{name}": np.array([point.get(name, math.nan) for point in points], float)
+            for name in dict.fromkeys(name for point in points for name in point)
         }

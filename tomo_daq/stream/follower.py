@@ -162,8 +162,7 @@ class Follower:
         self._unusable, self.failure = (0, None), ""
         settled = unhurried or estimate.converged or time.monotonic() - began < budget / 4
         findings, arrays = pack(estimate)
-        unfixed = dict.fromkeys(findings.undetermined, math.nan)
-        self._history.add(self._covered, {"gap": estimate.gap, **findings.metrics, **unfixed})
+        self._history.add_estimate(self._covered, estimate)
         result = Result(
             estimate, self._covered, window, settled, findings, {**arrays, **self._history.arrays()}
         )

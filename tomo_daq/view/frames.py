@@ -7,15 +7,15 @@ import numpy as np
 
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.stream import RunInfo, Snapshot
+from tomo_daq.stream.findings import CLOSE_NATS
 from tomo_daq.view.panels import panels
 from tomo_daq.view.readings import Reading, gap_reading, interval_level, metric_readings, shots_reading
 from tomo_daq.view.shapes import Chart, Series, linear_axis, log_axis, round_up, short
 
 STALE_SECONDS = 3.0
 """An open run with no batch for this long is shown as stalled."""
-CLOSE_NATS = 1.0
-"""A live fit this close to the maximum is within the noise, so it is marked without lighting up the page."""
 FAR_NATS = 10.0
+"""No point further than this from the maximum is drawn, even if the run asked for no better."""
 WINDOWS_SHOWN = 20
 """The length of the history in alignment mode."""
 
@@ -74,9 +74,8 @@ def contents(snapshot: Snapshot) -> dict[str, Any]:
 
 def history_chart(snapshot: Snapshot, estimate: Estimate) -> Chart:
     # A fit that was cut off far from the maximum says more about its starting point than about the state.
-    gaps = snapshot.history["gap"]
-    kept = gaps <= max(FAR_NATS, 3 * np.median(gaps), gaps[-1])
-    history = {name: values[kept] for name, values in snapshot.history.items()}
+    history = snapshot.history
+    close = history["gap"] <= FAR_NATS
     shots = history["shots"]
     if estimate.window is None:
         x = log_axis("shots", shots[0] / 1.2, max(1.2 * shots[-1], 3 * shots[0]))
@@ -86,7 +85,7 @@ def history_chart(snapshot: Snapshot, estimate: Estimate) -> Chart:
     series = []
     for colour, name in enumerate(("fidelity", "purity")):
         if name in history and name not in estimate.undetermined:
-            shown = (shots >= x.start) & np.isfinite(history[name])
+            shown = close & (shots >= x.start) & np.isfinite(history[name])
             at, values = shots[shown], history[name][shown]
             series += [
                 Series("line", at, values, name, colour),
@@ -94,10 +93,11 @@ def history_chart(snapshot: Snapshot, estimate: Estimate) -> Chart:
             ]
     lowest = min((float(each.y.min(initial=1)) for each in series), default=0)
     depth = min(round_up(max(1.1 * (1 - lowest), 0.02)), 1)
+    note = "" if any(len(each.x) for each in series) else "no fit has converged"
     return Chart(
         key="history",
         title="History",
-        note="" if series else "no figure is determined",
+        note=note if series else "no figure is determined",
         x=x,
         y=linear_axis("", 1 - depth, 1 + 0.03 * depth, most=5),
         series=tuple(series),
