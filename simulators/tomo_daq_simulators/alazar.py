@@ -9,9 +9,11 @@ from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from qcodes import validators
 from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.instrument.mockers.simulated_ats_api import SimulatedATS9360API
 from qcodes.instrument_drivers.AlazarTech.constants import API_SUCCESS, ReturnCode
+from qcodes.parameters import Parameter
 
 from tomo_daq_simulators.bench import SimulatedBench
 from tomo_daq_simulators.optics import Optics, digitize
@@ -19,6 +21,8 @@ from tomo_daq_simulators.optics import Optics, digitize
 _RANGE_VOLTS = 0.4
 _RESTART_SECONDS = 0.003
 _HOLD_OFF_REGISTER = 58
+_DELAY_STEPS = {1: 16, 2: 8}
+"""By the number of inputs. Another delay is rounded down in silence, the worst that a real card could do."""
 
 
 @dataclass
@@ -45,10 +49,14 @@ class Card(SimulatedATS9360API):
         super().__init__()
         self.faults = Faults()
         self.clock: Callable[[], float] = time.perf_counter
+        self.external_clock = 1e9
+        """Hertz at the clock input."""
         self._optics, self._rng, self._paced = optics, rng, paced
         self._registers = {8: 0, _HOLD_OFF_REGISTER: 0}
         self._posted: deque[tuple[int | None, int]] = deque()
-        self._interval, self._delay = 1e-9, 0
+        self._rate: float | None = 1e9
+        """None while the card follows the clock input."""
+        self._decimation, self._delay = 1, 0
         self._shape, self._inputs = (0, 0), 3
         self._capturing = False
         self._backlog = self._returned_at = 0.0
@@ -64,7 +72,8 @@ class Card(SimulatedATS9360API):
         if c_name == "AlazarSetCaptureClock":
             if self.faults.refuse_settings:
                 raise _error(513, "ApiFailed", c_name)
-            self._interval = max(args[4](), 1) / args[2]()
+            self._rate = None if args[1]() == "FAST_EXTERNAL_CLOCK" else args[2]()
+            self._decimation = max(args[4](), 1)
         elif c_name == "AlazarSetTriggerDelay":
             self._delay = args[1]()
         elif c_name == "AlazarBeforeAsyncRead":
@@ -113,9 +122,11 @@ class Card(SimulatedATS9360API):
 
     def fill(self, memory: NDArray[np.uint16]) -> None:
         records, samples = self._shape
+        interval = self._decimation / (self._rate or self.external_clock)
+        delay = self._delay - self._delay % _DELAY_STEPS[self._inputs.bit_count()]
         # A record starts on a tick of the sample clock, and nothing tells where the trigger fell before it.
-        starts = self._interval * (self._delay + self._rng.random(records))
-        shots = self._optics.shoot(starts, samples, self._interval)
+        starts = interval * (delay + self._rng.random(records))
+        shots = self._optics.shoot(starts, samples, interval)
         monitor = shots.monitor
         if self.faults.dead_monitor:
             monitor = self._rng.normal(0, 0.002, monitor.shape).astype(np.float32)
@@ -148,3 +159,11 @@ class SimulatedAlazar(SimulatedBench):
         super().__init__(name, state=state, efficiency=efficiency, seed=seed, **kwargs)
         self.api = Card(self.optics, self.rng, paced)
         self.faults = self.api.faults
+        self.external_clock: Parameter = self.add_parameter(
+            "external_clock",
+            unit="Hz",
+            vals=validators.Numbers(300e6, 1.8e9),
+            get_cmd=lambda: self.api.external_clock,
+            set_cmd=lambda hertz: setattr(self.api, "external_clock", hertz),
+        )
+        """The frequency at the card's clock input, which it follows whatever rate the driver is told."""

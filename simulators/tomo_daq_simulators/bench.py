@@ -34,6 +34,7 @@ _LIMITS = {
     "monitor_level": ("V", _SIGNED),
     "monitor_amplitude": ("V", _SIGNED),
     "monitor_noise": ("V", (0, 1e3)),
+    "lo_power": ("", (0, 1e3)),
 }
 
 

@@ -54,9 +54,12 @@ class Knobs:
 
     monitor_level: float = 0.02
     monitor_amplitude: float = 0.12
-    """The monitor reads level + amplitude x cos(theta), in volts."""
+    """The monitor reads level + amplitude x cos(theta), in volts. The fringe needs both beams."""
     monitor_noise: float = 0.003
     """Volts rms in each sample."""
+
+    lo_power: float = 1.0
+    """The local oscillator's power, relative to that at which the noises and the fringe above are given."""
 
 
 class Shots(NamedTuple):
@@ -110,11 +113,13 @@ class Optics:
             field = self._noise(count, _WARM_UP + samples, 0.5**0.5)
             if knobs.signal_shutter:
                 self._excite(field, phases, starts - _WARM_UP * interval, interval)
-                monitor += knobs.monitor_amplitude * np.cos(phases)[:, None].astype(np.float32)
+                monitor += (
+                    knobs.lo_power**0.5 * knobs.monitor_amplitude * np.cos(phases)[:, None].astype(np.float32)
+                )
             pole = self.detector_pole(interval)
             taps = np.array([1 - pole, 1, -pole], np.float32)
             filtered = scipy.signal.lfilter(taps[:1], taps[1:], field)
-            signal += 2**0.5 * sample_noise * filtered[:, _WARM_UP:]
+            signal += (2 * knobs.lo_power) ** 0.5 * sample_noise * filtered[:, _WARM_UP:]
         return Shots(times, phases, signal, monitor)
 
     def _noise(self, count: int, samples: int, deviation: float) -> NDArray[np.float32]:

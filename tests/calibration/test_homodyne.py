@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -98,6 +99,33 @@ def test_a_bad_file_is_named(change, cause, tmp_path):
     path.write_text(json.dumps(json.loads(VERSION_1.read_text()) | change))
     with pytest.raises(InputError, match=f"bad.json: .*{cause}"):
         HomodyneCalibration.load(path)
+
+
+def test_a_file_without_input_settings_suits_any(calibration, warnings):
+    assert HomodyneCalibration.load(VERSION_1).input_settings is calibration.input_settings is None
+    Reducer(calibration, warnings.__setitem__).add(replace(traces(noise(1, 3)), input_settings="AC"))
+    assert not warnings
+
+
+def test_records_with_unlike_input_settings_make_no_calibration():
+    vacuum = replace(traces(noise(1, 2000)), input_settings="DC")
+    other = replace(vacuum, input_settings="AC")
+    with pytest.raises(InputError, match="'DC' and 'AC'"):
+        calibrate([vacuum, other], mode=MODE)
+    with pytest.raises(InputError, match="'DC' and 'AC'"):
+        calibrate([vacuum], dark=[other], mode=MODE)
+    with pytest.raises(InputError, match="'DC' and 'AC'"):
+        calibrate([vacuum], mode=MODE).with_vacuum([other])
+
+
+def test_one_filtered_record_marks_the_calibration(calibration):
+    vacuum = traces(noise(1, 2000))
+    filtered = replace(vacuum, processing="a filter")
+    dark = replace(traces(noise(2, 2000, deviation=0.04)), processing="a filter")
+    assert calibration.processing == ""
+    assert calibrate([vacuum, filtered, filtered, vacuum], mode=MODE).processing == "a filter"
+    assert calibrate([vacuum], dark=[dark], mode=MODE).processing == "a filter"
+    assert calibration.with_vacuum([filtered]).processing == "a filter"
 
 
 def test_the_phase_convention_is_applied(calibration, warnings):

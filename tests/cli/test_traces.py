@@ -82,3 +82,53 @@ def test_bad_input_gets_one_message_and_no_file(words, cause, tmp_path):
     assert result.exit_code == 2
     assert cause in result.stderr
     assert not list(tmp_path.iterdir())
+
+
+def record(folder, **faults):
+    """One sequence of vacuum, as the detector's file and the monitor's."""
+    with SimulatedLeCroy("recorder", state="vacuum", paced=False, seed=len(faults)) as bench:
+        for name, value in faults.items():
+            setattr(bench.faults, name, value)
+        return bench.save_traces(folder)
+
+
+def calibrate_from(vacuum, output):
+    return command("calibrate", "--vacuum", vacuum, "--mode", "boxcar:8e-8:4e-8", "-o", output)
+
+
+def reconstruct_from(files, calibration):
+    options = ["--calibration", calibration, "--cutoff", 3, "--json"]
+    return command("reconstruct", "homodyne", *files, *options, *(["--phases", 0] * (len(files) == 1)))
+
+
+@pytest.mark.parametrize("channel", ["C1", "C2"])
+def test_averaged_files_are_refused_by_name(tmp_path, channel):
+    calibrate_from(record(tmp_path / "plain")[0], tmp_path / "c.json")
+    files = record(tmp_path / "averaged", averaged={channel: 4})
+    (averaged,) = (path for path in files if path.name.startswith(channel))
+    for result in (
+        calibrate_from(averaged, tmp_path / "d.json"),
+        reconstruct_from(files, tmp_path / "c.json"),
+    ):
+        assert result.exit_code == 2
+        assert f"{averaged.name}: the waveform is an average of 4 sweeps" in result.stderr
+
+
+@pytest.mark.parametrize("filtered", ["vacuum", "signal"])
+def test_a_filter_on_either_kind_of_file_is_flagged(tmp_path, filtered):
+    vacuum, signal = (
+        record(tmp_path / name, **({"filtered": {"C1"}} if name == filtered else {}))[0]
+        for name in ("vacuum", "signal")
+    )
+    result = calibrate_from(vacuum, tmp_path / "c.json")
+    assert ("applied a digital filter" in result.stderr) == (filtered == "vacuum")
+    result = reconstruct_from([signal], tmp_path / "c.json")
+    assert "filtered" in {warning["code"] for warning in json.loads(result.stdout)["warnings"]}
+
+
+def test_a_file_with_an_older_template_gives_the_same_calibration(tmp_path):
+    new, old = record(tmp_path)[0], tmp_path / "old.trc"
+    old.write_bytes(new.read_bytes().replace(b"LECROY_2_3", b"LECROY_2_2"))
+    for path in (new, old):
+        assert calibrate_from(path, path.with_suffix(".json")).exit_code == 0
+    assert old.with_suffix(".json").read_text() == new.with_suffix(".json").read_text()

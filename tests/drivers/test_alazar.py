@@ -125,3 +125,76 @@ def test_stopping_within_a_fringe_is_counted_but_is_no_fault(pair):
     card.stop()
     assert len(sink.columns()["phase"]) + card.unphased_shots() == 2100
     assert not sink.warnings
+
+
+def pulse_time(card):
+    """Seconds from the trigger to the centre of the mode that the card finds in a bright state."""
+    card.calibration_shots(4000)
+    card.calibrate()
+    mode = card.calibration.mode
+    return np.average(mode.times, weights=np.power(mode.weights, 4))
+
+
+@pytest.mark.parametrize(
+    ("phase_mode", "delay", "inputs"), [("scanned", 8, "AB"), ("stepped", 8, "AB"), ("stepped", 16, "A")]
+)
+def test_every_delay_puts_the_pulse_at_its_true_time(rig, phase_mode, delay, inputs):
+    _, card = rig("alazar", "coherent:3", calibrated=False)
+    card.phase_mode(phase_mode)
+    card.phases([0.0])
+    card.trigger_delay(delay)
+    assert pulse_time(card) == pytest.approx(100e-9, abs=2e-9)
+    assert card.card.channel_selection() == inputs
+
+
+def test_vacuum_records_are_taken_with_the_inputs_of_the_run(pair):
+    bench, card = pair
+    sizes, fill = set(), bench.api.fill
+    bench.api.fill = lambda memory: (sizes.add(len(memory)), fill(memory))
+    card.calibrate(MODE)
+    card.calibrate_vacuum()
+    card.vacuum_interval(1e-9)
+    card.acquire(1)
+    assert sizes == {2 * 500 * 256}
+
+
+@pytest.mark.parametrize("source", ["FAST_EXTERNAL_CLOCK", "EXTERNAL_CLOCK_10MHz_REF"])
+@pytest.mark.parametrize("on_the_card", [False, True])
+def test_an_external_clock_runs_at_the_stated_rate_and_can_be_switched_off_again(rig, source, on_the_card):
+    bench, card = rig("alazar", "coherent:3")
+    bench.external_clock(760e6)
+    settings = card.card if on_the_card else card
+    settings.clock_source(source)
+    with pytest.raises(InstrumentError, match="set external_sample_rate"):
+        card.acquire(1)
+    settings.external_sample_rate(760_000_000 if on_the_card else 760e6)
+    with pytest.raises(InstrumentError, match="restore the sample rate, or calibrate again"):
+        card.acquire(1)
+    assert pulse_time(card) == pytest.approx(100e-9, abs=2e-9)
+    assert len(card.acquire(1)["phase"]) > 1500
+    assert card.snapshot(update=True)["parameters"]["external_sample_rate"]["value"] == 760e6
+
+    settings.clock_source("INTERNAL_CLOCK")
+    card.calibration_shots(1000)
+    card.calibrate(MODE)
+    assert card.calibration.mode.interval == 1e-9
+
+
+def test_decimation_divides_an_external_clock(rig):
+    bench, card = rig("alazar", "coherent:3", calibrated=False)
+    bench.external_clock(1.6e9)
+    card.clock_source("FAST_EXTERNAL_CLOCK")
+    card.external_sample_rate(1.6e9)
+    card.card.decimation(2)
+    assert pulse_time(card) == pytest.approx(100e-9, abs=2e-9)
+
+
+def test_an_impossible_clock_and_a_change_during_a_run_are_refused(pair):
+    _, card = pair
+    with pytest.raises(ValueError, match="external_sample_rate"):
+        card.external_sample_rate(760)
+    with pytest.raises(ValueError, match="clock_source"):
+        card.clock_source("SUNDIAL")
+    with pytest.raises(InstrumentError, match="cannot set clock_source while"):
+        card.stream(Script({1: lambda: card.clock_source("FAST_EXTERNAL_CLOCK")}), 1)
+    assert card.clock_source() == "INTERNAL_CLOCK"

@@ -89,6 +89,42 @@ def test_a_corrupt_descriptor_is_named(field, cause):
         parse_waveform(changed(field))
 
 
+@pytest.mark.parametrize("template", [b"LECROY_2_2", b"LECROY_2_4", b"LECROY_2_3\0junk"])
+def test_templates_of_the_same_layout_give_the_same_volts(template):
+    assert np.array_equal(
+        parse_waveform(changed((16, "16s", template))).volts(), parse_waveform(GOOD).volts()
+    )
+
+
+@pytest.mark.parametrize("sweeps", [2, 1000, 1 << 16])
+def test_an_average_is_refused(sweeps):
+    with pytest.raises(InputError, match=f"average of {sweeps} sweeps.*averaging of C1"):
+        parse_waveform(changed((148, "i", sweeps)))
+
+
+def test_a_file_that_leaves_the_number_of_sweeps_at_zero_is_no_average():
+    assert len(parse_waveform(changed((148, "i", 0)))) == 4
+
+
+@pytest.mark.parametrize(
+    ("code", "name"), [(0, ""), (1, "a digital filter"), (2, "interpolation"), (7, "processing of type 7")]
+)
+def test_processing_is_named(code, name):
+    assert parse_waveform(changed((318, "h", code))).processing == name
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("pulse_sequence.trc", "DC 50 ohm, bandwidth limit off"),
+        ("issue_1.trc", "DC 1 Mohm, bandwidth limit on"),
+    ],
+)
+def test_real_files_are_unprocessed_and_give_their_input_settings(reference_data, name, settings):
+    traces = read_waveform(reference_data / "lecroy-traces" / name)
+    assert (traces.processing, traces.input_settings) == ("", settings)
+
+
 def test_every_cut_is_noticed():
     for length in range(ORIGIN + 8, len(GOOD)):
         with pytest.raises(InputError, match="truncated"):

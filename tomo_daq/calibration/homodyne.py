@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
 
@@ -51,6 +51,10 @@ class HomodyneCalibration(Frozen):
     """The digitizer's range in volts. Its own noise depends on that."""
     reference_stamps: Annotated[tuple[str, ...], Field(repr=False)] = ()
     """The time stamps of the vacuum and dark records, to recognise them among signal files."""
+    processing: Annotated[str, Field(max_length=1000)] = ""
+    """What the digitizer did to the records' samples, such as "a digital filter". Empty for nothing."""
+    input_settings: Annotated[str, Field(max_length=1000)] | None = None
+    """The input's coupling and bandwidth limit, on which the vacuum noise depends. None if not recorded."""
 
     @model_validator(mode="after")
     def _shot_noise_is_seen(self) -> Self:
@@ -84,8 +88,14 @@ class HomodyneCalibration(Frozen):
 
     def with_vacuum(self, vacuum: Iterable[Traces]) -> Self:
         """This calibration with the offset and scale of a new vacuum record."""
-        noise = _measure_vacuum(vacuum, self.mode)
-        return self.replace(offset=noise.mean, vacuum_noise=noise.deviation, vacuum_shots=noise.shots)
+        conditions = _Conditions(self.processing, self.input_settings)
+        noise = _measure_vacuum(conditions.watch(vacuum), self.mode)
+        return self.replace(
+            offset=noise.mean,
+            vacuum_noise=noise.deviation,
+            vacuum_shots=noise.shots,
+            processing=conditions.processing,
+        )
 
     def save(self, path: str | Path) -> None:
         """Write JSON. An existing file is replaced only once the new one is complete."""
@@ -131,14 +141,15 @@ def calibrate(
     like = next(iter(vacuum), None)
     if like is None:
         raise InputError("a calibration needs vacuum traces")
+    conditions = _Conditions()
     if not (isinstance(mode, str) and mode == "auto"):
         weights = given_mode(mode, like)
     elif signal is None:
         raise InputError("finding the temporal mode needs signal traces: give some, or give the mode")
     else:
-        weights = find_mode(signal, vacuum, like)
-    noise = _measure_vacuum(vacuum, weights)
-    electronic = None if dark is None else _measure(dark, weights, "dark")
+        weights = find_mode(conditions.watch(signal), conditions.watch(vacuum), like)
+    noise = _measure_vacuum(conditions.watch(vacuum), weights)
+    electronic = None if dark is None else _measure(conditions.watch(dark), weights, "dark")
     if electronic is not None and not math.isclose(electronic.span, noise.span, rel_tol=0.01):
         raise InputError("the dark and vacuum traces differ in vertical scale, and so in electronic noise")
     return HomodyneCalibration(
@@ -150,7 +161,30 @@ def calibrate(
         channel=like.channel,
         span=like.span,
         reference_stamps=(*noise.stamps, *(electronic.stamps if electronic else ())),
+        processing=conditions.processing,
+        input_settings=like.input_settings,
     )
+
+
+class _Conditions:
+    """Notes any processing of a calibration's records, and refuses records with unlike input settings."""
+
+    def __init__(self, processing: str = "", input_settings: str | None = None) -> None:
+        self.processing = processing
+        self._input_settings = input_settings
+
+    def watch(self, blocks: Iterable[Traces]) -> Iterator[Traces]:
+        for block in blocks:
+            if block.processing not in self.processing:
+                self.processing = " and ".join(filter(None, (self.processing, block.processing)))
+            self._input_settings = self._input_settings or block.input_settings
+            if block.input_settings not in (None, self._input_settings):
+                raise InputError(
+                    f"the calibration's records differ in the input's settings ('{self._input_settings}' "
+                    f"and '{block.input_settings}'), and so in noise: calibrate again, with the settings of "
+                    "the run for every record"
+                )
+            yield block
 
 
 class _Noise(NamedTuple):

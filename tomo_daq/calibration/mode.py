@@ -43,7 +43,8 @@ class TemporalMode(Frozen):
         if not math.isclose(traces.interval, self.interval, rel_tol=1e-6):
             raise InputError(
                 f"the traces are sampled every {traces.interval:.4g} s but the calibration every "
-                f"{self.interval:.4g} s: restore the sample rate, or calibrate again"
+                f"{self.interval:.4g} s: restore the sample rate, or calibrate again. On an oscilloscope, "
+                "showing a second channel can halve the rate"
             )
         shifts = self.start - traces.starts
         shifts *= 1 / self.interval

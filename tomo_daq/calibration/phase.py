@@ -133,7 +133,8 @@ def _normalise(monitor: Vector) -> tuple[Vector, float]:
     if not (np.median(steps) < 0.15 * amplitude and extreme.any()):
         raise FringeError(
             f"the monitor channel shows no fringe, only {amplitude:.2g} V of noise: check its cable, its "
-            "light and that the phase is being scanned, with at least 40 shots a fringe"
+            "light, that the signal is not blocked, and that the phase is being scanned, with at least 40 "
+            "shots a fringe"
         )
     return np.clip((monitor - centre) / amplitude, -1, 1), float(np.median(steps[extreme]) / amplitude)
 

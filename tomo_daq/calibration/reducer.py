@@ -15,6 +15,8 @@ from tomo_daq.estimation.likelihood import Batch, Vector
 
 MAX_CLIPPED = 0.01
 _MONITOR_SAMPLES = 64
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+"""Any number of steps of this many radians covers the circle evenly."""
 
 Warn = Callable[[str, str], None]
 """Takes a code and a message. A later message replaces an earlier one with the same code."""
@@ -24,6 +26,7 @@ class _Piece(NamedTuple):
     quadrature: Vector
     monitor: Vector | None
     times: Vector | None
+    signal_blocked: bool
 
 
 class Reducer:
@@ -47,6 +50,7 @@ class Reducer:
         self._max_clipped = max_clipped
         self._pieces: list[_Piece] = []
         self._monitor_clipped = False
+        self._blocked_shots = 0
         self._watch = ScanWatch()
 
     def add(self, signal: Traces, monitor: Traces | None = None) -> None:
@@ -54,6 +58,11 @@ class Reducer:
         calibration = self.calibration
         if monitor is not None and (len(monitor), monitor.stamp) != (len(signal), signal.stamp):
             raise InputError("the signal and monitor traces are not from the same acquisition")
+        if self._blocked_shots and not signal.signal_blocked:
+            raise InputError(
+                f"the signal's shutter was opened after {self._blocked_shots} shots of vacuum, which would "
+                "mix the two states: open it first, and start a new run"
+            )
         values, clipped = project(signal, calibration.mode)
         self.traces += len(signal)
         self.clipped += clipped
@@ -62,12 +71,7 @@ class Reducer:
                 f"{clipped} of {len(signal)} traces are clipped, which would bias the state towards small "
                 "quadratures: widen the vertical range or centre the signal, and calibrate again"
             )
-        if not math.isclose(signal.span, calibration.span, rel_tol=0.01):
-            self._warn(
-                "range_changed",
-                f"the vertical range is {signal.span:.3g} V but was {calibration.span:.3g} V in the "
-                "calibration, so the electronic noise may differ: calibrate again",
-            )
+        self._check_settings(signal)
         if clipped:
             self._warn(
                 "clipping",
@@ -76,13 +80,15 @@ class Reducer:
             )
         values -= calibration.offset
         values *= math.sqrt(0.5) / calibration.vacuum_noise
-        self._pieces.append(_Piece(values, None if monitor is None else self._level(monitor), signal.times))
+        level = None if monitor is None else self._level(monitor)
+        self._pieces.append(_Piece(values, level, signal.times, signal.signal_blocked))
         self.pending += len(signal)
 
     def take(self, phase: float | None = None) -> Batch:
         """The pending shots, at the locked `phase` or else at the phases that the monitor shows.
 
-        If it shows none, they count as `unphased` and a `FringeError` says why.
+        If it shows none, they count as `unphased` and a `FringeError` says why. The exception is a
+        blocked signal, which takes the fringe with it and leaves vacuum, for which any phase is right.
         """
         pieces, self._pieces, self.pending = self._pieces, [], 0
         quadrature = (
@@ -91,12 +97,53 @@ class Reducer:
         sign, offset = self.calibration.phase_sign, self.calibration.phase_offset
         if phase is None:
             self.unphased += len(quadrature)
-            phases, quadrature = self._scanned(pieces, quadrature)
+            try:
+                phases, quadrature = self._scanned(pieces, quadrature)
+            except FringeError:
+                if not all(piece.signal_blocked for piece in pieces):
+                    raise
+                phases = self._vacuum_phases(len(quadrature))
             self.unphased -= len(quadrature)
             phases = sign * phases + offset
         else:
             phases = np.full(len(quadrature), sign * phase + offset)
         return {"phase": phases, "quadrature": quadrature}
+
+    def _check_settings(self, signal: Traces) -> None:
+        """Warn of the digitizer's settings that make the calibration wrong for these traces."""
+        calibration = self.calibration
+        if not math.isclose(signal.span, calibration.span, rel_tol=0.01):
+            self._warn(
+                "range_changed",
+                f"the vertical range is {signal.span:.3g} V but was {calibration.span:.3g} V in the "
+                "calibration, so the electronic noise may differ: calibrate again",
+            )
+        now, before = signal.input_settings, calibration.input_settings
+        if now and before and now != before:
+            self._warn(
+                "input_changed",
+                f"the detector's input is set to '{now}' but was '{before}' in the calibration, so the "
+                "quadratures may have the wrong scale: restore the setting, or calibrate again",
+            )
+        if signal.processing or calibration.processing:
+            self._warn(
+                "filtered",
+                f"the digitizer applied {signal.processing or 'nothing'} to the detector's traces, and "
+                f"{calibration.processing or 'nothing'} to the calibration's. Unless both had just the same "
+                "processing, the scale is wrong, which can look like squeezing; even then it can act as a "
+                "loss. Switch the channel's filter and interpolation off, and calibrate again",
+            )
+
+    def _vacuum_phases(self, shots: int) -> Vector:
+        first = self._blocked_shots
+        self._blocked_shots += shots
+        self._warn(
+            "signal_blocked",
+            f"{self._blocked_shots} shots were taken with the signal's shutter closed and no fringe on the "
+            "monitor. They are of vacuum, which is the same at every phase, so they were given evenly spread "
+            "phases. To measure the signal, open the shutter and start a new run",
+        )
+        return _GOLDEN_ANGLE * np.arange(first, first + shots) % (2 * np.pi) - np.pi
 
     def _level(self, monitor: Traces) -> Vector:
         """The monitor's volts at the middle of each record. It is slow, so a few samples are enough."""

@@ -27,6 +27,12 @@ class Traces:
     channel: str = ""
     stamp: str = ""
     """When the acquisition was made, if the device says so. Channels taken together share it."""
+    processing: str = ""
+    """What the device did to the samples after taking them, such as "a digital filter". Empty for nothing."""
+    input_settings: str | None = None
+    """The input's coupling and bandwidth limit in words, if the device reports them."""
+    signal_blocked: bool = False
+    """Whether the signal's shutter is known to have been closed, so that these traces are of vacuum."""
 
     def __len__(self) -> int:
         return len(self.codes)

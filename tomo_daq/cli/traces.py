@@ -64,6 +64,12 @@ def calibrate(
     ).replace(optical_efficiency=efficiency, phase_offset=phase_offset, phase_sign=phase_sign)
     calibration.save(output)
     print(plain(f"{_summary(calibration)}\nWritten to {output}"))
+    if calibration.processing:
+        say(
+            f"Warning: the oscilloscope applied {calibration.processing} to these traces, so every result "
+            "with this calibration will carry the warning `filtered`. Switch the channel's filter and "
+            "interpolation off, and record again."
+        )
     if not dark:
         say("Without --dark, electronic noise is not corrected for and stays in the state as a loss.")
 

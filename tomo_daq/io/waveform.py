@@ -1,7 +1,8 @@
-"""LeCroy waveforms (template LECROY_2_3), from a `.trc` file or from the wire.
+"""LeCroy waveforms (templates LECROY_2_2 to LECROY_2_4), from a `.trc` file or from the wire.
 
-Checked against little-endian 16-bit files from two real oscilloscopes. Byte samples, big-endian order and
-aborted sequences follow the manual only.
+Checked against little-endian 16-bit LECROY_2_3 files from two real oscilloscopes. Byte samples, big-endian
+order, aborted sequences and the marks of averaging and filtering follow the manual only. The other two
+templates are read with the same layout, as other open readers do.
 """
 
 import math
@@ -19,6 +20,9 @@ from tomo_daq.estimation.likelihood import Vector
 DESCRIPTOR_BYTES = 346
 _PREFIX_BYTES = 64
 """Room for a reply's header and `#9` length before the descriptor."""
+_TEMPLATES = ("LECROY_2_2", "LECROY_2_3", "LECROY_2_4")
+_PROCESSING = {0: "", 1: "a digital filter", 2: "interpolation"}
+_COUPLINGS = {0: "DC 50 ohm", 1: "ground", 2: "DC 1 Mohm", 3: "ground", 4: "AC 1 Mohm"}
 
 
 class _Descriptor(NamedTuple):
@@ -32,6 +36,8 @@ class _Descriptor(NamedTuple):
     first_point: int
     sparsing: int
     segments: int
+    sweeps: int
+    """How many acquisitions were averaged into this one."""
     gain: float
     offset: float
     top: float
@@ -39,13 +45,26 @@ class _Descriptor(NamedTuple):
     interval: float
     start: float
     record_type: int
+    processing: int
+    coupling: int
+    bandwidth_limit: int
     channel: str
     stamp: str
 
 
 def parse_waveform(data: bytes | bytearray) -> Traces:
-    """The segments that were really taken, as a view of `data`. Unusable bytes raise `InputError`."""
+    """The segments that were really taken, as a view of `data`.
+
+    Raises:
+        InputError: The bytes are not a whole waveform, or the waveform is an average and not single shots.
+    """
     origin, head = _descriptor(data)
+    if head.sweeps > 1:
+        raise InputError(
+            f"the waveform is an average of {head.sweeps} sweeps, not single shots. Averaging removes the "
+            f"quantum noise, which would look like squeezing: set the averaging of {head.channel} to 1 sweep "
+            "and record again"
+        )
     announced = re.search(rb"#9(\d{9})\Z", data[:origin])
     size = max(sum(head.sections), int(announced[1]) if announced else 0)
     if len(data) - origin < size:
@@ -70,6 +89,7 @@ def parse_waveform(data: bytes | bytearray) -> Traces:
     low, high = -128 * limit, 127 * limit
     if head.bottom < 0 < head.top:
         low, high = math.floor(max(low, head.bottom)), math.ceil(min(high, head.top))
+    coupling = _COUPLINGS.get(head.coupling, f"coupling {head.coupling}")
     return Traces(
         codes=codes.reshape(len(times), -1),
         gain=head.gain,
@@ -80,6 +100,8 @@ def parse_waveform(data: bytes | bytearray) -> Traces:
         times=times,
         channel=head.channel,
         stamp=head.stamp,
+        processing=_PROCESSING.get(head.processing, f"processing of type {head.processing}"),
+        input_settings=f"{coupling}, bandwidth limit {'on' if head.bandwidth_limit else 'off'}",
     )
 
 
@@ -118,18 +140,18 @@ def _descriptor(data: bytes | bytearray) -> tuple[int, _Descriptor]:
     def field(offset: int, layout: str) -> tuple:
         return struct.unpack_from(order + layout, data, origin + offset)
 
-    template = field(16, "16s")[0].rstrip(b"\0")
-    if template != b"LECROY_2_3":
-        raise InputError(f"the waveform's template is {template!r}; only LECROY_2_3 can be read")
+    template = field(16, "16s")[0].partition(b"\0")[0].decode("latin-1")
+    if template not in _TEMPLATES:
+        raise InputError(f"the waveform's template is {template!a}; only {', '.join(_TEMPLATES)} can be read")
     second, minute, hour, day, month, year = field(296, "d4Bh")
     head = _Descriptor._make(
         (
             order,
             *field(32, "h"),
             field(36, "7i"),
-            *field(116, "i4x4i4xi"),
+            *field(116, "i4x4i4x2i"),
             *field(156, "4f4xfd"),
-            *field(316, "h"),
+            *field(316, "2h6xh6xh"),
             f"C{field(344, 'h')[0] + 1}",
             f"{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:012.9f}"[:40],
         )

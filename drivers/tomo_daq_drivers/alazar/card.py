@@ -11,6 +11,10 @@ from numpy.typing import NDArray
 from qcodes.instrument_drivers.AlazarTech import AlazarTechATS9360
 from qcodes.instrument_drivers.AlazarTech.ATS import AcquisitionInterface
 
+from tomo_daq.errors import InstrumentError
+
+UNDEFINED = "UNDEFINED"
+"""QCoDeS's value for a sample rate that is not set."""
 ENDLESS = 0x7FFFFFFF
 """The library's value for a number of records without limit."""
 
@@ -35,6 +39,34 @@ class StreamingCard(AlazarTechATS9360):
         buffer = OwnedBuffer(n_bytes)
         self.api.post_async_buffer(self._handle, ctypes.c_void_p(buffer.addr), n_bytes)
         return buffer
+
+    def sync_with_clock(self, internal_rate: int) -> float:
+        """Send all settings to the card, with the sample rate in the form that its clock source needs.
+
+        Args:
+            internal_rate: Samples a second, if the clock is the internal one.
+
+        Returns:
+            The seconds between samples, which QCoDeS cannot work out for an external clock.
+
+        Raises:
+            InstrumentError: The clock is not internal, and `external_sample_rate` is not set.
+        """
+        source, stated_rate = self.clock_source(), self.external_sample_rate()
+        if source != "INTERNAL_CLOCK" and stated_rate == UNDEFINED:
+            raise InstrumentError(
+                f"with clock_source {source} the card cannot tell its sample rate: set external_sample_rate"
+            )
+        rate_settings = {"INTERNAL_CLOCK": internal_rate, "FAST_EXTERNAL_CLOCK": "EXTERNAL_CLOCK"}
+        try:
+            with self.syncing():
+                self.sample_rate(rate_settings.get(source, UNDEFINED))
+                # QCoDeS uses this rate only with the 10 MHz reference, and otherwise warns if it is set.
+                if source in rate_settings:
+                    self.external_sample_rate(UNDEFINED)
+        finally:
+            self.external_sample_rate.cache.set(stated_rate)
+        return max(self.decimation(), 1) / (internal_rate if source == "INTERNAL_CLOCK" else stated_rate)
 
     def stream(self, handle: Callable[[NDArray[np.uint16]], bool], started: Callable[[], object]) -> None:
         """Pass each buffer to `handle` before the card gets it back, until `handle` returns False."""

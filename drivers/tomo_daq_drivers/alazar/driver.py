@@ -15,7 +15,7 @@ from qcodes.parameters import Parameter
 from tomo_daq.calibration.reducer import Warn
 from tomo_daq.calibration.traces import Traces
 from tomo_daq.errors import InputError, InstrumentError, TomoError
-from tomo_daq_drivers.alazar.card import StreamingCard
+from tomo_daq_drivers.alazar.card import UNDEFINED, StreamingCard
 from tomo_daq_drivers.digitizer.base import Deliver, HomodyneDigitizer
 from tomo_daq_drivers.digitizer.settings import DigitizerKWArgs
 
@@ -23,6 +23,8 @@ MAX_BUFFER_BYTES = 64 << 20
 _RANGE_VOLTS = 0.4
 _FULL_SCALE = 4095 << 4
 """The 12-bit code is in the top bits of each word."""
+_ONE_INPUT_DELAY_STEP = 16
+"""The trigger delay moves in steps of this many samples with one input on, and of half as many with both."""
 
 
 class AlazarHomodyne(HomodyneDigitizer):
@@ -32,7 +34,7 @@ class AlazarHomodyne(HomodyneDigitizer):
     whose buffer layout and errors follow that driver and the vendor's examples.
 
     The card records no trigger times, so the trigger's position within a sample is not corrected, and a
-    scanned phase takes the triggers as evenly spread. Clock, coupling and the like are set on `card`.
+    scanned phase takes the triggers as evenly spread. Coupling and the like are set on `card`.
 
     Args:
         api: In place of the vendor's library: an object, or its name, such as "bench.api".
@@ -59,11 +61,21 @@ class AlazarHomodyne(HomodyneDigitizer):
             raise InstrumentError(f"cannot open the ATS9360: {error}") from None
         self._identity = {key: str(value) for key, value in self.card.get_idn().items()}
         self.card.trigger_source2("DISABLE")
+        self._interval = 0.0
+        """Seconds between samples, as `_prepare` last set the card."""
 
         rates = [rate for rate in self.card.sample_rate.val_mapping or () if isinstance(rate, int)]
         ints = validators.Ints
         self.sample_rate: Parameter = self._setting("sample_rate", 10**9, validators.Enum(*rates), "S/s")
         """Of the internal clock."""
+        self.clock_source: Parameter = self._card_setting(self.card.clock_source)
+        """INTERNAL_CLOCK, FAST_EXTERNAL_CLOCK (a sample for each cycle) or EXTERNAL_CLOCK_10MHz_REF."""
+        self.external_sample_rate: Parameter = self._card_setting(
+            self.card.external_sample_rate,
+            vals=validators.MultiType(validators.Numbers(300e6, 1.8e9), validators.Enum(UNDEFINED)),
+            set_parser=lambda rate: rate if rate == UNDEFINED else round(rate),
+        )
+        """The external clock's frequency, which the card cannot measure, or the rate to make from 10 MHz."""
         self.samples_per_record: Parameter = self._setting(
             "samples_per_record", 256, validators.Multiples(128, min_value=256)
         )
@@ -90,6 +102,15 @@ class AlazarHomodyne(HomodyneDigitizer):
         if card is not None:
             card.close()
 
+    def _card_setting(self, setting: Parameter, **details: Any) -> Parameter:
+        """One of the card's own parameters, refused during an acquisition like the other settings."""
+
+        def set_(value: Any) -> None:
+            self._require_idle(f"set {setting.name}")
+            setting(value)
+
+        return self.add_parameter(setting.name, unit=setting.unit, get_cmd=setting, set_cmd=set_, **details)
+
     def _prepare(self, monitor: bool) -> None:
         size = 4 * self.samples_per_record() * self.records_per_buffer()
         if size > MAX_BUFFER_BYTES or size * self.buffers() > 64 * MAX_BUFFER_BYTES:
@@ -99,18 +120,16 @@ class AlazarHomodyne(HomodyneDigitizer):
             )
         card = self.card
         try:
-            with card.syncing():
-                if card.clock_source() == "INTERNAL_CLOCK":
-                    card.sample_rate(int(self.sample_rate()))
-                card.trigger_delay(self.trigger_delay())
-                card.trigger_level1(round(128 + 127 * self.trigger_level() / 2.5))
-                card.trigger_slope1(
-                    f"TRIG_SLOPE_{'POSITIVE' if self.trigger_slope() == 'POS' else 'NEGATIVE'}"
-                )
+            card.trigger_delay(self.trigger_delay())
+            card.trigger_level1(round(128 + 127 * self.trigger_level() / 2.5))
+            card.trigger_slope1(f"TRIG_SLOPE_{'POSITIVE' if self.trigger_slope() == 'POS' else 'NEGATIVE'}")
+            self._interval = card.sync_with_clock(int(self.sample_rate()))
             # Without it, a trigger that comes during a record corrupts the data.
             card.trigger_holdoff(True)
         except RuntimeError as error:
             raise InstrumentError(f"the card refused its settings: {error}") from None
+        needs_both = monitor or self.trigger_delay() % _ONE_INPUT_DELAY_STEP
+        card.channel_selection("AB" if needs_both else "A")
         card.mode("NPT")
         card.samples_per_record(self.samples_per_record())
         card.records_per_buffer(self.records_per_buffer())
@@ -118,8 +137,8 @@ class AlazarHomodyne(HomodyneDigitizer):
         card.buffer_timeout(round(1000 * self.trigger_timeout()))
 
     def _capture(self, deliver: Deliver, monitor: bool, warn: Warn, stop: threading.Event) -> None:
-        self.card.channel_selection("AB" if monitor else "A")
-        interval = 1 / self.card.get_sample_rate()
+        interleaved, interval = self.card.channel_selection() == "AB", self._interval
+        limit = "on" if self.card.bwlimit1() == "ENABLED" else "off"
         detector = np.empty((self.records_per_buffer(), self.samples_per_record()), np.uint16)
         signal = Traces(
             codes=detector,
@@ -129,6 +148,7 @@ class AlazarHomodyne(HomodyneDigitizer):
             interval=interval,
             starts=np.full(len(detector), self.trigger_delay() * interval),
             channel="A",
+            input_settings=f"{self.card.coupling1()} 50 ohm, bandwidth limit {limit}",
         )
         previous = 0.0
 
@@ -142,7 +162,7 @@ class AlazarHomodyne(HomodyneDigitizer):
             if monitor:
                 fringe = replace(signal, codes=buffer[1::2].reshape(detector.shape), channel="B")
             # The inputs alternate sample by sample. Truncating each pair is the fastest way to input A.
-            words = buffer.view("<u4") if monitor else buffer
+            words = buffer.view("<u4") if interleaved else buffer
             np.copyto(detector, words.reshape(detector.shape), casting="unsafe")
             return deliver(signal, fringe, lap()) and not stop.is_set()
 

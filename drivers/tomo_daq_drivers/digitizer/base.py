@@ -6,7 +6,8 @@ import threading
 import time
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from typing import Unpack
 
 from numpy.typing import ArrayLike
@@ -15,7 +16,7 @@ from qcodes.parameters import ParameterBase
 from tomo_daq.calibration.homodyne import calibrate
 from tomo_daq.calibration.reducer import Warn
 from tomo_daq.calibration.traces import Traces
-from tomo_daq.errors import InputError, InstrumentError
+from tomo_daq.errors import InputError, InstrumentError, TomoError
 from tomo_daq_drivers.digitizer.run import Run
 from tomo_daq_drivers.digitizer.settings import DigitizerKWArgs, DigitizerSettings
 from tomo_daq_drivers.parameters import find_parameter
@@ -37,17 +38,26 @@ class HomodyneDigitizer(DigitizerSettings):
 
     @abstractmethod
     def _prepare(self, monitor: bool) -> None:
-        """Set the device up for captures, with or without the monitor channel."""
+        """Set the device up for captures, with or without the monitor channel.
+
+        Switch channels on here and never in `_capture`: their number can change a device's sample rate or
+        trigger delay, and the calibration's records must be taken exactly as the run's.
+        """
 
     @abstractmethod
     def _capture(self, deliver: Deliver, monitor: bool, warn: Warn, stop: threading.Event) -> None:
-        """Deliver one gapless stretch of traces, until no more are wanted, `stop`, or the memory is full."""
+        """Deliver one gapless stretch of traces, until no more are wanted, `stop`, or the memory is full.
+
+        `monitor` says whether to deliver the monitor's traces too. A calibration does not need them.
+        """
 
     def calibrate(self, mode: str | ArrayLike = "auto") -> None:
         """Measure the temporal mode, the vacuum and, given an `lo_shutter`, the dark noise.
 
         `mode` is "auto" to find it in the signal, "boxcar:START:WIDTH" or "double-exponential:CENTRE:DECAY"
         in seconds after the trigger, or a weight for each sample. The shutters are left open.
+
+        Set `phase_mode` first: the records are taken with the channels that a run in that mode uses.
         """
         with self._calibrating():
             with self._blocked("signal_shutter", self._signal_shutter):
@@ -58,6 +68,12 @@ class HomodyneDigitizer(DigitizerSettings):
                         dark = self._record(self.calibration_shots())
             signal = self._signal_record() if isinstance(mode, str) and mode == "auto" else None
             self._calibration = calibrate(vacuum, dark=dark, signal=signal, mode=mode)
+        if self._calibration.processing:
+            self.log.warning(
+                "the digitizer applied %s to the calibration's traces: switch the channel's filter and "
+                "interpolation off, and calibrate again",
+                self._calibration.processing,
+            )
 
     def calibrate_vacuum(self) -> None:
         """Measure the offset and shot-noise scale again. During a run, it follows the present block."""
@@ -76,18 +92,24 @@ class HomodyneDigitizer(DigitizerSettings):
         if interval < math.inf:
             self._lab_parameter("signal_shutter", self._signal_shutter)
         vacuum_time = time.monotonic()
+        # Only a run that begins with the signal blocked is meant to be of vacuum.
+        blocked = self._signal_is_blocked()
 
         def vacuum_due() -> bool:
             return self._vacuum_requested.is_set() or time.monotonic() - vacuum_time > interval
 
         def deliver(signal: Traces, monitor: Traces | None, seconds: float) -> bool:
+            nonlocal blocked
+            blocked = blocked and self._signal_is_blocked()
+            if blocked:
+                signal = replace(signal, signal_blocked=True)
             block_is_open = run.add(signal, monitor, seconds)
             return block_is_open or (scanned and not run.complete and not vacuum_due())
 
         self._prepare(scanned)
         for step, phase in itertools.cycle(enumerate(phases)):
             if vacuum_due() and not stop.is_set():
-                self._repeat_vacuum()
+                self._repeat_vacuum(already_blocked=blocked)
                 self._prepare(scanned)
                 run.recalibrate(self.calibration)
                 vacuum_time = time.monotonic()
@@ -108,17 +130,17 @@ class HomodyneDigitizer(DigitizerSettings):
     def _calibrating(self) -> Iterator[None]:
         self._claim(None)
         try:
-            self._prepare(False)
+            self._prepare(self.phase_mode() == "scanned")
             yield
         except InputError as error:
             raise InstrumentError(f"{self.name} could not be calibrated: {error}") from None
         finally:
             self._busy.release()
 
-    def _repeat_vacuum(self) -> None:
+    def _repeat_vacuum(self, already_blocked: bool = False) -> None:
         self._vacuum_requested.clear()
         calibration = self.calibration
-        with self._blocked("signal_shutter", self._signal_shutter):
+        with nullcontext() if already_blocked else self._blocked("signal_shutter", self._signal_shutter):
             vacuum = self._record(self.calibration_shots())
         if not self._stop.is_set():
             try:
@@ -156,6 +178,15 @@ class HomodyneDigitizer(DigitizerSettings):
             yield
         finally:
             self._move(role, shutter, True)
+
+    def _signal_is_blocked(self) -> bool:
+        """Whether the signal's shutter was last set to closed. The shutter itself is not asked."""
+        try:
+            shutter = self._lab_parameter("signal_shutter", self._signal_shutter)
+        except TomoError:  # A run with a stored calibration needs no shutter.
+            return False
+        is_open = shutter.cache.get(get_if_invalid=False)
+        return is_open is not None and not is_open
 
     def _move(self, role: str, target: ParameterBase | str | None, value: bool | float) -> None:
         self._lab_parameter(role, target).set(value)

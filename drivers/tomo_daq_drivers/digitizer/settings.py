@@ -11,7 +11,7 @@ from qcodes.parameters import Parameter, ParameterBase
 
 from tomo_daq.calibration.homodyne import MIN_SHOTS, HomodyneCalibration
 from tomo_daq.calibration.reducer import MAX_CLIPPED
-from tomo_daq.errors import InstrumentError
+from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.models.homodyne import Homodyne
 from tomo_daq_drivers.source import ShotSource
 
@@ -112,14 +112,28 @@ class DigitizerSettings(ShotSource):
 
     @calibration.setter
     def calibration(self, calibration: HomodyneCalibration) -> None:
+        # All are checked before any is set, so that a refusal cannot leave a mixture of two calibrations.
+        for name in _STORED_SETTINGS:
+            try:
+                self.parameters[name].validate(getattr(calibration, name))
+            except ValueError as error:
+                raise InputError(f"the calibration's {name} cannot be used: {error}") from None
         for name in _STORED_SETTINGS:
             self.parameters[name](getattr(calibration, name))
         self._calibration = calibration
 
     def save_calibration(self, path: str | Path) -> None:
+        """Write the calibration, with the optical efficiency and phase convention, to a JSON file."""
         self.calibration.save(path)
 
     def load_calibration(self, path: str | Path) -> None:
+        """Use the calibration in a file, and set `optical_efficiency` and the phase convention from it.
+
+        Raises:
+            InputError: The file is not a calibration. The present one then stays.
+            InstrumentError: An acquisition is running.
+        """
+        self._require_idle("load a calibration")
         self.calibration = HomodyneCalibration.load(path)
 
     def measurement_model(self) -> Homodyne:

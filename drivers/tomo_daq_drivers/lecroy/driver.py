@@ -156,6 +156,9 @@ class LeCroyHomodyne(HomodyneDigitizer):
                 return
             raise self._no_triggers()
         self._last_stamp = signal.stamp
+        # Showing the monitor's channel can halve the rate, and a snapshot during a run answers from memory.
+        # The interval is stored in single precision, hence the rounding.
+        self.sample_rate.cache.set(float(f"{1 / signal.interval:.6g}"))
         fringe = self._session.waveform(self._channels[1]) if monitor else None
         if len(signal) < wanted and not stop.is_set():
             warn(

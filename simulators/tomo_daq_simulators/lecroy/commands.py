@@ -98,7 +98,7 @@ class Interpreter:
             value, scope.events = scope.events, 0
             return str(value)
         if name == "VBS" and text.replace(" ", "") == "'RETURN=APP.ACQUISITION.HORIZONTAL.SAMPLINGRATE'":
-            return f"{scope.sample_rate:.0f}"
+            return f"{scope.actual_rate:.0f}"
         switch = "ON" if scope.sequence_on else "OFF"
         answers = {
             "*IDN": f"LECROY,{MODEL.removeprefix('LECROY')},SIM0001,9.1.0",

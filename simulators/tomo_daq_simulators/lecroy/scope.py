@@ -5,14 +5,17 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 import numpy as np
+import scipy.ndimage
 from numpy.typing import NDArray
 
-from tomo_daq_simulators.optics import Floats, Optics, digitize
+from tomo_daq_simulators.optics import Floats, Optics, Shots, digitize
 
 MEMORY_POINTS = 8_000_000
 CODES_PER_DIVISION = 31
 NEW_DATA, SEGMENT_TAKEN, ARMED = 1, 16, 8192
 _READ_OUT_SECONDS = 0.013
+_NOISE_FILTER_SECONDS = 10e-9
+"""The standard deviation of the digital filter's Gaussian response."""
 
 
 @dataclass
@@ -33,6 +36,12 @@ class Faults:
     """CHDR OFF has no effect."""
     service_requests: bool = False
     """A service-request block comes before every reply."""
+    averaged: dict[str, int] = field(default_factory=dict)
+    """Channels that show the mean of several sweeps, such as {"C1": 16}."""
+    filtered: set[str] = field(default_factory=set)
+    """Channels whose digital noise filter is on."""
+    shared_converters: bool = False
+    """The set rate needs the converters of both C1 and C2, so it halves while both are shown."""
 
 
 @dataclass
@@ -41,6 +50,8 @@ class Channel:
     offset: float = 0.0
     coupling: str = "D50"
     shown: bool = True
+    sweeps: int = 1
+    filtered: bool = False
 
 
 @dataclass(frozen=True)
@@ -84,9 +95,15 @@ class Scope:
         self._switched_on = datetime(2024, 1, 1) + timedelta(seconds=int(rng.integers(10**7)))
 
     @property
+    def actual_rate(self) -> float:
+        """Samples a second with the channels that are shown."""
+        shared = self.faults.shared_converters and self.channels["C1"].shown and self.channels["C2"].shown
+        return self.sample_rate / 2 if shared else self.sample_rate
+
+    @property
     def points(self) -> int:
         """Two more than the screen holds, as in real files."""
-        return min(round(10 * self.timebase * self.sample_rate), MEMORY_POINTS // 2 - 2) + 2
+        return min(round(10 * self.timebase * self.actual_rate), MEMORY_POINTS // 2 - 2) + 2
 
     @property
     def segments(self) -> int:
@@ -119,23 +136,28 @@ class Scope:
 
     def record(self, limit: int | None = None) -> Sequence:
         requested = self.segments if self.sequence_on else 1
-        count, interval = min(limit or requested, requested), 1 / self.sample_rate
+        count, interval = min(limit or requested, requested), 1 / self.actual_rate
         # The sample clock runs free, so each trigger falls somewhere within a sample.
         starts = -5 * self.timebase - self.delay - interval * self._rng.random(count)
         self._optics.idle(_READ_OUT_SECONDS)
-        shots = self._optics.shoot(starts, self.points, interval)
-        inputs = {"C1": shots.signal, "C2": shots.monitor}
-        if self.faults.dead_monitor:
-            inputs["C2"] = self._rng.normal(0, 0.002, shots.monitor.shape).astype(np.float32)
+        channels = {
+            name: replace(
+                channel, sweeps=self.faults.averaged.get(name, 1), filtered=name in self.faults.filtered
+            )
+            for name, channel in self.channels.items()
+        }
+        sweeps = [
+            self._optics.shoot(starts, self.points, interval)
+            for _ in range(max(channel.sweeps for channel in channels.values()))
+        ]
+        shots = sweeps[0]
         return Sequence(
             codes={
-                name: _convert(
-                    inputs.get(name, np.zeros_like(shots.signal[:1, :1])), channel, shots.signal.shape
-                )
-                for name, channel in self.channels.items()
+                name: _convert(self._volts(name, channel, sweeps, interval), channel, shots.signal.shape)
+                for name, channel in channels.items()
                 if channel.shown
             },
-            channels={name: replace(channel) for name, channel in self.channels.items()},
+            channels=channels,
             times=shots.times - shots.times[0],
             starts=starts,
             interval=interval,
@@ -143,6 +165,20 @@ class Scope:
             requested=requested,
             stamp=self._switched_on + timedelta(seconds=shots.times[0]),
         )
+
+    def _volts(
+        self, name: str, channel: Channel, sweeps: list[Shots], interval: float
+    ) -> NDArray[np.float32]:
+        """What a channel shows, after its averaging and its filter."""
+        if name not in ("C1", "C2"):
+            return np.zeros((1, 1), np.float32)
+        if name == "C2" and self.faults.dead_monitor:
+            return self._rng.normal(0, 0.002, sweeps[0].monitor.shape).astype(np.float32)
+        records = [shots.signal if name == "C1" else shots.monitor for shots in sweeps[: channel.sweeps]]
+        volts = records[0] if len(records) == 1 else np.mean(records, axis=0)
+        if channel.filtered:
+            volts = scipy.ndimage.gaussian_filter1d(volts, _NOISE_FILTER_SECONDS / interval)
+        return volts
 
     def _taken(self, sequence: Sequence) -> int:
         elapsed = time.monotonic() - self._armed_at if self._paced else np.inf

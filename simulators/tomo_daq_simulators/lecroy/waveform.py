@@ -29,7 +29,7 @@ def encode(sequence: Sequence, name: str, *, word: bool, little_endian: bool, pa
         ("16si16s", MODEL.encode(), 1, b""),
         ("2H", codes.size & 0xFFFF, codes.size >> 16),
         ("4i", codes.size, codes.size - 2 * len(codes), 0, codes.size - 1),
-        ("5i2h", 0, 1, 0, len(codes), 1, 0, 0),
+        ("5i2h", 0, 1, 0, len(codes), channel.sweeps, 0, 0),
         (
             "4f",
             channel.scale / CODES_PER_DIVISION / factor,
@@ -42,7 +42,8 @@ def encode(sequence: Sequence, name: str, *, word: bool, little_endian: bool, pa
         ("48s48sf", b"V", b"S", 1e-12),
         ("d4B", stamp.second + stamp.microsecond / 1e6, stamp.minute, stamp.hour, stamp.day, stamp.month),
         ("2h", stamp.year, 0),
-        ("f4h", 0.0, 0, 0, 0, 1),  # Even a sequence has duration 0 and the record type of a single sweep.
+        # Even a sequence has duration 0 and the record type of a single sweep.
+        ("f4h", 0.0, 0, channel.filtered, 0, 1),
         ("2hf", _step_number(sequence.timebase / 1e-12), _COUPLINGS[channel.coupling], 1.0),
         ("2h2fh", _step_number(channel.scale / 1e-6), 0, 1.0, channel.offset, int(name[1]) - 1),
     ]

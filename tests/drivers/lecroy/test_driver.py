@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from qcodes.instrument import Instrument
 
-from tests.drivers.digitizer.rigs import Script
+from tests.drivers.digitizer.rigs import MODE, Script
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq_drivers import LeCroyHomodyne
 from tomo_daq_drivers.lecroy.session import Session
@@ -163,3 +163,70 @@ def test_a_strange_answer_is_named(reply, cause):
 
     with closing(Session(Link)) as session, pytest.raises(InstrumentError, match=cause):
         session.ask_number("TDIV?")
+
+
+@pytest.mark.parametrize("channel", ["C1", "C2"])
+def test_averaging_switched_on_during_a_run_ends_it_and_no_average_is_sent(pair, channel):
+    bench, scope = pair
+    sink = Script({1: lambda: bench.faults.averaged.update({channel: 4})})
+    with pytest.raises(InstrumentError, match=f"{channel}: the waveform is an average of 4 sweeps"):
+        scope.stream(sink, 6000)
+    assert len(sink.batches) == 1
+    bench.faults.averaged.clear()
+    assert len(scope.acquire(1)["phase"]) > 1500
+
+
+def test_an_average_makes_no_calibration(pair):
+    bench, scope = pair
+    before = scope.calibration
+    bench.faults.averaged = {"C1": 2}
+    with pytest.raises(InstrumentError, match="average of 2 sweeps"):
+        scope.calibrate(MODE)
+    assert scope.calibration == before
+
+
+def test_a_filter_that_makes_vacuum_look_squeezed_is_flagged(rig):
+    bench, scope = rig("lecroy", "vacuum")
+    bench.faults.filtered = {"C1"}
+    assert scope.acquire(4000)["quadrature"].var() < 0.43
+    assert "a digital filter to the detector's" in scope.last_recording.warnings["filtered"].message
+    bench.faults.filtered = {"C2"}  # The monitor is slow, so a filter does it no harm.
+    assert scope.acquire(4000)["quadrature"].var() == pytest.approx(0.5, abs=0.05)
+    assert not scope.last_recording.warnings
+
+
+def test_a_filter_during_the_calibration_is_flagged_then_and_in_every_run(pair, caplog):
+    bench, scope = pair
+    bench.faults.filtered = {"C1"}
+    scope.calibrate(MODE)
+    assert "a digital filter" in caplog.text
+    bench.faults.filtered = set()
+    scope.acquire(1)
+    assert "a digital filter to the calibration's" in scope.last_recording.warnings["filtered"].message
+
+
+@pytest.mark.parametrize(("phase_mode", "rate"), [("scanned", 250e6), ("stepped", 500e6)])
+def test_the_calibration_has_the_runs_sample_rate_when_channels_share_converters(rig, phase_mode, rate):
+    bench, scope = rig("lecroy", "vacuum", calibrated=False)
+    bench.faults.shared_converters = True
+    scope.write("C2:TRA OFF")
+    assert scope.sample_rate() == 500e6
+    scope.phase_mode(phase_mode)
+    scope.phases([0.0])
+    scope.calibration_shots(4000)
+    scope.calibrate(MODE)
+    assert scope.acquire(4000)["quadrature"].var() == pytest.approx(0.5, abs=0.05)
+    assert scope.calibration.mode.interval == pytest.approx(1 / rate)
+    assert scope.sample_rate.get_latest() == scope.sample_rate() == rate
+
+
+def test_a_scan_after_a_calibration_with_one_channel_names_the_halved_rate(rig):
+    bench, scope = rig("lecroy", calibrated=False)
+    bench.faults.shared_converters = True
+    scope.write("C2:TRA OFF")
+    scope.phase_mode("stepped")
+    scope.calibration_shots(2000)
+    scope.calibrate(MODE)
+    scope.phase_mode("scanned")
+    with pytest.raises(InstrumentError, match="a second channel can halve the rate"):
+        scope.acquire(1)

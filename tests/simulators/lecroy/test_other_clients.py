@@ -97,3 +97,20 @@ def test_no_message_stops_the_interpreter(message):
     interpreter = Interpreter(Scope(Optics(Knobs(), rng), rng, paced=False))
     interpreter.execute(message.encode())
     assert interpreter.execute(b"C1:VDIV?;OFST?;TDIV?;TRDL?;SEQ?;*OPC?").endswith(b"*OPC 1")
+
+
+def test_lecroyscope_sees_the_average_the_filter_and_the_halved_rate(bench, ask, lecroyscope):
+    def take():
+        ask("CORD LO;SEQ ON,500;TRMD SINGLE;WAIT 5;*OPC?")
+        return lecroyscope.Trace(ask("C1:WF? ALL"))
+
+    bench.state("vacuum")
+    plain = take()
+    bench.faults.averaged = {"C1": 4}
+    averaged = take()
+    assert (plain.header["sweeps_per_acq"], averaged.header["sweeps_per_acq"]) == (1, 4)
+    assert averaged.voltage.var() == pytest.approx(plain.voltage.var() / 4, rel=0.05)
+    bench.faults.filtered, bench.faults.shared_converters = {"C1"}, True
+    header = take().header
+    assert header["processing_done"] == "fir filter"
+    assert header["horiz_interval"] == pytest.approx(2 * plain.header["horiz_interval"])
