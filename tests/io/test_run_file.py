@@ -1,5 +1,6 @@
 import shutil
 import sqlite3
+import sys
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -9,15 +10,21 @@ import pytest
 from tomo_daq import Homodyne, InputError
 from tomo_daq.errors import Notice
 from tomo_daq.io.run_file import RunFile, find_run, list_runs
+from tomo_daq.io.run_file_format import is_served, lock_folder
 from tomo_daq.io.run_file_writer import RunWriter, create_run_file
 
 
+@pytest.fixture(params=[1, 2])
+def version(request):
+    return request.param
+
+
 @pytest.fixture
-def path(tmp_path):
-    """A run of format version 1, which every later version must still read."""
+def path(tmp_path, version):
+    """The same run in each format version, which every later version must still read."""
     folder = tmp_path / "µ #1 50%?"
     folder.mkdir()
-    return Path(shutil.copy(Path(__file__).parent / "fixtures" / "run-v1.sqlite", folder))
+    return Path(shutil.copy(Path(__file__).parent / "fixtures" / f"run-v{version}.sqlite", folder))
 
 
 def change(path, statement):
@@ -30,10 +37,15 @@ def read_all(path):
         return run.model, run.target, run.calibrations(), list(run.batches())
 
 
-def test_version_1(path):
+def test_each_version_is_read(path, version):
     with RunFile(path) as run:
+        assert run.version == version
         assert run.model == Homodyne(cutoff=2, efficiency=0.8)
-        assert (run.summary.name, run.summary.outcome, run.summary.shots) == ("version 1", "completed", 5)
+        assert (run.summary.name, run.summary.outcome, run.summary.shots) == (
+            f"version {version}",
+            "completed",
+            5,
+        )
         np.testing.assert_allclose(run.target, [0.6, 0.8j, 0])
         assert run.calibrations() == [(0, {"offset": 0.1}), (3, {"offset": 0.2})]
         assert run.warnings == (Notice("clipped", "1 trace was clipped"),)
@@ -58,7 +70,7 @@ def test_only_what_was_committed_is_in_the_file(tmp_path):
 @pytest.mark.parametrize(
     ("statement", "cause"),
     [
-        ("PRAGMA user_version = 2", "format version 2"),
+        ("PRAGMA user_version = 3", "format version 3"),
         ("PRAGMA application_id = 0", "not a run file"),
         ("DELETE FROM run", "damaged"),
         ("UPDATE run SET model = '{'", "damaged"),
@@ -70,9 +82,11 @@ def test_only_what_was_committed_is_in_the_file(tmp_path):
         ("UPDATE arrays SET shape = '[1000000000000]'", "has 48 bytes"),
     ],
 )
-def test_damage_is_named_with_the_file(path, statement, cause):
+def test_damage_is_named_with_the_file(path, version, statement, cause):
     change(path, statement)
-    with pytest.raises(InputError, match=rf"run-v1\.sqlite: .*{cause}"):
+    if version > 1 and "arrays" in statement:
+        cause = "does not match its checksum"
+    with pytest.raises(InputError, match=rf"run-v{version}\.sqlite: .*{cause}"):
         read_all(path)
 
 
@@ -94,6 +108,24 @@ def test_any_damage_gives_a_run_or_our_own_error(path):
         with suppress(InputError):
             readable += bool(read_all(path))
     assert 0 < readable < 200
+
+
+def test_a_run_on_a_windows_share_is_read(path, monkeypatch):
+    """A mapped drive resolves to file://server/share/..., and here the top folder plays the server."""
+    as_uri = Path.as_uri
+    if sys.platform == "win32":
+        pytest.skip("a drive letter cannot play the server")
+    monkeypatch.setattr(Path, "as_uri", lambda path: as_uri(path).replace("file:///", "file://"))
+    assert len(read_all(path)[-1]) == 2
+    RunWriter(path).close()
+    with closing(lock_folder(path.parent, 0)):
+        assert is_served(path.parent)
+
+
+def test_a_file_that_is_out_of_reach_is_not_called_damaged(path):
+    Path(f"{path}-wal").mkdir()
+    with pytest.raises(InputError, match="cannot be opened or read"):
+        RunFile(path)
 
 
 def test_a_folder_is_listed_despite_a_bad_file(path):

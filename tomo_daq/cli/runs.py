@@ -4,29 +4,43 @@ import json
 import time
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from tomo_daq.cli.terminal import plain, say
+from tomo_daq.errors import InputError
+
+if TYPE_CHECKING:
+    from tomo_daq.io.run_file_format import RunSummary
 
 
 def runs(
     folder: Annotated[Path, typer.Argument(help="A folder of run files.")] = Path("runs"),
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Read every shot too, and exit with 2 if a file is damaged.")
+    ] = False,
 ) -> None:
     """List the stored runs in a folder, oldest first. No service needs to be running."""
     from tomo_daq.io.run_file import list_runs
 
-    found, problems = list_runs(folder)
+    found, problems = list_runs(folder, check=check)
     for problem in problems:
         say(f"Warning: {problem}")
     if as_json:
         print(json.dumps({"runs": [asdict(run) for run in found]}))
-        return
-    if not found:
+    elif found:
+        _print_table(found)
+    else:
         say(f"There are no runs in {folder}.")
-        return
+    if check and problems:
+        raise InputError(
+            f"{len(problems)} of the {len(problems) + len(found)} files in {folder} cannot be read"
+        )
+
+
+def _print_table(found: "list[RunSummary]") -> None:
     rows = [["file", "started", "id", "model", "shots", "outcome", "warnings", "name"]]
     for run in found:
         started = time.strftime("%Y-%m-%d %H:%M", time.localtime(run.started))

@@ -1,5 +1,6 @@
 """`tomo-daq reconstruct run`: from a run file of the service to an estimate."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -22,6 +23,13 @@ def run(
         float | None, typer.Option(help="The total efficiency, in place of the stored one.", metavar="E")
     ] = None,
     exact: Annotated[bool, typer.Option("--exact", help="Keep every sample instead of binning.")] = False,
+    rescue: Annotated[
+        Path | None,
+        typer.Option(help="Add the shots that the run's sender saved in this rescue file.", metavar="FILE"),
+    ] = None,
+    skip_damaged: Annotated[
+        bool, typer.Option("--skip-damaged", help="Use what is whole in a damaged file, with a warning.")
+    ] = False,
     solving: Solving,
     output: Output,
     condition: Condition,
@@ -29,11 +37,19 @@ def run(
 ) -> None:
     """A stored run, with its own model and target unless you give others."""
     from tomo_daq.io.run_file import RunFile
+    from tomo_daq.io.run_file_recovery import JoinedRun, SalvagedRun
 
-    output.spare([file])
-    with RunFile(file) as stored:
-        if not stored.summary.shots:
-            raise InputError(f"{file}: this run has no shots")
+    output.spare([file] if rescue is None else [file, rescue])
+    open_run = SalvagedRun if skip_damaged else RunFile
+    with ExitStack() as files:
+        stored = files.enter_context(open_run(file))
+        whole = stored if rescue is None else JoinedRun(stored, files.enter_context(open_run(rescue)))
+        if next(whole.batches(), None) is None or (rescue is None and not stored.summary.shots):
+            causes = [notice.message for notice in whole.warnings if notice.code == "damaged"]
+            sentences = [f"{file}: this run has no shots", *causes, stored.log_advice]
+            if stored.log_advice:
+                sentences[0] = f"{file}: this file holds no shots, and its run was not closed"
+            raise InputError(". ".join(filter(None, sentences)))
         changes = ({} if efficiency is None else {"efficiency": efficiency}) | (
             {"exact": True} if exact else {}
         )
@@ -41,8 +57,8 @@ def run(
             raise InputError(f"{file}: --cutoff, --efficiency and --exact are only for homodyne runs")
         source = Source(
             stored.model.replace(**changes) if changes else stored.model,
-            lambda: ((batch, None) for batch in stored.batches()),
-            {notice.code: notice for notice in stored.warnings},
+            lambda: ((batch, None) for batch in whole.batches()),
+            {notice.code: notice for notice in whole.warnings},
         )
         if cutoff is not None:
             source = with_cutoff(source, parse_cutoff(cutoff))

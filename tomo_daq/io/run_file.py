@@ -3,9 +3,10 @@
 import json
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -16,18 +17,26 @@ from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.io.run_file_format import (
     APPLICATION_ID,
+    DESCRIPTION,
     FORMAT_VERSION,
     MAX_WARNINGS,
     SUFFIX,
+    Cell,
+    Extent,
     RunSummary,
     array_from,
+    checksum,
     is_served,
+    log_path,
     outcome_warnings,
+    sqlite_uri,
 )
 from tomo_daq.models.base import Model
 from tomo_daq.models.registry import parse_model
 
 _SUMMARY = TypeAdapter(RunSummary)
+_ACCESS_ERRORS = ("SQLITE_CANTOPEN", "SQLITE_BUSY", "SQLITE_PERM", "SQLITE_READONLY", "SQLITE_IOERR")
+"""These say that the file is out of reach, and nothing about what is in it."""
 
 
 class StoredBatch(NamedTuple):
@@ -39,16 +48,26 @@ class StoredBatch(NamedTuple):
     columns: Batch
 
 
+class _Record(NamedTuple):
+    seq: int
+    time: float
+    kind: str
+    total: int
+    body: Any
+    arrays: Batch
+
+
 class RunFile:
     """A stored run. `summary`, `warnings` and `batches` describe it as it was when it was opened.
 
-    A file that is damaged, or is no run file, raises `InputError`.
+    A file that is damaged, or is no run file, raises `InputError`. Each batch is checked as it is read.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
         if not self.path.is_file():
             raise InputError(f"{self.path}: there is no such file")
+        self._had_log = _has_log(self.path)
         with self._reading():
             self._db = _connect(self.path)
         try:
@@ -67,49 +86,92 @@ class RunFile:
     def target(self) -> str | NDArray[Any] | None:
         """The name or the array of the state that the run was compared with."""
         with self._reading():
-            return self._arrays(0).get("target", self.settings.get("target"))
+            return self._record(0).arrays.get("target", self.settings.get("target"))
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
         """The sender's warnings, and one more if the run did not end in good order."""
-        return self.summary.warnings + outcome_warnings(self.summary)
+        notices = outcome_warnings(self.summary)
+        if self.summary.outcome == "unfinished" and self.log_advice:
+            notices = (Notice("outcome", f"{notices[0].message}. {self.log_advice}"),)
+        return self.summary.warnings + notices
+
+    @property
+    def log_advice(self) -> str:
+        """What to do if this may be a copy of an open run that was made without its log; otherwise empty."""
+        if self._had_log or self.summary.outcome not in ("open", "unfinished"):
+            return ""
+        return (
+            f"If this file was copied while the run was open, its newest shots are in {self.path.name}-wal"
+            " beside the original: copy both files, or copy the run again once it is closed"
+        )
 
     def calibrations(self) -> list[tuple[int, dict[str, Any]]]:
         """Each calibration, with the number of shots that were taken before it came into force."""
         with self._reading():
             first = self.settings.get("calibration")
-            later = self._db.execute(
-                "SELECT total, body FROM records WHERE kind = 'calibration' AND body IS NOT NULL AND seq <= ?"
-                " ORDER BY seq",
-                (self.last_seq,),
-            ).fetchall()
-            return ([] if first is None else [(0, first)]) + [(n, json.loads(body)) for n, body in later]
+            later = [
+                (note.total, note.body) for note in self._notes("calibration", self._extent.calibrations)
+            ]
+            return ([] if first is None else [(0, first)]) + later
 
     def batches(self) -> Iterator[Batch]:
         """The batches in order, one in memory at a time."""
+        return (stored.columns for stored in self.stored_batches())
+
+    def stored_batches(self) -> Iterator[StoredBatch]:
+        """Like `batches`, but each comes with its number and time."""
         seq = total = 0
-        while (stored := self.batch_after(seq)) is not None and stored.seq <= self.last_seq:
+        while (
+            seq < self.last_seq
+            and (stored := self.batch_after(seq)) is not None
+            and stored.seq <= self.last_seq
+        ):
             with self._reading():
                 total += self.model.shots(self.model.check(stored.columns))
                 if total != stored.total:
-                    raise InputError(f"shots are missing at or before record {stored.seq}")
+                    raise InputError(f"it is damaged: shots are missing at or before record {stored.seq}")
             seq = stored.seq
-            yield stored.columns
+            yield stored
         if total != self.summary.shots:
-            raise InputError(f"{self.path}: only {total} of its {self.summary.shots} shots are there")
+            raise InputError(
+                f"{self.path}: it is damaged: only {total} of its {self.summary.shots} shots are there"
+            )
+
+    def check(self) -> None:
+        """Read the whole run, and raise `InputError` if any of it is damaged."""
+        with self._reading():
+            self._record(0)
+        self.calibrations()
+        for _ in self.stored_batches():
+            pass
 
     def batch_after(self, seq: int) -> StoredBatch | None:
         """The first batch after record `seq` that the file holds by now."""
         # No transaction stays open between batches: it would keep the writer's log from being reused.
         with self._reading():
             rows = self._db.execute(
-                "SELECT seq, time, total FROM records WHERE seq > ? AND +kind = 'batch' ORDER BY seq LIMIT 1",
+                "SELECT seq FROM records WHERE seq > ? AND +kind = 'batch' ORDER BY seq LIMIT 1",
                 (seq,),
             ).fetchall()
             if not rows:
                 return None
-            seq, time, total = rows[0]
-            return StoredBatch(seq, time, total, self._arrays(seq))
+            record = self._record(rows[0][0])
+            if record.seq <= seq or record.kind != "batch":
+                raise InputError(f"it is damaged: the records after {seq} are out of order")
+            return StoredBatch(record.seq, record.time, record.total, record.arrays)
+
+    def first_seq(self) -> int | None:
+        """The number of the first record after the opening, if any. It is 1 except in a rescue file."""
+        with self._reading():
+            (seq,) = self._db.execute("SELECT min(seq) FROM records WHERE seq > 0").fetchone()
+            return None if seq is None else self._record(seq).seq
+
+    def closing_record(self) -> dict[str, Any] | None:
+        """The `total`, `lost`, `outcome` and `reason` with which the sender closed the run, if it is here."""
+        with self._reading():
+            last = self._record(self.last_seq)
+            return last.body if last.kind == "close" else None
 
     def close(self) -> None:
         self._db.close()
@@ -125,45 +187,85 @@ class RunFile:
         db.executescript("PRAGMA query_only = ON; PRAGMA trusted_schema = OFF; BEGIN")
         if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
             raise InputError("it is not a run file")
-        if (version := db.execute("PRAGMA user_version").fetchone()[0]) != FORMAT_VERSION:
-            raise InputError(f"it has format version {version}, not {FORMAT_VERSION}: update tomo-daq")
+        self.version: int = db.execute("PRAGMA user_version").fetchone()[0]
+        """The file's format version. Version 1 has no checksums."""
+        if not 1 <= self.version <= FORMAT_VERSION:
+            raise InputError(
+                f"it has format version {self.version}, and only 1 to {FORMAT_VERSION} can be read:"
+                " update tomo-daq, unless the file is damaged"
+            )
         self._require_whole()
-        names = ("id", "name", "started", "outcome", "reason", "lost", "model", "settings")
-        fields = dict(zip(names, db.execute(f"SELECT {', '.join(names)} FROM run").fetchone(), strict=True))
+        row = db.execute(f"SELECT {', '.join(DESCRIPTION)}, {self._checksum_column} FROM run").fetchone()
+        self._verify("the description of the run", row[:-1], row[-1])
+        fields = dict(zip(DESCRIPTION, row[:-1], strict=True))
         self._model = json.loads(fields.pop("model"))
         self.settings: dict[str, Any] = dict(json.loads(fields.pop("settings")))
         """How the run was to be estimated, and its first calibration."""
-        self.last_seq: int
-        self.last_seq, shots = db.execute(
-            "SELECT seq, total FROM records ORDER BY seq DESC LIMIT 1"
-        ).fetchone()
-        warnings: dict[str, Any] = {}
-        for (body,) in db.execute(
-            "SELECT body FROM records WHERE kind = 'warning' AND body IS NOT NULL ORDER BY seq"
-        ):
-            notice = json.loads(body)
-            warnings[notice["code"]] = notice
+        self._extent = self._read_extent()
+        self.last_seq: int = self._extent.last_seq
+        warnings = {note.body["code"]: note.body for note in self._notes("warning", self._extent.warnings)}
         db.execute("COMMIT")
         if fields["outcome"] == "open" and not is_served(self.path.parent):
             fields["outcome"] = "unfinished"
-        fields |= {"kind": self._model["kind"], "file": self.path.name, "shots": shots}
+        fields |= {"kind": self._model["kind"], "file": self.path.name, "shots": self._extent.shots}
         self.summary = _SUMMARY.validate_python(fields | {"warnings": list(warnings.values())[:MAX_WARNINGS]})
 
     def _require_whole(self) -> None:
         """SQLite reads the missing end of a last page as zeros, which would pass for shots."""
         pages, size = (self._db.execute(f"PRAGMA page_{what}").fetchone()[0] for what in ("count", "size"))
-        log = Path(f"{self.path.resolve()}-wal")
-        if not (log.exists() and log.stat().st_size) and self.path.stat().st_size < pages * size:
+        if not _has_log(self.path) and self.path.stat().st_size < pages * size:
             raise InputError("it is cut short: copy it again")
 
-    def _arrays(self, seq: int) -> Batch:
+    @property
+    def _checksum_column(self) -> str:
+        return "checksum" if self.version > 1 else "NULL"
+
+    def _verify(self, what: str, cells: Iterable[Cell], stored: int | None) -> None:
+        if self.version > 1 and checksum(cells) != stored:
+            raise InputError(f"it is damaged: {what} does not match its checksum")
+
+    def _read_extent(self) -> Extent:
+        if self.version == 1:
+            return Extent(
+                *self._db.execute("SELECT seq, total FROM records ORDER BY seq DESC LIMIT 1").fetchone()
+            )
+        *counts, stored = self._db.execute(
+            f"SELECT {', '.join(Extent._fields)}, checksum FROM extent"
+        ).fetchone()
+        self._verify("the count of its records", counts, stored)
+        return Extent(*counts)
+
+    def _notes(self, kind: str, expected: int) -> Iterator[_Record]:
+        """The warnings or the calibrations in order, of which a file with checksums must have `expected`."""
         rows = self._db.execute(
-            "SELECT name, dtype, shape, data FROM arrays WHERE seq = ?", (seq,)
+            f"SELECT seq, time, kind, total, body, {self._checksum_column} FROM records"
+            " WHERE kind = ? AND body IS NOT NULL AND seq <= ? ORDER BY seq",
+            (kind, self.last_seq),
         ).fetchall()
-        return {
+        for seq, time, stored_kind, total, body, stored in rows:
+            self._verify(f"record {seq}", (seq, time, stored_kind, total, body), stored)
+            yield _Record(seq, time, stored_kind, total, json.loads(body), {})
+        found = len({row[0] for row in rows})
+        if self.version > 1 and not found == len(rows) == expected:
+            raise InputError(f"it is damaged: only {found} of its {expected} {kind}s are there")
+
+    def _record(self, seq: int) -> _Record:
+        """One record with its arrays, after checking them against their checksum."""
+        found = self._db.execute(
+            f"SELECT time, kind, total, body, {self._checksum_column} FROM records WHERE seq = ?", (seq,)
+        ).fetchall()
+        if not found:
+            raise InputError(f"it is damaged: record {seq} is missing")
+        time, kind, total, body, stored = found[0]
+        rows = self._db.execute(
+            "SELECT name, dtype, shape, data FROM arrays WHERE seq = ? ORDER BY name", (seq,)
+        ).fetchall()
+        self._verify(f"record {seq}", chain((seq, time, kind, total, body), *rows), stored)
+        arrays = {
             name: array_from(name, dtype, [int(size) for size in json.loads(shape)], data)
             for name, dtype, shape, data in rows
         }
+        return _Record(seq, time, kind, total, None if body is None else json.loads(body), arrays)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -173,7 +275,19 @@ class RunFile:
             raise InputError(f"{self.path}: {str(error).removeprefix(f'{self.path}: ')}") from None
         except (sqlite3.Error, ValueError, TypeError, LookupError, OverflowError, RecursionError) as error:
             cause = str(error).partition("\n")[0]
+            if getattr(error, "sqlite_errorname", "").startswith(_ACCESS_ERRORS):
+                raise InputError(
+                    f"{self.path}: it cannot be opened or read ({cause}): check the permissions and the"
+                    " drive, or copy it to a local disk"
+                ) from None
             raise InputError(f"{self.path}: it is cut short, damaged or not a run file ({cause})") from None
+
+
+def _has_log(path: Path) -> bool:
+    try:
+        return log_path(path).stat().st_size > 0
+    except OSError:
+        return False
 
 
 def _connect(path: Path) -> sqlite3.Connection:
@@ -181,18 +295,23 @@ def _connect(path: Path) -> sqlite3.Connection:
     # Opening for writing lets the last reader tidy the log files away. Where nobody can write, and
     # there is no log, SQLite has to be told that it needs no lock file.
     writable = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
-    mode = "mode=rw" if writable else "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
-    return sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True, isolation_level=None)
+    mode = "mode=rw" if writable else "mode=ro" if log_path(path).exists() else "immutable=1"
+    return sqlite3.connect(sqlite_uri(path, mode), uri=True, isolation_level=None)
 
 
-def list_runs(folder: str | os.PathLike[str]) -> tuple[list[RunSummary], list[str]]:
-    """The runs in `folder`, oldest first, and a message for each file that cannot be read."""
+def list_runs(folder: str | os.PathLike[str], *, check: bool = False) -> tuple[list[RunSummary], list[str]]:
+    """The runs in `folder`, oldest first, and a message for each file that cannot be read.
+
+    With `check`, every batch is read too, so that damage anywhere in a file is found.
+    """
     if not Path(folder).is_dir():
         raise InputError(f"{folder}: there is no such folder")
     runs, problems = [], []
     for path in sorted(Path(folder).glob(f"*{SUFFIX}")):
         try:
             with RunFile(path) as run:
+                if check:
+                    run.check()
                 runs.append(run.summary)
         except InputError as error:
             problems.append(str(error))
@@ -200,8 +319,12 @@ def list_runs(folder: str | os.PathLike[str]) -> tuple[list[RunSummary], list[st
 
 
 def find_run(folder: str | os.PathLike[str], run_id: str) -> Path:
-    """The file in `folder` that holds the run with this id."""
-    for run in list_runs(folder)[0]:
-        if run.id == run_id and run.outcome != "undelivered":
-            return Path(folder, run.file)
-    raise InputError(f"{folder} holds no run with the id {run_id!r:.80}")
+    """The file in `folder` that holds the run with this id. Of several copies, it is the longest."""
+    runs, problems = list_runs(folder)
+    copies = [run for run in runs if run.id == run_id and run.outcome != "undelivered"]
+    if not copies:
+        unreadable = (
+            f", unless it is in a file that cannot be read, such as {problems[0]}" if problems else ""
+        )
+        raise InputError(f"{folder} holds no run with the id {run_id!r:.80}{unreadable}")
+    return Path(folder, max(copies, key=lambda run: run.shots).file)

@@ -2,18 +2,21 @@
 
 import math
 import sqlite3
-from collections.abc import Sequence
+import struct
+import zlib
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tomo_daq.errors import InputError, Notice
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The version of new files. Version 1 has no checksums and no `extent` table, and is otherwise the same."""
 APPLICATION_ID = 0x544F4D4F  # "TOMO"
 SUFFIX = ".sqlite"
 LOCK_NAME = "service.lock"
@@ -24,10 +27,15 @@ DTYPES = {"float64": "<f8", "int64": "<i8", "complex128": "<c16"}
 SCHEMA = """
 CREATE TABLE run (
     id TEXT NOT NULL, name TEXT NOT NULL, started REAL NOT NULL, model TEXT NOT NULL, settings TEXT NOT NULL,
-    outcome TEXT NOT NULL, reason TEXT NOT NULL, lost INTEGER NOT NULL
+    outcome TEXT NOT NULL, reason TEXT NOT NULL, lost INTEGER NOT NULL, checksum INTEGER NOT NULL
+);
+CREATE TABLE extent (
+    last_seq INTEGER NOT NULL, shots INTEGER NOT NULL, warnings INTEGER NOT NULL,
+    calibrations INTEGER NOT NULL, checksum INTEGER NOT NULL
 );
 CREATE TABLE records (
-    seq INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, total INTEGER NOT NULL, body TEXT
+    seq INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, total INTEGER NOT NULL, body TEXT,
+    checksum INTEGER NOT NULL
 );
 CREATE INDEX notes ON records (kind) WHERE body IS NOT NULL;
 CREATE TABLE arrays (
@@ -35,6 +43,11 @@ CREATE TABLE arrays (
     PRIMARY KEY (seq, name)
 );
 """
+
+DESCRIPTION = ("id", "name", "started", "model", "settings", "outcome", "reason", "lost")
+"""The columns of the table `run`, in the order in which its checksum covers them."""
+
+Cell: TypeAlias = int | float | str | bytes | memoryview | None
 
 Outcome: TypeAlias = Literal[
     "open", "completed", "incomplete", "interrupted", "failed", "abandoned", "unfinished", "undelivered"
@@ -47,6 +60,15 @@ _MEANINGS = {
     "unfinished": "the run was never closed, so its last shots may be missing",
     "undelivered": "this file holds only the shots that a sender could not deliver",
 }
+
+
+class Extent(NamedTuple):
+    """How much a file holds. A checksum cannot show that a whole row has vanished, but these counts do."""
+
+    last_seq: int = 0
+    shots: int = 0
+    warnings: int = 0
+    calibrations: int = 0
 
 
 @dataclass(frozen=True)
@@ -77,6 +99,36 @@ def outcome_warnings(summary: RunSummary) -> tuple[Notice, ...]:
         return ()
     reason = f" ({summary.reason})" if summary.reason else ""
     return (Notice("outcome", _MEANINGS[summary.outcome] + reason),)
+
+
+def checksum(cells: Iterable[Cell]) -> int:
+    """The CRC-32 of a series of database values, which changes with any single bit of them."""
+    crc = 0
+    for cell in cells:
+        if cell is None:
+            crc = zlib.crc32(b"N", crc)
+        elif isinstance(cell, int):
+            crc = zlib.crc32(struct.pack("<cq", b"I", cell), crc)
+        elif isinstance(cell, float):
+            crc = zlib.crc32(struct.pack("<cd", b"R", cell), crc)
+        else:
+            tag, data = (b"T", cell.encode()) if isinstance(cell, str) else (b"B", cell)
+            crc = zlib.crc32(data, zlib.crc32(struct.pack("<cq", tag, memoryview(data).nbytes), crc))
+    return crc
+
+
+def sqlite_uri(path: Path, options: str) -> str:
+    """The URI with which SQLite opens `path`, with `options` such as "mode=ro"."""
+    uri = path.resolve().as_uri()
+    if not uri.startswith("file:///"):
+        # A Windows share or mapped drive gives file://server/..., but SQLite wants the server in the path.
+        uri = "file:////" + uri.removeprefix("file://")
+    return f"{uri}?{options}"
+
+
+def log_path(path: Path) -> Path:
+    """SQLite's write-ahead log, which holds the newest records while the run at `path` is open."""
+    return Path(f"{path.resolve()}-wal")
 
 
 def portable(array: NDArray[Any]) -> tuple[str, NDArray[Any]]:
@@ -118,7 +170,7 @@ def lock_folder(folder: Path, timeout: float) -> sqlite3.Connection | None:
 def is_served(folder: Path) -> bool:
     """Whether a service is running on `folder`."""
     try:
-        uri = f"{(folder / LOCK_NAME).resolve().as_uri()}?mode=ro"
+        uri = sqlite_uri(folder / LOCK_NAME, "mode=ro")
         with closing(sqlite3.connect(uri, uri=True, timeout=0)) as lock:
             lock.execute("PRAGMA schema_version")
     except sqlite3.Error as error:

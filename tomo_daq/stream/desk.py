@@ -43,6 +43,8 @@ class _Work:
     """The live intervals. They leave out the bootstrap, which would make them lag far behind."""
     asked_bars: ErrorBars
     """Those for finished estimates."""
+    generation: int
+    """That of the run's file when the work began."""
     used: float = field(default_factory=time.monotonic)
 
     def stop(self) -> None:
@@ -162,7 +164,9 @@ class Desk:
     def _work_on(self, run: Recorder) -> _Work | None:
         """None while too many ended runs are being asked for at once."""
         run_id = run.summary.id
-        if run_id in self._work and time.monotonic() > self._work[run_id].follower.failed_at + RETRY_SECONDS:
+        if (work := self._work.get(run_id)) is not None and (
+            work.generation != run.generation or time.monotonic() > work.follower.failed_at + RETRY_SECONDS
+        ):
             self._work.pop(run_id).stop()
         if run_id not in self._work:
             if run.summary.outcome != "open" and len(self._work) >= MAX_OPEN_RUNS + 2 * KEPT_ENDED_RUNS:
@@ -170,7 +174,10 @@ class Desk:
             follower = Follower(run.path, run.window, self._notify)
             follower.advance(run.summary.shots, run.window)
             self._work[run_id] = _Work(
-                follower, ErrorBars(self._notify, 0), ErrorBars(self._notify, DEFAULT_RESAMPLES)
+                follower,
+                ErrorBars(self._notify, 0),
+                ErrorBars(self._notify, DEFAULT_RESAMPLES),
+                run.generation,
             )
         self._work[run_id].used = time.monotonic()
         return self._work[run_id]

@@ -67,6 +67,11 @@ class Outbox:
         """Whether nothing is listening at the endpoint."""
         return self.connection.trouble == ABSENT
 
+    @property
+    def refused(self) -> bool:
+        """Whether the service has answered that it cannot store the run at present."""
+        return bool(self._complaint)
+
     def put(self, parcel: Parcel) -> None:
         """Queue the record numbered `next_seq`."""
         size = parcel.size
@@ -172,7 +177,8 @@ class Outbox:
             if len(released) != count or self.stored + sum(parcel.shots for parcel in released) != ack.shots:
                 raise StreamError(
                     f"the service has {ack.shots:,} shots of this run, after it had acknowledged"
-                    f" {self.stored:,}: was it restarted on another folder?"
+                    f" {self.stored:,}: was it restarted on another folder, or the run's file replaced"
+                    " by an older copy?"
                 )
             for parcel in released:
                 self._parcels.popleft()

@@ -1,7 +1,10 @@
 """One run on the service's side: its records go to its file in order, each exactly once."""
 
+import logging
 import time
 from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,10 +16,13 @@ from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
 from tomo_daq.io.run_file import RunFile
 from tomo_daq.io.run_file_format import MAX_WARNINGS, Outcome, RunSummary
-from tomo_daq.io.run_file_writer import RunWriter
+from tomo_daq.io.run_file_writer import WRITE_ERRORS, FileChanged, RunWriter
 from tomo_daq.models.base import Model, explain
 from tomo_daq.models.registry import parse_model
 from tomo_daq.stream.messages import Calibrate, Close, Open, Record, Refused, Settings, Shots, Warn
+from tomo_daq.stream.restoring import restore
+
+log = logging.getLogger(__name__)
 
 RATE_SECONDS = 3.0
 RESUMABLE = ("open", "abandoned")
@@ -31,7 +37,13 @@ class Recorder:
         """When the sender last gave a sign of life."""
         self.revision = 0
         """Rises whenever something other than the shots changes."""
+        self.generation = 0
+        """Rises whenever the file has become another, so that whoever reads it must start again."""
         self.problem = ""
+        self._displaced: RunWriter | None = None
+        """The writer of a file that has left its path. It may be the last way to the acknowledged shots."""
+        self._suspect = False
+        """Whether the file has to be checked in full before more is added to it."""
         self._writer: RunWriter | None = None
         self._model: Model | None = None
         self._arrivals: deque[tuple[float, int]] = deque()
@@ -41,6 +53,9 @@ class Recorder:
     def _load(self, run: RunFile) -> None:
         self.seq: int = run.last_seq
         self.summary: RunSummary = run.summary
+        if run.summary.outcome == "unfinished":
+            # A reader goes by the lock file, which somebody may have deleted. We are the service.
+            self.summary = replace(run.summary, outcome="open")
         self.window: Window | None = _settings(run).window
         self._staged_seq: int = self.seq
         self._staged: RunSummary = self.summary
@@ -48,6 +63,15 @@ class Recorder:
     @property
     def next_seq(self) -> int:
         return self._staged_seq + 1
+
+    @property
+    def is_writing(self) -> bool:
+        return self._writer is not None
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the file at the path may lack records up to `seq`, which must then not be acknowledged."""
+        return self._suspect
 
     @property
     def rate(self) -> float:
@@ -92,13 +116,16 @@ class Recorder:
 
         If two senders took one id, dropping the second's batches as duplicates would lose them in silence.
         """
-        with RunFile(self.path) as run:
-            if isinstance(record, Open):
-                return run.summary.name == record.name and run.model == parse_model(record.model)
-            stored = run.batch_after(record.seq - 1)
-            if stored is None or stored.seq != record.seq:
-                return not isinstance(record, Shots)
-            batch = run.model.check(arrays) if isinstance(record, Shots) else {}
+        if self.summary.outcome == "open":
+            self._open()
+        with self._read() as run:
+            name, model = run.summary.name, run.model
+            stored = None if isinstance(record, Open) else run.batch_after(record.seq - 1)
+        if isinstance(record, Open):
+            return name == record.name and model == parse_model(record.model)
+        if stored is None or stored.seq != record.seq:
+            return not isinstance(record, Shots)
+        batch = model.check(arrays) if isinstance(record, Shots) else {}
         same_names = batch.keys() == stored.columns.keys()
         return same_names and all(np.array_equal(batch[name], stored.columns[name]) for name in batch)
 
@@ -109,20 +136,19 @@ class Recorder:
     def set_window(self, window: Window | None) -> None:
         """A run that may go on keeps its window in its file. A closed file is never changed."""
         if self.summary.outcome in RESUMABLE:
-            with RunFile(self.path) as run:
+            writer = self._open()
+            with self._read() as run:
                 settings = _settings(run).model_copy(update={"window": window})
-            self._open().set_settings(settings.model_dump(mode="json"))
+            writer.set_settings(settings.model_dump(mode="json"))
             self.commit()
         self.window = window
         self.revision += 1
 
     def commit(self) -> None:
-        if self._writer is None:
+        """Make what was staged durable, and make sure that the file at the path holds the whole run."""
+        if self._writer is None and self.summary.outcome != "open":
             return
-        # POSIX lets a deleted file be written to, and what is written there is gone.
-        if not self.path.exists():
-            raise OSError(f"{self.path.name} has been moved or deleted")
-        self._writer.commit()
+        self._open().commit()
         before, self.summary = self.summary, self._staged
         if self._staged_seq > self.seq:
             self.seq, self.problem = self._staged_seq, ""
@@ -134,14 +160,40 @@ class Recorder:
             while len(self._arrivals) > 2 and now - self._arrivals[1][0] > RATE_SECONDS:
                 self._arrivals.popleft()
         if self.summary.outcome != "open":
-            self.close()
+            self._close_writer()
 
-    def roll_back(self, problem: str) -> None:
-        self.close()
+    def roll_back(self, problem: str, *, file_changed: bool = False) -> None:
+        """Forget what was staged. `problem` is shown to clients until writing works again."""
+        if self._writer is not None and self._writer.displaced:
+            self._displaced, self._writer, self._suspect = self._writer, None, True
+        self._close_writer()
+        self._suspect |= file_changed
         self._staged, self._staged_seq = self.summary, self.seq
         self.problem = problem
 
-    def close(self) -> None:
+    def give_up(self) -> None:
+        """After `close`, count the run as abandoned although its file cannot say so. That frees its place."""
+        self._staged = self.summary = replace(self.summary, outcome="abandoned")
+        self.revision += 1
+
+    def close(self, hold_folder: Callable[[], None]) -> None:
+        """Let go of the file, after restoring it if a copy has taken its place.
+
+        `hold_folder` is called before restoring, and raises if the folder is no longer ours to write to.
+        """
+        self.roll_back(self.problem)
+        if self._displaced is not None:
+            try:
+                hold_folder()
+                self._restore(self._displaced, wait=False)
+            except WRITE_ERRORS as error:
+                log.error(
+                    "the %d shots of run %s are not in place: %s", self.summary.shots, self.summary.id, error
+                )
+                self._displaced.close()
+                self._displaced = None
+
+    def _close_writer(self) -> None:
         if self._writer is not None:
             self._writer.close()
         self._writer = self._model = None
@@ -150,17 +202,53 @@ class Recorder:
 
     def _open(self) -> RunWriter:
         if self._writer is None:
-            try:
-                with RunFile(self.path) as run:
-                    self._model = run.model
-                    # A commit that was reported as failed may have reached the disk all the same.
-                    if run.last_seq != self.seq:
-                        self._load(run)
-                        raise InputError("the file has changed")
-            except InputError as error:
-                raise OSError(str(error)) from None
+            if self._displaced is not None:
+                self._restore(self._displaced, wait=True)
+            with self._read() as run:
+                if run.summary.id != self.summary.id:
+                    raise FileChanged(f"{self.path.name} has been replaced by another run")
+                if self._suspect:
+                    run.check()
+                    self._suspect, self.problem = False, ""
+                    self.generation += 1
+                self._model = run.model
+                if run.last_seq != self.seq:
+                    self._follow_file(run)
             self._writer = RunWriter(self.path)
         return self._writer
+
+    def _follow_file(self, run: RunFile) -> None:
+        """Take over the count of a file that differs from ours, and refuse the message at hand.
+
+        The file is ahead if a commit that was reported as failed reached the disk all the same. It is behind
+        if it is an older copy; the next acknowledgement then tells the sender, which stops.
+        """
+        if run.last_seq < self.seq:
+            self.generation += 1
+            log.error(
+                "%s has been replaced by an older copy: it holds %d of the %d shots that were acknowledged",
+                self.path,
+                run.summary.shots,
+                self.summary.shots,
+            )
+        self._load(run)
+        raise OSError(f"{self.path.name} has changed")
+
+    def _restore(self, displaced: RunWriter, wait: bool) -> None:
+        # A folder that was moved away and back again needs no restoring.
+        if displaced.displaced:
+            restore(displaced, self.path, wait=wait)
+        displaced.close()
+        self._displaced = None
+
+    @contextmanager
+    def _read(self) -> Iterator[RunFile]:
+        """Open the file. If it is gone or damaged, that is a fault of the storage and not of a message."""
+        try:
+            with RunFile(self.path) as run:
+                yield run
+        except InputError as error:
+            raise FileChanged(str(error)) from None
 
 
 def _settings(run: RunFile) -> Settings:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from tomo_daq.io.run_file_writer import WRITE_ERRORS, RunWriter, create_run_file
+from tomo_daq.io.run_file_writer import WRITE_ERRORS, RunWriter, create_run_file, explain_write_error
 from tomo_daq.models.base import Model
 from tomo_daq.stream.keys import StrPath
-from tomo_daq.stream.messages import Calibrate, Open, Shots, Warn
+from tomo_daq.stream.messages import Calibrate, Close, Open, Shots, Warn
 from tomo_daq.stream.outbox import Parcel
 from tomo_daq.stream.wire import Frames, decode_incoming
 
@@ -30,10 +30,11 @@ def rescue(folder: StrPath | None, model: Model, opening: Frames, parcels: Seque
             for parcel in parcels:
                 record, arrays = decode_incoming(parcel.frames)
                 total += parcel.shots
-                if isinstance(record, Shots | Warn | Calibrate):
+                if isinstance(record, Shots | Warn | Calibrate | Close):
                     writer.append(record.seq, record.type, total, record.body(), arrays)
             writer.set_outcome("undelivered", why)
             writer.commit()
     except WRITE_ERRORS as error:
-        return f"They could not be saved either ({error}), and remain in this sender's undelivered()"
+        cause = explain_write_error(Path(folder or tempfile.gettempdir()), error)
+        return f"They could not be saved either ({cause}), and remain in this sender's undelivered()"
     return f"They are saved in {path}"

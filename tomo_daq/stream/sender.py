@@ -207,15 +207,15 @@ class Sender:
         outbox, end = self._outbox, time.monotonic() + min(self._timeout, OPENING_SECONDS)
         try:
             outbox.wait_until(
-                lambda: outbox.acknowledged > 0 or outbox.absent or time.monotonic() > end, math.inf
+                lambda: outbox.acknowledged > 0 or outbox.absent or outbox.refused or time.monotonic() > end,
+                math.inf,
             )
         except BaseException:
             outbox.stop()
             raise
         if not outbox.acknowledged:
-            log.warning(
-                "no service at %s yet, so shots will wait for it: %s", self._endpoint, outbox.obstacle()
-            )
+            what = "the run is not stored at" if outbox.refused else "no service at"
+            log.warning("%s %s yet, so shots will wait for it: %s", what, self._endpoint, outbox.obstacle())
 
     def _close_at_exit(self) -> None:
         try:

@@ -10,12 +10,13 @@ from typing import TypeAlias
 from tomo_daq.errors import InputError, StreamError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
-from tomo_daq.io.run_file_format import SUFFIX, lock_folder
-from tomo_daq.io.run_file_writer import WRITE_ERRORS, create_run_file
+from tomo_daq.io.run_file_format import SUFFIX
+from tomo_daq.io.run_file_writer import WRITE_ERRORS, FileChanged, create_run_file, explain_write_error
+from tomo_daq.stream.folder_lock import FolderLock, FolderTaken
 from tomo_daq.stream.limits import MAX_OPEN_RUNS
 from tomo_daq.stream.messages import Ack, Calibrate, Close, Open, Refusal, Refused, Shots, Sync, Warn
 from tomo_daq.stream.opening import check_opening
-from tomo_daq.stream.recorder import Recorder
+from tomo_daq.stream.recorder import RESUMABLE, Recorder
 
 log = logging.getLogger(__name__)
 
@@ -29,14 +30,11 @@ class Store:
         self.folder = folder
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            lock = lock_folder(folder, timeout=1.0)
+            self._lock = FolderLock(folder)
+        except FolderTaken as error:
+            raise StreamError(str(error)) from None
         except WRITE_ERRORS as error:
-            raise StreamError(f"cannot keep runs in {folder}: {error}") from None
-        if lock is None:
-            raise StreamError(
-                f"another service is using {folder}: connect to that one, or take another folder"
-            )
-        self._lock = lock
+            raise StreamError(f"cannot keep runs in {folder}: {explain_write_error(folder, error)}") from None
         self.runs: dict[str, Recorder] = {}
         self.open_runs: dict[str, Recorder] = {}
         self._owed: dict[tuple[bytes, str], Sync | None] = {}
@@ -68,13 +66,19 @@ class Store:
     def commit(self) -> Iterator[tuple[bytes, Ack | Refusal]]:
         """Make what was taken durable, and then give each sender's acknowledgement."""
         owed, self._owed = self._owed, {}
+        # Also when nothing is being written. If it fails, the next write says why.
+        with suppress(*WRITE_ERRORS):
+            self._lock.renew()
         for (peer, run_id), sync in owed.items():
             if (run := self.open_runs.get(run_id)) is not None:
                 try:
                     with self._writing(run):
+                        self._lock.renew()
                         run.commit()
                 except Refused as error:
                     yield peer, Refusal(code=error.code, message=str(error), run=run_id)
+                    if run.in_doubt:
+                        continue
             run = self.runs.get(run_id)
             seq, shots = (-1, 0) if run is None else (run.seq, run.summary.shots)
             request, missing = (None, False) if sync is None else (sync.request, sync.seq > seq)
@@ -82,6 +86,8 @@ class Store:
 
     def set_window(self, run: Recorder, window: Window | None) -> None:
         with self._writing(run):
+            if run.summary.outcome in RESUMABLE:
+                self._lock.renew()
             run.set_window(window)
 
     def abandon(self, silent_seconds: float) -> None:
@@ -89,13 +95,19 @@ class Store:
         for run in list(self.open_runs.values()):
             if time.monotonic() - run.heard >= silent_seconds:
                 run.heard = time.monotonic()
-                with suppress(Refused), self._writing(run):
-                    run.stage_outcome("abandoned")
-                    run.commit()
+                try:
+                    with self._writing(run):
+                        self._lock.renew()
+                        run.stage_outcome("abandoned")
+                        run.commit()
+                except Refused:
+                    run.close(self._lock.renew)
+                    run.give_up()
+                    self._track(run)
 
     def close(self) -> None:
         for run in self.open_runs.values():
-            run.close()
+            run.close(self._lock.renew)
         self._lock.close()
 
     def _adopt(self, run: Recorder) -> None:
@@ -120,6 +132,7 @@ class Store:
         model = check_opening(opening, arrays)
         settings = opening.settings.model_dump(mode="json")
         try:
+            self._lock.renew(at_once=True)
             run = Recorder(create_run_file(self.folder, opening.run, opening.name, model, settings, arrays))
         except WRITE_ERRORS as error:
             raise Refused("storage", self._cannot_store(error)) from None
@@ -129,6 +142,8 @@ class Store:
     def _continue(self, run: Recorder, message: FromSender, arrays: Batch) -> None:
         run.heard = time.monotonic()
         with self._writing(run):
+            if run.summary.outcome in RESUMABLE and not run.is_writing:
+                self._lock.renew()
             if run.summary.outcome == "abandoned":
                 self._resume(run)
             if isinstance(message, Sync):
@@ -154,7 +169,7 @@ class Store:
             problem = self._cannot_store(error)
             if problem != run.problem:
                 log.error("run %s: %s", run.summary.id, problem)
-            run.roll_back(problem)
+            run.roll_back(problem, file_changed=isinstance(error, FileChanged))
             raise Refused("storage", problem) from None
         except MemoryError:
             # Half a record may be staged.
@@ -168,5 +183,6 @@ class Store:
                 )
 
     def _cannot_store(self, error: Exception) -> str:
-        hint = "" if isinstance(error, OSError) else "; is its disk full?"
-        return f"the service cannot write to {self.folder}: {error}{hint}"
+        if isinstance(error, FolderTaken):
+            return f"the service has lost its folder, which was replaced: {error}"
+        return f"the service cannot write to {self.folder}: {explain_write_error(self.folder, error)}"
