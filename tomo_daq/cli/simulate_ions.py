@@ -53,11 +53,15 @@ def simulate_artiq(
     layout: Annotated[
         Literal["blocks", "shots", "array"], typer.Option(help="Append blocks or shots, or fill in an array.")
     ] = "blocks",
+    git: Annotated[
+        bool,
+        typer.Option("--git", help="Keep the experiment in a Git repository, so that runs need repo_rev."),
+    ] = False,
 ) -> None:
     """Serve a simulated ARTIQ master on an ion trap, on loopback, until Ctrl+C."""
     from tomo_daq_simulators.artiq import SimulatedArtiq
 
-    with SimulatedArtiq(port=port, version=version, layout=layout, **trap.keywords()) as simulator:
+    with SimulatedArtiq(port=port, version=version, layout=layout, git=git, **trap.keywords()) as simulator:
         _serve(f"ARTIQ {version} master", simulator, trap.bench_port)
 
 

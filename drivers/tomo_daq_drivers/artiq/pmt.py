@@ -14,6 +14,7 @@ from tomo_daq_drivers.artiq.acquisition import Acquisition
 from tomo_daq_drivers.artiq.connection import Master, call, offers_log, pyon_version
 from tomo_daq_drivers.artiq.layouts import Datasets, OutOfStepError
 from tomo_daq_drivers.artiq.submission import Submission
+from tomo_daq_drivers.artiq.subscription import Subscription
 from tomo_daq_drivers.counter import Experiment, PhotonCounter, Tally
 
 NOTIFY_PORT, CONTROL_PORT, LOG_PORT = 3250, 3251, 1067
@@ -23,7 +24,8 @@ class ArtiqPMT(PhotonCounter):
     """Follows the datasets in which an ARTIQ 8 or 9 experiment publishes its counts and settings.
 
     The lab's experiment sets the pulses and the gate. This driver only listens, unless `submit` is given.
-    It was checked against traffic recorded from real masters, and has not run with a real core device.
+    It subscribes at the first acquisition, and stays subscribed until `close`.
+    It was checked against real masters with host-only experiments, and has not run with a real core device.
 
     Args:
         name: The QCoDeS name.
@@ -34,7 +36,8 @@ class ArtiqPMT(PhotonCounter):
         settings_dataset: The dataset with each shot's or block's index into the experiment's settings.
             With None, row i of the counts holds the shots of setting i.
         submit: A run to submit at each acquisition: `file`, `class_name`, and optionally `arguments`,
-            `shots_argument`, `pipeline` and `priority`. This drives the lab's hardware.
+            `shots_argument`, `pipeline`, `priority` and, for a file in the master's Git repository,
+            `repo_rev`. This drives the lab's hardware.
         control_port: The port for remote calls: 3251 if `port` is ARTIQ's usual one, else `port` itself.
         log_port: The port for broadcasts: 1067 if `port` is ARTIQ's usual one, else `port` itself.
     """
@@ -67,6 +70,7 @@ class ArtiqPMT(PhotonCounter):
                 "nothing answers at log_port %s, so a failed run's reason will be unknown", log_port
             )
             self._master = replace(self._master, log_port=None)
+        self._subscription = Subscription(self._master)
 
         self.counts_dataset: Parameter = self.add_parameter(
             "counts_dataset", set_cmd=None, vals=Strings(1), initial_value=counts_dataset
@@ -88,15 +92,25 @@ class ArtiqPMT(PhotonCounter):
         """The present value of any dataset that the master holds."""
         return call(self._master, "dataset_db", "get", name)
 
+    def close(self) -> None:
+        """Stop acquiring, and end the subscription to the master."""
+        # QCoDeS strips the attributes on closing, and may close twice.
+        subscription = self.__dict__.get("_subscription")
+        try:
+            super().close()
+        finally:
+            if subscription is not None:
+                subscription.close()
+
     def _count(self, tally: Tally, stop: threading.Event) -> None:
         datasets = Datasets(self.counts_dataset(), self.settings_dataset(), tally.detectors, tally.settings)
         if datasets.counts == datasets.settings:
             raise InputError(f"counts and settings need a dataset each, but both are {datasets.counts!r}")
-        acquisition = Acquisition(self._master, datasets, tally, self.timeout(), self._distrusted)
+        acquisition = Acquisition(self._subscription, datasets, tally, self.timeout(), self._distrusted)
         try:
             acquisition.run(self._submission, stop)
         except OutOfStepError:
-            self._distrusted = acquisition.schedule.running
+            self._distrusted = acquisition.running
             raise
         finally:
             self._rid = None if acquisition.submitted is None else acquisition.submitted.rid

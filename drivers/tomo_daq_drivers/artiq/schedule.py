@@ -1,12 +1,14 @@
 """The fate of runs, as far as a master's schedule and log tell it."""
 
 import re
+from dataclasses import dataclass
 from typing import Any
 
 from tomo_daq_drivers.artiq.pyon import PyonError, decode
 from tomo_daq_drivers.artiq.sync_struct import Change, apply
 
 WAITING = ("pending", "flushing", "preparing", "prepare_done")
+ALIVE = (*WAITING, "running", "paused")
 _FINISHED = ("run_done", "analyzing")
 _ERROR_LEVEL = 40
 _REMEMBERED = 100
@@ -18,23 +20,51 @@ def statuses(runs: Any) -> dict[int, str]:
     return {rid: str(run.get("status")) for rid, run in entries if isinstance(run, dict)}
 
 
+@dataclass(frozen=True)
+class Window:
+    """Successive states of the schedule, each the status of every run. Some writes fell somewhere in them."""
+
+    states: tuple[dict[int, str], ...]
+
+    @property
+    def runs(self) -> set[int]:
+        """The runs that appear at all."""
+        return {rid for state in self.states for rid in state}
+
+    def ever(self, status: str) -> set[int]:
+        """The runs that had `status` in any of the states."""
+        return {rid for state in self.states for rid in state if state[rid] == status}
+
+    def always(self, status: str) -> set[int]:
+        """The runs that had `status` in all of the states."""
+        return {rid for rid in self.states[0] if all(state.get(rid) == status for state in self.states)}
+
+
 class Schedule:
     """Follows the schedule. No status says failed: a run failed if it is deleted before it has finished."""
 
     def __init__(self) -> None:
         self._runs: dict[Any, Any] = {}
         self._reasons: dict[int, str] = {}
+        self._pipelines: dict[int, str] = {}
         self.statuses: dict[int, str] = {}
 
     @property
     def running(self) -> set[int]:
         return {rid for rid, status in self.statuses.items() if status == "running"}
 
+    def share_pipeline(self, one: int, other: int) -> bool:
+        """Whether two present or recent runs take turns, instead of running at the same time."""
+        return self._pipelines.get(one) == self._pipelines.get(other)
+
     def update(self, change: Change) -> dict[int, bool]:
         """Apply a change, and return the runs that it ends, each with whether it succeeded."""
         before = self.statuses
         apply(self._runs, change)
         self.statuses = statuses(self._runs)
+        self._pipelines |= {rid: str(self._runs[rid].get("pipeline")) for rid in self.statuses}
+        for rid in [rid for rid in self._pipelines if rid not in self.statuses][:-_REMEMBERED]:
+            del self._pipelines[rid]
         ended = {}
         for rid, status in before.items():
             now = self.statuses.get(rid, "deleting")

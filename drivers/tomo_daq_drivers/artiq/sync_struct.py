@@ -21,6 +21,11 @@ class Change:
         """The key of the top-level entry that changes."""
         return self.path[0] if self.path else self.key
 
+    @property
+    def is_reset(self) -> bool:
+        """Whether the whole entry is replaced or removed, as by `set_dataset`."""
+        return not self.path
+
 
 def parse(line: bytes) -> Change:
     match decode(line):

@@ -1,6 +1,6 @@
 """From changes of a master's datasets to shots."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from tomo_daq.errors import InstrumentError
@@ -14,11 +14,12 @@ from tomo_daq_drivers.artiq.layouts import (
     OutOfStepError,
     Shots,
 )
+from tomo_daq_drivers.artiq.mirror import length_of, value_of
 from tomo_daq_drivers.artiq.sync_struct import Change
 
 
 class Tracker:
-    """Follows the counts and settings through one subscription, starting from its `init` message.
+    """Follows the counts and settings from their entries in `struct`, which have since gained `appended` items.
 
     `set_dataset` starts a dataset afresh, and what it holds then is never a shot. At the first count after
     that, or after joining, `admit(was_reset)` decides whether the shots until the next reset are wanted.
@@ -31,11 +32,14 @@ class Tracker:
         struct: dict[Any, Any],
         admit: Callable[[bool], bool] = lambda was_reset: True,
         in_flight: bool = False,
+        appended: Mapping[str, int] | None = None,
     ) -> None:
         self._datasets, self._names = datasets, datasets.names
         self._admit, self._in_flight = admit, in_flight
-        self._initial = [_value_of(struct.get(name)) for name in self._names]
-        self._lengths = [_length_of(value) for value in self._initial]
+        self._initial = [value_of(struct.get(name)) for name in self._names]
+        self._lengths = [length_of(value) for value in self._initial]
+        for which, name in enumerate(self._names):
+            self._lengths[which] += (appended or {}).get(name, 0)
         self._layout: GrowingLists | FilledArrays | None = None
         self._early_settings: list[Change] = []
         self._refused = False
@@ -49,12 +53,17 @@ class Tracker:
         """Shots whose setting has not come, including those that a reset has cut off."""
         return self.orphans + (self._layout.unpaired if self._layout else 0)
 
-    def update(self, change: Change) -> None:
+    def update(self, change: Change, contested: bool = False) -> None:
+        """Follow a change. A `contested` reset may come from the `prepare()` of a run that is not writing."""
         if not isinstance(change.entry, str) or change.entry not in self._names:
             return
         which = self._names.index(change.entry)
-        if not change.path:
-            self._reset(which, _value_of(change.value))
+        if change.is_reset:
+            if not (contested and self._is_appending()):
+                self._reset(which, value_of(change.value))
+            elif self._layout is not None and self._datasets.settings is not None:
+                # The appends go on taking turns, whoever made the reset. It matters only for the next one.
+                self._lengths[which] = length_of(value_of(change.value))
             return
         if which == COUNTS and self._layout is None:
             self._refused = self._refused or not self._admit(self.resets > 0)
@@ -74,6 +83,13 @@ class Tracker:
         """The shots that have been completed since the last call."""
         ready, self._ready = self._ready, []
         return ready + (self._layout.take() if self._layout else [])
+
+    def realign(self) -> None:
+        """Go on after appends were left out, at a moment when both lists are known to be equally long."""
+        self._ready = self.take()
+        self._layout = None
+        self._early_settings.clear()
+        self._lengths = [0] * len(self._names)
 
     def missed_since(self, earlier: "Tracker") -> str:
         """What may have happened between the end of an earlier subscription and the start of this one."""
@@ -95,18 +111,26 @@ class Tracker:
             if value is None:
                 return f"the master has no dataset {name!r}: check the name, and set it with broadcast=True"
         if self._refused:
-            return f"{counts!r} is written by a run that is out of step, or is not the submitted one"
+            return f"{counts!r} is written by a run that is out of step"
         if self.unpaired:
             return f"the datasets are out of step: {self.unpaired} shots in {counts!r} have no setting"
         if self.resets > 1 and not self.writes:
             return f"{counts!r} is only ever replaced: use append_to_dataset or mutate_dataset for shots"
         return f"nothing is being written to {counts!r}: is the experiment running?"
 
+    def _is_appending(self) -> bool:
+        """Whether a run is in the middle of its lists, so that a reset by another would shift its settings."""
+        if self._datasets.settings is None and self._lengths[COUNTS] >= self._datasets.setting_count:
+            return False
+        return isinstance(self._layout, GrowingLists) or any(
+            change.action == "append" for change in self._early_settings
+        )
+
     def _reset(self, which: int, value: Any) -> None:
         self._ready = self.take()
         self.orphans = self.unpaired
         self._layout = None
-        self._initial[which], self._lengths[which] = value, _length_of(value)
+        self._initial[which], self._lengths[which] = value, length_of(value)
         if which == COUNTS:
             self._refused = self._in_flight = False
             self.resets += 1
@@ -138,12 +162,3 @@ class Tracker:
                     f"cannot follow a {change.action} on {change.entry!r}: publish counts and settings "
                     "either both with append_to_dataset or both with mutate_dataset"
                 )
-
-
-def _value_of(entry: Any) -> Any:
-    """The value in a dataset's entry, which is (persist, value, metadata); None if there is none."""
-    return entry[1] if isinstance(entry, tuple | list) and len(entry) > 1 else None
-
-
-def _length_of(value: Any) -> int:
-    return len(value) if isinstance(value, list) else 0

@@ -1,5 +1,6 @@
 """The experiment that a lab would write: it steps through the settings and publishes the counts."""
 
+import copy
 import itertools
 import math
 import time
@@ -10,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tomo_daq_simulators.artiq.master import Master, Run
+from tomo_daq_simulators.artiq.master import Master
+from tomo_daq_simulators.artiq.scheduler import Run
 from tomo_daq_simulators.ions.trap import IonTrap
 
 LAYOUTS = ("blocks", "shots", "array")
@@ -44,8 +46,9 @@ class Faults:
 
 @dataclass
 class Tomography:
-    """A run of `shots` shots (an argument), or without end. A `background` run gives way to any other.
+    """A run of `shots` shots (an argument), or without end.
 
+    Between blocks it pauses for runs of higher priority. A `background` run instead ends for any other.
     An endless run waits while nobody is subscribed. A block is taken before its time has passed and published
     after, so a new subscriber's first block may be older than the subscription, as in a lab.
     """
@@ -60,12 +63,18 @@ class Tomography:
     settings: str
 
     def __call__(self, run: Run) -> None:
+        # A paused run and the one that overtook it must not share their progress.
+        copy.copy(self)._take_shots(run)
+
+    def _take_shots(self, run: Run) -> None:
         arguments = run.expid.get("arguments", {})
         left = arguments.get("shots", math.inf)
         self._run, self._endless, self._background = run, left == math.inf, arguments.get("background", False)
         self._due = time.monotonic()
         rows = max(_SHOTS_BETWEEN_RESETS // self.block, 1)
         for turn in itertools.count():
+            if left > 0 and not self._background and run.pause():
+                self._due = time.monotonic()
             if left <= 0 or not self._wait(0):
                 return
             if turn % rows == 0:

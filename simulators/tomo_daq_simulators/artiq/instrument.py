@@ -12,6 +12,8 @@ from tomo_daq_simulators.artiq.master import Master
 from tomo_daq_simulators.artiq.server import Server
 from tomo_daq_simulators.ions.instrument import SimulatedTrap
 
+_COMMIT = "0123456789" * 4
+
 
 class SimulatedArtiq(SimulatedTrap):
     """An ARTIQ master on an ion trap, listening at `address` and `port` from the start.
@@ -24,7 +26,10 @@ class SimulatedArtiq(SimulatedTrap):
         version: 8 or 9, the release of ARTIQ whose encoding is spoken.
         layout: "blocks" or "shots" to append, or "array" to fill in preallocated zeros.
         block: The shots taken before the setting moves on.
-        free_running: Whether the experiment starts by itself when a client subscribes to an idle master.
+        free_running: Whether the experiment starts by itself when a client subscribes to an idle master, or
+            a subscribed client asks for its schedule, as a driver does when an acquisition begins.
+        git: Whether experiments are in a Git repository with the branch "main", so that a submission needs
+            `repo_rev`.
     """
 
     def __init__(
@@ -42,6 +47,7 @@ class SimulatedArtiq(SimulatedTrap):
         free_running: bool = True,
         counts_dataset: str = "pmt.counts",
         settings_dataset: str = "pmt.settings",
+        git: bool = False,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         if version not in (8, 9) or layout not in LAYOUTS or block not in range(1, 100_001):
@@ -64,8 +70,10 @@ class SimulatedArtiq(SimulatedTrap):
             counts_dataset,
             settings_dataset,
         )
+        if git:
+            self.master.revisions = dict.fromkeys(("HEAD", "main"), _COMMIT)
         if free_running:
-            self.master.on_subscriber = self._start_if_idle
+            self.master.on_subscriber = self.master.on_enquiry = self._start_if_idle
         try:
             self.port, *_ = [self._listen(each) for each in ((3250, 3251, 1067) if port == 3250 else (port,))]
         except InstrumentError:
@@ -82,6 +90,7 @@ class SimulatedArtiq(SimulatedTrap):
         return server.port
 
     def _start_if_idle(self) -> None:
-        if not self.master.get_status():
+        if self.master.has_audience and not self.master.get_status():
             expid = {"file": "tomography.py", "class_name": "Tomography", "arguments": {"background": True}}
-            self.master.submit("main", {"log_level": 30} | expid)
+            revision = {"repo_rev": None} if self.master.revisions else {}
+            self.master.submit("main", {"log_level": 30, **expid, **revision})

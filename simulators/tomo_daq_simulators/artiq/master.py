@@ -1,50 +1,44 @@
 """The state of an ARTIQ master: datasets, schedule and log, and who is subscribed to them."""
 
 import copy
-import itertools
-import queue
 import threading
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from tomo_daq_simulators.artiq.pyon import encode
+from tomo_daq_simulators.artiq.scheduler import Run, Scheduler
+from tomo_daq_simulators.artiq.subscriber import Subscriber
 
-Outbox = queue.SimpleQueue[bytes | None]
-"""Lines for one subscriber, without limit as on a real master. None hangs up."""
 ERROR = 40
-STAGE_SECONDS = 0.03
-"""How long a run takes to prepare, and to analyse."""
-
-
-@dataclass
-class Run:
-    rid: int
-    expid: Mapping[str, Any]
-    termination_requested: threading.Event = field(default_factory=threading.Event)
 
 
 class Master:
     """The methods for datasets are those that an experiment has, with every dataset broadcast.
 
-    `experiments` maps class names to functions of a `Run`. Submitted runs go one after another.
+    Attributes:
+        experiments: Functions of a `Run`, by class name. One with an attribute `prepare` has that called
+            first, while the run before it may still be running.
+        revisions: For a master with a Git repository, the commit of each branch or tag, and of "HEAD".
+        subscribers: Those of "datasets", "schedule" and "log", including any that have left unnoticed.
+        max_subscribers: With this many, the master is out of file descriptors and stops answering.
+        on_subscriber: Called when a client subscribes to the datasets.
+        on_enquiry: Called when a client asks for the schedule.
     """
 
     def __init__(self, pyon_version: int) -> None:
         self.pyon_version = pyon_version
         self.experiments: dict[str, Callable[[Run], None]] = {}
+        self.revisions: dict[str, str] = {}
+        self.subscribers: dict[str, list[Subscriber]] = {"datasets": [], "schedule": [], "log": []}
+        self.max_subscribers = 1024
         self.on_subscriber: Callable[[], None] = lambda: None
+        self.on_enquiry: Callable[[], None] = lambda: None
         self.down_until = 0.0
         self._lock = threading.RLock()
         self._datasets: dict[str, tuple[bool, Any, dict[str, Any]]] = {}
-        self._schedule: dict[int, dict[str, Any]] = {}
-        self._outboxes: dict[str, list[Outbox]] = {"datasets": [], "schedule": [], "log": []}
-        self._rids = itertools.count()
-        self._runs: dict[int, Run] = {}
-        self._queue: queue.SimpleQueue[Run | None] = queue.SimpleQueue()
-        self._worker = threading.Thread(target=self._work, name="artiq-worker", daemon=True)
-        self._worker.start()
+        self._scheduler = Scheduler(self._lock, partial(self._notify, "schedule"), self._load, self._report)
 
     def set_dataset(
         self, key: str, value: Any, *, unit: str | None = None, broadcast: bool = True, persist: bool = False
@@ -79,39 +73,37 @@ class Master:
         due_date: float | None = None,
         flush: bool = False,
     ) -> int:
-        with self._lock:
-            run = Run(next(self._rids), dict(expid))
-            self._runs[run.rid] = run
-            entry = self._schedule[run.rid] = {
+        expid = dict(expid)
+        if "repo_rev" in expid:
+            expid["repo_rev"] = self._resolve(expid["repo_rev"] or "HEAD")
+        return self._scheduler.submit(
+            {
                 "pipeline": pipeline_name,
-                "expid": run.expid,
-                "priority": priority,
+                "expid": expid,
+                "priority": int(priority),
                 "due_date": due_date,
                 "flush": flush,
                 "status": "pending",
                 "repo_msg": None,
             }
-            self._notify("schedule", action="setitem", path=[], key=run.rid, value=entry)
-            self._queue.put(run)
-            return run.rid
+        )
 
     def get_status(self) -> dict[int, dict[str, Any]]:
         with self._lock:
-            return {rid: dict(entry) for rid, entry in self._schedule.items()}
+            return {rid: dict(entry) for rid, entry in self._scheduler.entries.items()}
+
+    def answer_enquiry(self) -> dict[int, dict[str, Any]]:
+        """`get_status`, as a client calls it."""
+        with self._lock:
+            status = self.get_status()
+            self.on_enquiry()
+            return status
 
     def request_termination(self, rid: int) -> None:
-        with self._lock:
-            if rid in self._schedule and self._schedule[rid]["status"] == "running":
-                self._runs[rid].termination_requested.set()
-            else:
-                self.delete(rid)
+        self._scheduler.request_termination(rid)
 
     def delete(self, rid: int) -> None:
-        with self._lock:
-            if self._advance(rid, "deleting"):
-                self._runs.pop(rid).termination_requested.set()
-                del self._schedule[rid]
-                self._notify("schedule", action="delitem", path=[], key=rid)
+        self._scheduler.delete(rid)
 
     def log(self, source: str, text: str, level: int = ERROR) -> None:
         self.send_line("log", encode((level, source, time.time(), text), self.pyon_version))
@@ -119,82 +111,78 @@ class Master:
     def send_line(self, channel: str, line: bytes) -> None:
         """Send any bytes to the subscribers of "datasets", "schedule" or "log"."""
         with self._lock:
-            for outbox in self._outboxes[channel]:
-                outbox.put(line)
+            for subscriber in self.subscribers[channel]:
+                subscriber.put(line)
 
-    def subscribe(self, channel: str) -> Outbox:
-        outbox = Outbox()
+    def subscribe(self, channel: str, subscriber: Subscriber) -> None:
         with self._lock:
             if channel != "log":
-                struct = self._datasets if channel == "datasets" else self._schedule
-                outbox.put(encode({"action": "init", "struct": struct}, self.pyon_version))
-            self._outboxes[channel].append(outbox)
-            if channel == "datasets":
+                struct = self._datasets if channel == "datasets" else self._scheduler.entries
+                subscriber.put(encode({"action": "init", "struct": struct}, self.pyon_version))
+            self.subscribers[channel].append(subscriber)
+            if time.monotonic() < self.down_until:
+                subscriber.hang_up()
+            elif channel == "datasets":
                 self.on_subscriber()
-        return outbox
 
-    def unsubscribe(self, channel: str, outbox: Outbox) -> None:
+    def unsubscribe(self, channel: str, subscriber: Subscriber) -> None:
         with self._lock:
-            self._outboxes[channel] = [other for other in self._outboxes[channel] if other is not outbox]
+            self.subscribers[channel] = [
+                other for other in self.subscribers[channel] if other is not subscriber
+            ]
 
     @property
     def has_audience(self) -> bool:
-        return bool(self._outboxes["datasets"])
+        return bool(self.subscribers["datasets"])
+
+    @property
+    def is_answering(self) -> bool:
+        """Whether a new client would be served."""
+        sockets = sum(map(len, self.subscribers.values()))
+        return time.monotonic() >= self.down_until and sockets < self.max_subscribers
 
     def disconnect(self, seconds: float = 0.0) -> None:
         """Hang up on every subscriber, and turn clients away for a while."""
         with self._lock:
             self.down_until = time.monotonic() + seconds
-            for outboxes in self._outboxes.values():
-                while outboxes:
-                    outboxes.pop().put(None)
+            for subscribers in self.subscribers.values():
+                while subscribers:
+                    subscribers.pop().hang_up()
 
     def restart(self, seconds: float = 0.2) -> None:
         """Lose the subscribers, the runs and every dataset that is not persistent."""
         with self._lock:
             self.disconnect(seconds)
-            for rid in list(self._runs):
+            for rid in self.get_status():
                 self.delete(rid)
             self._datasets = {key: entry for key, entry in self._datasets.items() if entry[0]}
 
     def close(self) -> None:
         self.restart(float("inf"))
-        self._queue.put(None)
-        self._worker.join()
+        self._scheduler.join()
 
     def _notify(self, channel: str, **message: Any) -> None:
-        if self._outboxes[channel]:
+        if self.subscribers[channel]:
             self.send_line(channel, encode(message, self.pyon_version))
 
-    def _advance(self, rid: int, *statuses: str) -> bool:
-        """Take a run through some statuses, unless it has been deleted."""
-        with self._lock:
-            if rid not in self._schedule:
-                return False
-            for status in statuses:
-                self._schedule[rid]["status"] = status
-                self._notify("schedule", action="setitem", path=[rid], key="status", value=status)
-            return True
+    def _resolve(self, revision: str) -> str:
+        if not self.revisions:
+            return "N/A"
+        return revision if revision in self.revisions.values() else self.revisions[revision]
 
-    def _work(self) -> None:
-        while (run := self._queue.get()) is not None:
-            stage, name = "prepare", str(run.expid.get("class_name"))
-            try:
-                self._advance(run.rid, "preparing")
-                run.termination_requested.wait(STAGE_SECONDS)
-                if name not in self.experiments:
-                    raise AttributeError(f"no experiment {name!r}; there is {', '.join(self.experiments)}")
-                stage = "run"
-                if self._advance(run.rid, "prepare_done", "running"):
-                    self.experiments[name](run)
-                self._advance(run.rid, "run_done", "analyzing")
-                run.termination_requested.wait(STAGE_SECONDS)
-            except Exception as error:  # noqa: BLE001 - a master survives whatever an experiment raises
-                if run.rid in self._runs:
-                    self._report(run, stage, f"{type(error).__name__}: {error}")
-            self.delete(run.rid)
+    def _load(self, run: Run) -> Callable[[Run], None]:
+        name = str(run.expid.get("class_name"))
+        if self.revisions and "repo_rev" not in run.expid:
+            raise FileNotFoundError(f"[Errno 2] No such file or directory: {run.expid.get('file')!r}")
+        if name not in self.experiments:
+            raise AttributeError(f"no experiment {name!r}; there is {', '.join(self.experiments)}")
+        experiment = self.experiments[name]
+        if hasattr(experiment, "prepare"):
+            experiment.prepare(run)
+        return experiment
 
-    def _report(self, run: Run, stage: str, summary: str) -> None:
+    def _report(self, run: Run, stage: str, error: Exception) -> None:
+        summary = f"{type(error).__name__}: {error}"
         file = str(run.expid.get("file")).rpartition("/")[2]
         self.log(
             f"worker({run.rid},{file})",

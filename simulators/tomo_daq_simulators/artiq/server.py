@@ -3,11 +3,9 @@
 A client's first line names its protocol, so one port can serve notifications, remote calls and broadcasts.
 """
 
-import queue
-import select
+import math
 import socket
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, BinaryIO
@@ -15,6 +13,7 @@ from typing import Any, BinaryIO
 from tomo_daq.errors import InstrumentError
 from tomo_daq_simulators.artiq.master import Master
 from tomo_daq_simulators.artiq.pyon import decode_request, encode
+from tomo_daq_simulators.artiq.subscriber import Subscriber
 from tomo_daq_simulators.ions.instrument import ADDRESS
 
 MAX_LINE = 2**16
@@ -36,8 +35,10 @@ class Server:
         self._targets: dict[str, dict[str, Callable[..., Any]]] = {
             "dataset_db": {"get": master.get},
             "schedule": {
-                name: getattr(master, name)
-                for name in ("submit", "get_status", "request_termination", "delete")
+                "submit": master.submit,
+                "get_status": master.answer_enquiry,
+                "request_termination": master.request_termination,
+                "delete": master.delete,
             },
         }
         self._clients: dict[socket.socket, threading.Thread] = {}
@@ -49,6 +50,8 @@ class Server:
         self._closing.set()
         self._thread.join()
         self._listener.close()
+        # Subscribers' sockets are never read, so shutting them down would not wake their threads.
+        self._master.disconnect(math.inf)
         for client, thread in self._clients.copy().items():
             with suppress(OSError):
                 client.shutdown(socket.SHUT_RDWR)
@@ -67,7 +70,7 @@ class Server:
         with suppress(OSError, ValueError), client, client.makefile("rb") as stream:
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             greeting = stream.readline(MAX_LINE)
-            if time.monotonic() < self._master.down_until:
+            if not self._master.is_answering:
                 pass
             elif greeting == b"ARTIQ pc_rpc\n":
                 self._answer_calls(client, stream)
@@ -76,18 +79,10 @@ class Server:
         del self._clients[client]
 
     def _publish(self, client: socket.socket, channel: str) -> None:
-        outbox = self._master.subscribe(channel)
-        try:
-            # Subscribers have nothing more to say, so a readable socket is a closed one.
-            while not select.select([client], [], [], 0)[0]:
-                with suppress(queue.Empty):
-                    lines = [outbox.get(timeout=_POLL_SECONDS)]
-                    lines += [outbox.get() for _ in range(outbox.qsize())]
-                    client.sendall(b"".join(filter(None, lines)))
-                    if None in lines:
-                        return
-        finally:
-            self._master.unsubscribe(channel, outbox)
+        subscriber = Subscriber(client)
+        self._master.subscribe(channel, subscriber)
+        subscriber.serve()
+        self._master.unsubscribe(channel, subscriber)
 
     def _answer_calls(self, client: socket.socket, stream: BinaryIO) -> None:
         banner: dict[str, Any] = {"targets": sorted(self._targets), "description": None}

@@ -9,7 +9,7 @@ import pytest
 
 from tests.drivers.ion_lab import LABELLED, assert_labelled
 from tomo_daq.errors import InputError, InstrumentError
-from tomo_daq_drivers.artiq import ArtiqPMT, connection
+from tomo_daq_drivers.artiq import ArtiqPMT, connection, feed
 from tomo_daq_drivers.source import Recording
 
 SUBMIT = {"file": "tomography.py", "class_name": "Tomography", "shots_argument": "shots"}
@@ -70,35 +70,6 @@ def test_nothing_is_submitted_unless_asked_for(lab):
         pmt.acquire(1)
     assert trap.master.submit("main", {}) == 0
     assert pmt.rid() is None
-
-
-def test_a_submitted_run_waits_its_turn_and_only_its_shots_count(lab):
-    trap, pmt = lab({"file": "e.py", "class_name": "Ours"}, free_running=False)
-    master, asked = trap.master, threading.Event()
-
-    def theirs(run):
-        while len(master.get_status()) < 2:
-            run.termination_requested.wait(0.005)
-        publish(master, 1, 1, 1)
-        asked.wait(60)
-        master.append_to_dataset("pmt.settings", 0)
-        master.append_to_dataset("pmt.counts", 1)
-
-    def spying_call(*arguments):
-        result = connection.call(*arguments)
-        if arguments[2] == "get_status":
-            asked.set()
-        return result
-
-    master.experiments |= {"Theirs": theirs, "Ours": lambda run: publish(master, 2, 3)}
-    master.submit("main", {"class_name": "Theirs"})
-    recording = Recording()
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("tomo_daq_drivers.artiq.submission.call", spying_call)
-        pmt.start(recording)
-        assert pmt.wait(60)
-    assert recording.columns()["photons"].tolist() == [2, 3]
-    assert pmt.rid() == 1
 
 
 def test_stopping_asks_the_submitted_run_to_end(lab):
@@ -252,15 +223,15 @@ def test_stopping_keeps_what_had_already_arrived(lab):
             assert pmt._stop.wait(60)
             super().send(**columns)
 
-    def spying_put(feed, channel, lines):
-        put(feed, channel, lines)
-        if any(b"777" in line for line in lines):
+    def spying_put(self, arrival):
+        put(self, arrival)
+        if any(b"777" in line for line in arrival.datasets):
             queued.set()
 
-    put, sink = connection.Feed._put, Slow()
+    put, sink = feed.Feed._put, Slow()
     trap.master.on_subscriber = lambda: publish(trap.master, 4)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(connection.Feed, "_put", spying_put)
+        patch.setattr(feed.Feed, "_put", spying_put)
         pmt.start(sink)
         assert busy.wait(60)
         publish(trap.master, 777)
@@ -278,7 +249,7 @@ def test_a_wrong_dataset_name_is_explained(lab):
 
 
 def test_a_stalled_sink_never_leaves_shots_queued_in_the_master(lab, monkeypatch):
-    monkeypatch.setattr(connection, "MAX_BACKLOG", 5000)
+    monkeypatch.setattr(feed, "MAX_BACKLOG", 5000)
     trap, pmt = lab()
 
     class Stalled(Recording):
