@@ -131,7 +131,7 @@ REFUSED = {
     "a cut first row": ("HH\nHV,3\nVV,4\n", "line 1: .* looks like a row"),
     "an unknown letter": ("projector,counts\nHH,1\nHQ,3\n", "line 3: the projector 'HQ'"),
     "too many qubits": (f"projector,counts\n{'H' * 30},1\n", "too many"),
-    "unequal times": ("projector,counts,time (s)\nH,9,1\nV,9,2\n", "equally long"),
+    "unequal times": ("projector,counts,time (s)\nH,9,1\nV,9,2\n", "call the column duration"),
     "all zero": ("setting,0,1\nX,0,0\n", "no counts"),
     "a key twice": ('{"X": {"0": 1}, "X": {"1": 1}}', "'X' appears twice"),
     "no settings": ('{"00": 1, "11": 1}', "not a setting with a dictionary"),

@@ -12,7 +12,7 @@ import typer
 from tomo_daq.cli.options import load_target
 from tomo_daq.cli.sources import Layout, PhaseUnit, Source, aloud
 from tomo_daq.cli.terminal import progress
-from tomo_daq.errors import InputError, Notice
+from tomo_daq.errors import InputError
 
 if TYPE_CHECKING:
     from tomo_daq.analysis.conditional import Conditional
@@ -98,13 +98,13 @@ class IonFiles:
                 progress=lambda fraction: update("", fraction),
                 **fields,
             )
-        return Source(model, aloud(shots))
+        return Source(model, aloud(shots), shots.warnings)
 
     def _artiq(self, files: list[Path], model: "Ions") -> Source:
         from tomo_daq.io.artiq_results import read_artiq_results
+        from tomo_daq.io.table import add_warnings
 
         def read() -> Iterator[tuple["Batch", float]]:
-            messages: dict[str, list[str]] = {}
             for done, path in enumerate(files, 1):
                 batch, notices = read_artiq_results(
                     path,
@@ -113,17 +113,16 @@ class IonFiles:
                     settings=None if self.settings_dataset.lower() == "none" else self.settings_dataset,
                     trailing_zeros=self.trailing_zeros,
                 )
-                for notice in notices:
-                    messages.setdefault(notice.code, []).append(notice.message)
+                add_warnings(source.warnings, notices)
                 yield batch, done / len(files)
-            source.warnings.update({code: Notice(code, " ".join(parts)) for code, parts in messages.items()})
 
         source = Source(model, read)
         return source
 
     def _described(self, files: list[Path], layout: Layout, path: Path) -> Source:
         from tomo_daq.io.experiment import read_experiment
-        from tomo_daq.io.ion_tables import read_ions
+        from tomo_daq.io.ion_tables import SettingsNotListedError, read_ions
+        from tomo_daq.io.table import add_warnings
         from tomo_daq.models.ions import Setting
 
         unlisted = (Setting(name="to be found in the files"),)
@@ -137,12 +136,17 @@ class IonFiles:
             source = self._artiq(files, model)
         elif model.settings == unlisted:
             fields = {name: getattr(model, name) for name in ("ions", "detectors", "readout", "bright_state")}
-            source = self._global_pulses(files, layout, **fields)
+            try:
+                source = self._global_pulses(files, layout, **fields)
+            except SettingsNotListedError:
+                raise InputError(
+                    f"{path}: the data have a column of settings, so list them here: "
+                    "give a [schedule] or [[settings]]"
+                ) from None
         else:
-            source = Source(
-                model, aloud(read_ions(files, model, phase_unit=self.phase_unit, form=layout.form()))
-            )
-        source.warnings.update({notice.code: notice for notice in experiment.warnings})
+            shots = read_ions(files, model, phase_unit=self.phase_unit, form=layout.form())
+            source = Source(model, aloud(shots), shots.warnings)
+        add_warnings(source.warnings, experiment.warnings)
         return source
 
 

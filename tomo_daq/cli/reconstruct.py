@@ -100,4 +100,5 @@ def qubits(
     for note in table.notes:
         say(f"Note: {note}")
     source = Source(table.model, lambda: [({"counts": table.counts}, 1.0)])
+    source.warnings.update({notice.code: notice for notice in table.warnings})
     report(_fit(source, solving, output, figures), output)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tomo_daq.errors import InputError
-from tomo_daq.io.table import listing
+from tomo_daq.io.table import listing, quote
 from tomo_daq.io.text import reading
 
 MAX_LOADED_BYTES = 2**31
@@ -145,9 +145,8 @@ def qcodes_arrays(path: Path, dataset: str | None) -> dict[str, Array]:
     with _decoding(path, "a QCoDeS database"), closing(connect(path, read_only=True)) as connection:
         runs = [str(row[0]) for row in connection.execute("SELECT run_id FROM runs ORDER BY run_id DESC")]
         if dataset not in runs and (dataset or len(runs) != 1):
-            raise InputError(
-                f"{path}: choose a run with --dataset; the run ids are {listing(runs) or 'none'}"
-            )
+            fault = f"there is no run {quote(dataset)}" if dataset else "choose a run with --dataset"
+            raise InputError(f"{path}: {fault}; the run ids are {listing(runs) or 'none'}")
         run = load_by_id(int(dataset or runs[0]), conn=connection)
         found: dict[str, NDArray[Any]] = {}
         for measured, tree in run.get_parameter_data().items():

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tomo_daq.errors import InputError
+from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.io.array_files import Array
 from tomo_daq.io.table import MAX_COLUMNS, Piece, listing, quote
@@ -54,6 +54,7 @@ class ArrayTable:
     ) -> None:
         self.path, self.place = path, str(path)
         self.notes: list[str] = []
+        self.warnings: list[Notice] = []
         chosen = {
             name: _squeezed(array)
             for name, array in arrays.items()
@@ -71,7 +72,10 @@ class ArrayTable:
             {key.rpartition("/")[0] for key, name in zip(chosen, self.names, strict=True) if knows(name)}
         )
         if len(groups) > 1 and len(set(self.names)) < len(self.names):
-            raise InputError(f"{path}: choose one of the groups {listing(groups)} with --dataset")
+            raise InputError(
+                f"{path}: only one group can be read. If the groups are parts of one measurement, save them "
+                f"as one table; if each is a whole measurement, choose from {listing(groups)} with --dataset"
+            )
         if len(chosen) == 1 and not knows(self.names[0]):
             self._arrays = self._columns(self._arrays[0])
             self.names = [""] * len(self._arrays)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.io.array_files import Array, hdf5_arrays
+from tomo_daq.io.spare_columns import longest_series, stem
 from tomo_daq.io.table import listing
 from tomo_daq.models.columns import count_column
 from tomo_daq.models.ions import Ions
@@ -56,6 +57,13 @@ def read_artiq_results(
     notices: list[Notice] = []
     try:
         photons = _by_detector(_load(datasets, counts, "--counts-dataset"), counts, len(model.detectors))
+        series = [name for name, array in datasets.items() if array.shape and stem(name) == stem(counts)]
+        if len(series) > 1:
+            message = (
+                f"only {counts!r} was read, of the {len(series)} datasets {listing(series)}. "
+                "If they are parts of one measurement, save them as one array."
+            )
+            notices.append(Notice("unused_data", message))
         if settings is None or (settings not in datasets and len(model.settings) == 1):
             labels = _row_settings(photons, counts, model)
         else:
@@ -77,11 +85,29 @@ def read_artiq_results(
     return batch, [Notice(notice.code, f"{path}: {notice.message}") for notice in notices]
 
 
+def _choices(datasets: Mapping[str, Array], option: str, missing: str) -> str:
+    """What `option` could name. One dataset of a series is not offered, since it has only some shots."""
+    arrays = [name for name, array in datasets.items() if array.shape]
+    series = longest_series(arrays)
+    series = series if len(series) > 1 else []
+    whole = [name for name in arrays if name not in series]
+    advice = (
+        f"give {option}, from:" if missing in ("pmt.counts", "pmt.settings") else f"{option} must be one of"
+    )
+    parts = [f"{advice} {listing(whole)}"] if whole else []
+    if series:
+        parts.append(
+            f"the {len(series)} datasets {listing(series)} seem to be one for each scan point or detector, "
+            "and must be saved as one array"
+        )
+    if option == "--settings-dataset":
+        parts.append(f"if row i of the counts is setting i, give {option} none")
+    return "; ".join(parts) or "the file has no arrays"
+
+
 def _load(datasets: Mapping[str, Array], name: str, option: str) -> NDArray[Any]:
     if name not in datasets:
-        raise InputError(
-            f"no dataset of numbers is named {name!r}; give {option}, from: {listing(list(datasets))}"
-        )
+        raise InputError(f"no dataset of numbers is named {name!r}; {_choices(datasets, option, name)}")
     shape = datasets[name].shape
     if not shape or math.prod(max(size, 1) for size in shape) > MAX_VALUES:
         raise InputError(f"{name!r} must be an array of at most {MAX_VALUES:,} values, not of shape {shape}")

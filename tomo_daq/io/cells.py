@@ -4,6 +4,7 @@ import csv
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 
 BLANKS = " "
 """As a separator, any run of spaces and tabs."""
@@ -12,7 +13,6 @@ COMMENT_MARKS = "#%!/`"
 
 # #N/A, #DIV/0! and a too narrow column's ### are a spreadsheet's failed values, whose rows are data.
 _FAILED = r"#(?:N/[ADV]|NV\b|[¡¿]?[^\W\d_][\w/]{1,15}[!?](?!\S*[a-z])|#+[,;\t] ?[-+.\d])"
-COMMENT = re.compile(rf"^[ \t]*+\"?(?!{_FAILED})(?:[#%!]|//|```)[#%!]*+(.*)", re.MULTILINE)
 _REMARK = re.compile(r"[ \t][#%] [^\"]*$")
 
 _SIGNS = str.maketrans(dict.fromkeys("\u2212\u2013", "-") | {"\u2019": "'"})
@@ -24,6 +24,16 @@ _NUMBER = re.compile(
     r"(?P<exponent>(?:[eEdDqQ]|\*\^)[+-]?\d++|(?(fraction)(?<=\d{4})[+-]\d{3}))?",
     re.ASCII,
 )
+
+
+def comment_pattern(words: Iterable[str] = ()) -> re.Pattern[str]:
+    """Matches a line of comment. A line whose first cell is one of `words`, such as "#1", is not one."""
+    marked = [word for word in words if word.startswith(tuple(COMMENT_MARKS))]
+    data = "|".join([_FAILED, *(rf'{re.escape(word)}(?:[\s",;|]|$)' for word in marked)])
+    return re.compile(rf"^[ \t]*+\"?(?!{data})(?:[#%!]|//|```)[#%!]*+(.*)", re.MULTILINE)
+
+
+COMMENT = comment_pattern()
 
 
 def split(line: str, separator: str) -> list[str]:

@@ -14,6 +14,7 @@ from tomo_daq.errors import InputError, Notice
 from tomo_daq.io.array_files import load_npy
 from tomo_daq.io.experiment_readout import read_readouts
 from tomo_daq.io.experiment_values import angle, checked_table, file_path, tables, within
+from tomo_daq.io.table import one_for_each_code
 from tomo_daq.io.text import read_text
 from tomo_daq.models.ions import Ions, PoissonReadout, Pulse, Setting, parity_scan, pauli_settings
 from tomo_daq.models.ions.schedules import purification_experiment
@@ -31,15 +32,18 @@ class Experiment:
     model: Ions
     calibrations: Mapping[int, ReadoutCalibration]
     """For each detector whose readout was fitted to reference files."""
+    file_warnings: Sequence[Notice] = ()
+    """Doubts about those files."""
 
     @property
     def warnings(self) -> list[Notice]:
-        """The calibrations' warnings, one for each code."""
-        messages: dict[str, list[str]] = {}
-        for detector, calibration in self.calibrations.items():
-            for notice in calibration.warnings:
-                messages.setdefault(notice.code, []).append(f"Detector {detector}: {notice.message}")
-        return [Notice(code, " ".join(parts)) for code, parts in messages.items()]
+        """The warnings of the calibrations and their files, one for each code."""
+        fits = [
+            Notice(notice.code, f"Detector {detector}: {notice.message}")
+            for detector, calibration in self.calibrations.items()
+            for notice in calibration.warnings
+        ]
+        return one_for_each_code([*fits, *self.file_warnings])
 
 
 def read_experiment(
@@ -108,8 +112,11 @@ def _build(description: Mapping[str, Any], folder: Path, fallback: Sequence[Sett
     if not settings and not fallback:
         raise InputError("there are no settings: give a [schedule] or some [[settings]]")
     model = Ions(**layout, settings=settings or fallback, readout=_ANY_READOUT)
-    readouts, calibrations = read_readouts(tables("readout", fields["readout"]), model.detectors, folder)
-    return Experiment(model.replace(readout=readouts), calibrations)
+    doubts: list[Notice] = []
+    readouts, calibrations = read_readouts(
+        tables("readout", fields["readout"]), model.detectors, folder, doubts.append
+    )
+    return Experiment(model.replace(readout=readouts), calibrations, doubts)
 
 
 def _schedule(entry: Any, layout: dict[str, Any]) -> Sequence[Setting]:

@@ -1,6 +1,6 @@
 """The readout in an experiment's description: given as numbers, or fitted to reference files."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tomo_daq.calibration.readout import ReadoutCalibration, calibrate_readout
-from tomo_daq.errors import InputError
+from tomo_daq.errors import InputError, Notice
 from tomo_daq.io.experiment_values import checked_table, file_path, within
+from tomo_daq.io.spare_columns import LONG_SERIES, longest_series
 from tomo_daq.io.table import Table, TableFormat, listing
 from tomo_daq.io.tables import open_table
 from tomo_daq.models.columns import MAX_COUNT
@@ -25,9 +26,15 @@ _ALL_KEYS = tuple(dict.fromkeys([*DecayReadout.model_fields, *_REFERENCE_KEYS]))
 
 
 def read_readouts(
-    entries: Sequence[Any], detectors: Sequence[Sequence[int]], folder: Path
+    entries: Sequence[Any],
+    detectors: Sequence[Sequence[int]],
+    folder: Path,
+    warn: Callable[[Notice], object] = lambda notice: None,
 ) -> tuple[list[Readout], dict[int, ReadoutCalibration]]:
-    """Each detector's readout, from one table for all of them or a table each."""
+    """Each detector's readout, from one table for all of them or a table each.
+
+    `warn` is called with each doubt about a reference file.
+    """
     if len(entries) not in (1, len(detectors)):
         raise InputError(f"readout: {len(entries)} tables are given for {len(detectors)} detectors")
     readouts, calibrations = [], {}
@@ -35,7 +42,7 @@ def read_readouts(
         with within("readout" if len(entries) == 1 else f"readout[{index}]"):
             fields = checked_table(entries[index % len(entries)], _ALL_KEYS)
             if fields.keys() & {"dark", "bright"}:
-                calibrations[index] = _calibrate(fields, index, len(detectors), len(group), folder)
+                calibrations[index] = _calibrate(fields, index, len(detectors), len(group), folder, warn)
                 readouts.append(calibrations[index].readout)
             else:
                 readouts.append(_given(fields))
@@ -53,7 +60,12 @@ def _given(fields: Mapping[str, Any]) -> Readout:
 
 
 def _calibrate(
-    fields: Mapping[str, Any], detector: int, detectors: int, ions: int, folder: Path
+    fields: Mapping[str, Any],
+    detector: int,
+    detectors: int,
+    ions: int,
+    folder: Path,
+    warn: Callable[[Notice], object],
 ) -> ReadoutCalibration:
     if extra := fields.keys() - _REFERENCE_KEYS:
         raise InputError(f"{min(extra)!r} is fitted to the reference files: give one or the other")
@@ -69,6 +81,9 @@ def _calibrate(
     ]
     tables = [open_table(file_path(key, name, folder), TableFormat(), lambda _: False) for key, name in files]
     runs = [_read_reference(table, fields.get("column"), histograms, detector, detectors) for table in tables]
+    for table in tables:
+        for notice in table.warnings:
+            warn(notice)
     if not isinstance(fields.get("column"), str):
         _require_same_columns(tables)
     return calibrate_readout(
@@ -109,10 +124,14 @@ def _read_reference(
     elif width - first in (1, detectors):
         index = first + detector % (width - first)
     else:
-        raise InputError(
-            f"{table.place}: {width} columns for {detectors} detector(s); say which `column` has the counts, "
-            "and write `histograms = true` if the file is a histogram"
-        )
+        advice = "say which `column` has the counts"
+        if len(longest_series(table.names)) >= LONG_SERIES:
+            advice = (
+                f"save one {'photon count' if histograms else 'shot'} a row, with a column for each detector"
+            )
+        if not histograms:
+            advice += ", and write `histograms = true` if the file is a histogram"
+        raise InputError(f"{table.place}: {width} columns for {detectors} detector(s); {advice}")
     values = _whole_numbers(table, index)
     if not first and (column is not None or width == 1):
         return values

@@ -32,6 +32,8 @@ class Layout:
     first_line: int
     titles: dict[int, str]
     """The lines above the table that are neither comments nor blank."""
+    example: tuple[str, ...]
+    """The cells of an ordinary row."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class _Line:
     comment: bool
 
 
-def _lines(path: Path, skip: int) -> Iterator[_Line]:
+def _lines(path: Path, skip: int, comment_line: re.Pattern[str]) -> Iterator[_Line]:
     """The first lines of substance, each with the last few comments above it."""
     comments: list[_Line] = []
     size = 0
@@ -49,7 +51,7 @@ def _lines(path: Path, skip: int) -> Iterator[_Line]:
         for number, text in enumerate(block.split("\n"), first):
             if number <= skip or is_blank(text) or re.fullmatch(r'"?sep=."?\s*', text):
                 continue
-            if comment := COMMENT.match(text):
+            if comment := comment_line.match(text):
                 comments = [*comments[-9:], _Line(number, comment[1][:4096], True)]
                 continue
             if max(map(text.count, SEPARATORS[:-1])) >= MAX_COLUMNS or len(text.split()) > MAX_COLUMNS:
@@ -81,6 +83,16 @@ def _readings(line: _Line, separator: str) -> Iterator[list[str]]:
     yield from (split(text, other) for other in SEPARATORS[:-1] if other in text)
     yield re.split(r"\s{2,}", text.strip())
     yield [word.strip('"') for word in _WORD_AND_UNIT.findall(text)]
+
+
+def starts_as_value(text: str) -> bool:
+    """Whether a line starts with a number, or with a mark such as NaN in place of one."""
+    word = _first_word(text)
+    return not word or _has_values([word])
+
+
+def _first_word(text: str) -> str:
+    return re.split(r"[\s;|,]", text.strip(' \t"'), maxsplit=1)[0]
 
 
 def _has_values(cells: Sequence[str]) -> bool:
@@ -124,11 +136,17 @@ class _Sample:
             if found and found[0] < index and not line.comment and _has_values(self.cells(line)):
                 best = max(best, sum(map(knows, found[1])) + 1)
         if misfit and not found:
+            line, names = misfit
+            advice = "give each column one name"
+            if len(names) > self.filled:
+                advice += (
+                    f", or give --skip-lines {line.number}, --columns and any unit that the header states"
+                )
+            elif self.separator == ",":
+                advice += ". If commas are decimal marks, the columns need another separator"
             raise InputError(
-                f"{self.path}, line {misfit[0].number}: the header has {len(misfit[1])} names "
-                f"({listing(misfit[1])}), but the rows have {self.filled} values; "
-                f"mend it, or give --skip-lines {misfit[0].number} and --columns. "
-                "If commas are decimal marks, the columns need another separator"
+                f"{self.path}, line {line.number}: the header has {len(names)} names ({listing(names)}), "
+                f"but the rows have {self.filled} values; {advice}"
             )
         return found
 
@@ -152,7 +170,7 @@ class _Sample:
         """The first line that is, or may be, a row of data. A damaged row must not pass for a title."""
         for index, line in enumerate(self.lines):
             cells = self.cells(line)
-            starts_as_data = is_number(re.split(r"[\s;|,]", line.text.strip(' \t"'), maxsplit=1)[0])
+            starts_as_data = is_number(_first_word(line.text))
             if not line.comment and (starts_as_data or (self.fits(cells) and _has_values(cells))):
                 return index
         raise InputError(
@@ -170,11 +188,12 @@ def _one_column_with_decimal_commas(lines: Sequence[_Line], knows: Callable[[str
     return named or any(re.match(r"-0,|.*,0\d", row) for row in rows)
 
 
-def _sample(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> _Sample:
-    lines = list(islice(_lines(path, form.skip_lines), SAMPLE_LINES))
+def _sample(path: Path, form: TableFormat, knows: Callable[[str], bool], comment: re.Pattern[str]) -> _Sample:
+    lines = list(islice(_lines(path, form.skip_lines, comment), SAMPLE_LINES))
     rows = [line for line in lines if not line.comment]
     if not rows:
-        raise InputError(f"{path}: there are no data in this file")
+        below = f" below line {form.skip_lines}, where --skip-lines ends" if form.skip_lines else ""
+        raise InputError(f"{path}: there are no data in this file{below}")
     rows = rows[len(rows) // 2 :][-40:]
     separator = _separator(rows)
     if separator == "," and form.decimal != "point":
@@ -183,7 +202,9 @@ def _sample(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> _Sam
             separator = ";"
     cells = [split(line.text, separator) for line in rows]
     if not any(map(_has_values, cells)):
-        hint = "; if the table starts further down, give --skip-lines" if len(lines) > 100 else ""
+        change = f"raise --skip-lines from {form.skip_lines}" if form.skip_lines else "give --skip-lines"
+        more_below = len(lines) == SAMPLE_LINES or sum(len(line.text) for line in lines) > SAMPLE_CHARACTERS
+        hint = f"; if the table starts further down, {change}" if more_below else ""
         last = rows[-1]
         raise InputError(f"{path}, line {last.number}: no data; {quote(last.text)} has no numbers{hint}")
     filled = Counter(len(trimmed(row)) for row in cells).most_common(1)[0][0]
@@ -198,9 +219,11 @@ def _decimal(sample: _Sample, start: int, form: TableFormat) -> str:
     return "," if marks[","] > marks["."] else "."
 
 
-def find_layout(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> Layout:
+def find_layout(
+    path: Path, form: TableFormat, knows: Callable[[str], bool], comment: re.Pattern[str] = COMMENT
+) -> Layout:
     """`knows` says whether a cell is the name of a column that the caller can use."""
-    sample = _sample(path, form, knows)
+    sample = _sample(path, form, knows, comment)
     lines = sample.lines
     found = sample.known_header(knows)
     if found is None:
@@ -220,6 +243,7 @@ def find_layout(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> 
             bare = [unit.strip("()[]") for unit in units]
             names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, bare, strict=False)]
             header, start = [*header, units], start + 1
+    rows = [line for line in lines[start:] if not line.comment]
     return Layout(
         separator=sample.separator,
         decimal=_decimal(sample, start, form),
@@ -228,4 +252,5 @@ def find_layout(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> 
         header_line=lines[top].number,
         first_line=lines[start - 1].number + 1 if header else lines[start].number,
         titles={line.number: line.text for line in lines[:top] if not line.comment},
+        example=tuple(sample.cells(rows[len(rows) // 2])) if rows else (),
     )

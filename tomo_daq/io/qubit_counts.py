@@ -31,6 +31,8 @@ class Entry(NamedTuple):
     outcome: str | None
     """None where the setting is a projector."""
     shots: float
+    time: float = 1.0
+    """How long it was counted for, as a fraction of the longest time in the file."""
 
 
 def outcome_digits(label: str) -> str | None:
@@ -53,8 +55,7 @@ def letters(label: str) -> str:
 
 def whole_count(place: str, value: float) -> int:
     if not (0 <= value < MAX_COUNT and value == int(value)):
-        hint = "; if its mark separates thousands, name the other with --decimal" if 1 < value < 1000 else ""
-        raise InputError(f"{place}: the count {value:.10g} is not a whole number from 0 up{hint}")
+        raise InputError(f"{place}: the count {value:.10g} is not a whole number from 0 up")
     return int(value)
 
 
@@ -105,12 +106,22 @@ def pauli_counts(
     columns = _columns({str(entry.outcome): entry.place for entry in reversed(entries)}, qubits, order, note)
     model = Pauli(qubits)
     counts, seen = np.zeros(model.shape), np.zeros(model.shape, dtype=bool)
+    times = np.zeros(model.shape)
     repeated = None
     for entry in entries:
         cell = rows[entry.setting], columns[str(entry.outcome)]
         repeated = repeated or (entry if seen[cell] else None)
         counts[cell] += whole_count(entry.place, entry.shots)
+        times[cell] += entry.time
         seen[cell] = True
+    if len({entry.time for entry in entries}) > 1:
+        longest = times.max(axis=1, keepdims=True)
+        uneven = np.asarray((seen & ~np.isclose(times, longest, rtol=1e-9, atol=0)).any(axis=1))
+        if entry_of_uneven := next((entry for entry in entries if uneven[rows[entry.setting]]), None):
+            raise InputError(
+                f"{entry_of_uneven.place}: the outcomes of {quote(entry_of_uneven.setting)} were not counted "
+                "for equally long. Write each as a projector (H V D A R L), with its counts and its time"
+            )
     if repeated:
         note(f"repeated settings, such as {letters(repeated.setting)}, are added up")
     return model, model.check({"counts": counts})["counts"]

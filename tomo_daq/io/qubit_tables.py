@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from pathlib import Path
 from typing import Any, get_args
@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tomo_daq.analysis.targets import QUBIT_KETS
-from tomo_daq.errors import InputError
+from tomo_daq.errors import InputError, Notice
 from tomo_daq.io.array_files import Array
 from tomo_daq.io.cells import COMMENT
 from tomo_daq.io.count_dictionaries import dictionary_entries
+from tomo_daq.io.counting_times import TIME_NAMES, counting_times, find_time_column
 from tomo_daq.io.names import Roles, name_and_unit, require_roles, unused
 from tomo_daq.io.qubit_counts import (
     BIT_ORDER_ADVICE,
@@ -26,25 +27,37 @@ from tomo_daq.io.qubit_counts import (
     pauli_counts,
     whole_count,
 )
-from tomo_daq.io.table import TableFormat, listing, quote
+from tomo_daq.io.spare_columns import spare_column_warnings
+from tomo_daq.io.table import TableFormat, listing, one_for_each_code, quote
 from tomo_daq.io.tables import read_arrays
 from tomo_daq.io.text import read_text
-from tomo_daq.io.text_table import TextTable
+from tomo_daq.io.text_table import Row, TextTable
 from tomo_daq.models.pauli import MAX_QUBITS, Pauli
 from tomo_daq.models.povm import Povm
 
-ROLES = Roles(
-    setting=r"(measurement |pauli )?(settings?|bas[ie]s)|paulis?|measurements?"
+_NAMES = {
+    "setting": r"(measurement |pauli )?(settings?|bas[ie]s)|paulis?|measurements?"
     r"|projectors?|projections?|polari[sz]ations?",
-    outcome=r"outcomes?|bit ?strings?|bits|results?",
-    counts=r"(coincidence )?counts?|coincidences?|cc|n",
-)
+    "outcome": r"outcomes?|bit ?strings?|bits|results?",
+    "counts": r"(coincidence )?counts?|coincidences?|cc|n",
+}
+ROLES = Roles(**_NAMES)
+_STATED_ROLES = Roles(**_NAMES, time=TIME_NAMES)
+"""For --columns. Without it, a column's name alone does not show that it is the counting time."""
 
 MAX_ELEMENTS = 2**24
 """In all the projectors' matrices together: 268 MB."""
 
-Row = tuple[str, list[str]]
+_OTHER_STATE = r"((prepared|initial|input) )?state|input|prep(aration)?|sample|(\w+ )?delay"
+_OTHER_RATE = (
+    r"(\w+ )?(acc(identals?)?|background|bg|dark|efficiency|power|intensity)( \w+)?"
+    r"|eff|eta|weights?|norm(ali[sz]ation)?|(n |num )?(shots|trials|pulses|gates)"
+    r"|repe(ats|titions)|window|tau"
+)
+_TIME_UNIT = re.compile(r"[(\[/_ ]([mµμu]?s|sec(ond)?s?|min)[)\]]?$")
+
 Note = Callable[[str], None]
+Warn = Callable[[Notice], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +68,14 @@ class QubitCounts:
     counts: NDArray[np.int64]
     notes: list[str]
     """What was skipped or assumed."""
+    warnings: list[Notice] = field(default_factory=list)
+    """Doubts about the file, for `Estimate.with_warnings`."""
 
 
 def _projectors(entries: Sequence[Entry], order: BitOrder | None) -> tuple[Povm, NDArray[np.int64]]:
     qubits = len(letters(entries[0].setting))
     words = [letters(entry.setting)[:: -1 if order == "right" else 1] for entry in entries]
-    for (place, label, _, _), word in zip(entries, words, strict=True):
+    for (place, label, *_), word in zip(entries, words, strict=True):
         if not re.fullmatch("[HVDARL]+", word):
             hint = "; a Pauli setting needs an outcome column" if re.fullmatch("[XYZ]+", word) else ""
             raise InputError(f"{place}: the projector {quote(label)} is not made of H V D A R L{hint}")
@@ -72,37 +87,78 @@ def _projectors(entries: Sequence[Entry], order: BitOrder | None) -> tuple[Povm,
         raise InputError(f"{entries[0].place}: {len(entries):,} projectors on {qubits} qubits are too many")
     kets = [reduce(np.kron, [np.array(QUBIT_KETS[letter], complex) for letter in word]) for word in words]
     counts = np.array([whole_count(entry.place, entry.shots) for entry in entries])
-    return Povm(np.einsum("mi,mj->mij", kets, np.conj(kets))), counts
+    times = np.array([entry.time for entry in entries])
+    return Povm(times[:, None, None] * np.einsum("mi,mj->mij", kets, np.conj(kets))), counts
 
 
-def _check_thousands(rows: Sequence[Row]) -> None:
-    """Counts such as 2.000 among plain ones such as 324 are thousands, though they read as whole numbers."""
-    cells = [(place, cell) for place, row in rows for cell in row]
-    if any(cell.isdigit() for _, cell in cells):
-        for place, cell in cells:
-            if re.fullmatch(r"[1-9]\d{0,2}[.,]000", cell):
-                raise InputError(f"{place}: {cell} may be in thousands; give --decimal point or comma")
+def _check_thousands(rows: Sequence[Row], columns: Sequence[int]) -> None:
+    """Counts such as 2.517 are thousands, and so is 2.000 among plain ones such as 324."""
+    cells = [(place, row[column]) for place, row in rows for column in columns]
+    plain = any(cell.isdigit() for _, cell in cells)
+    for place, cell in cells:
+        if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell) and (plain or not cell.endswith("000")):
+            raise InputError(f"{place}: {cell} may be in thousands; give --decimal point or comma")
 
 
-def _check_exposure(table: TextTable, rows: Sequence[Row]) -> None:
-    for index, name in enumerate(table.names):
-        timed = re.fullmatch(r"(\w+ )?(time|duration|exposure|seconds)", name_and_unit(name)[0])
-        if timed and len({cells[index] for _, cells in rows}) > 1:
-            raise InputError(
-                f"{table.place}: {quote(name)} differs between rows, but all projectors must be counted "
-                "for equally long; if it is not the counting time, leave it out with --columns"
-            )
+def _refuse_other_grids(table: TextTable) -> None:
+    """Naming one column of such a table as the counts would lose the others."""
+    labels = [name for name in table.names if re.fullmatch(r"[HVDARL]+|([+-]1?)+", letters(name))]
+    if len(labels) > 1:
+        raise InputError(
+            f"{table.place}: the columns {listing(labels)} seem to be outcomes or projectors. Name outcomes "
+            "by their bits, with 0 for +1 and 1 for -1; or save one projector a row, as projector,counts"
+        )
 
 
-def _list_entries(table: TextTable, rows: list[Row], found: dict[str, list[int]], note: Note) -> list[Entry]:
+def _warn_of_spare_columns(
+    table: TextTable, form: TableFormat, used: Sequence[int], one_rate: bool, warn: Warn
+) -> None:
+    """With `one_rate`, the rows are compared with each other, so whatever scales a row's counts matters."""
+    telling, effect = _OTHER_STATE, "All rows were taken for counts of the same state"
+    if one_rate:
+        timed = [name_and_unit(name)[0] for name in table.names if _TIME_UNIT.search(name.casefold())]
+        times = [re.escape(name) for name in timed if not re.fullmatch("time ?stamp", name)]
+        telling = "|".join([telling, _OTHER_RATE, TIME_NAMES, *times])
+        effect += (
+            ", with the same efficiency and no background. A counting time is used if its column is called "
+            "duration, or is given in --columns as time=NAME"
+        )
+    for notice in spare_column_warnings(table, used, form.columns, telling, f"{effect}."):
+        warn(notice)
+
+
+def _list_entries(
+    table: TextTable, rows: list[Row], found: dict[str, list[int]], form: TableFormat, note: Note, warn: Warn
+) -> list[Entry]:
     """One count a row."""
     require_roles(table, found, ("setting", "counts"))
-    for text in unused(table, [columns[0] for columns in found.values()]):
-        note(text)
     (setting,), (count,), outcome = found["setting"], found["counts"], found.get("outcome")
+    if form.decimal is None:
+        _check_thousands(rows, [count])
+    used = [columns[0] for columns in found.values()]
+    timer = found["time"][0] if "time" in found else None
+    if not form.columns:
+        timer = find_time_column(table, rows, used, (setting, outcome[0]) if outcome else None, warn)
+    times = np.ones(len(rows))
+    if timer is not None:
+        times = counting_times(table, rows, timer)
+        used.append(timer)
+        note(f"{quote(table.names[timer] or f'column {timer + 1}')} is read as the counting time")
+    for text in unused(table, used):
+        note(text)
+    if not form.columns:
+        # find_time_column has dealt with these.
+        used += [i for i, name in enumerate(table.names) if _STATED_ROLES.of(name) == "time"]
+    _warn_of_spare_columns(table, form, used, outcome is None, warn)
     return [
-        Entry(row[0], row[1][setting], row[1][outcome[0]] if outcome else None, table.number(*row, count))
-        for row in rows
+        Entry(
+            place,
+            cells[setting],
+            cells[outcome[0]] if outcome else None,
+            table.number(place, cells, count),
+            time,
+        )
+        for (place, cells), time in zip(rows, times.tolist(), strict=True)
     ]
 
 
@@ -115,7 +171,9 @@ def _qubits(row: Row, column: int) -> int:
     return len(letters(label))
 
 
-def _grid_entries(table: TextTable, rows: list[Row], setting: int, note: Note) -> Iterator[Entry]:
+def _grid_entries(
+    table: TextTable, rows: list[Row], setting: int, form: TableFormat, note: Note, warn: Warn
+) -> Iterator[Entry]:
     """One setting a row, with a column for each outcome."""
     names, place = list(table.names), table.place
     if not any(names) and not re.fullmatch("[XYZ]+", letters(rows[0][1][0])) and len(rows) > 1:
@@ -132,15 +190,35 @@ def _grid_entries(table: TextTable, rows: list[Row], setting: int, note: Note) -
             f"{place}: {qubits} qubit(s) need one column for each of the {2**qubits} outcomes "
             f"{'0' * qubits} to {'1' * qubits}, but the table has {others}"
         )
+    if form.decimal is None:
+        _check_thousands(rows, columns)
     for text in unused(table, [setting, *columns]):
         note(text)
+    _warn_of_spare_columns(table, form, [setting, *columns], False, warn)
     for row in rows:
         _qubits(row, setting)
         for index in columns:
             yield Entry(row[0], row[1][setting], names[index], table.number(*row, index))
 
 
-def _table_entries(path: Path, form: TableFormat, note: Note) -> list[Entry]:
+def _judge_last_total(entries: Sequence[Entry], notice: Notice) -> Notice | None:
+    """The warning of a cut last line, in the light of the shots that each Pauli setting has."""
+    if entries[-1].outcome is None:
+        return notice
+    totals: dict[str, float] = {}
+    for entry in entries:
+        totals[letters(entry.setting)] = totals.get(letters(entry.setting), 0) + entry.shots
+    setting = letters(entries[-1].setting)
+    last = totals.pop(setting)
+    if set(totals.values()) == {last} and len(totals) + 1 == 3 ** len(setting):
+        return None
+    if totals and last < (fewest := min(totals.values())):
+        short = f"The total of {setting} is short: {last:,.0f} shots, against {fewest:,.0f} or more."
+        return Notice(notice.code, f"{notice.message} {short}")
+    return notice
+
+
+def _table_entries(path: Path, form: TableFormat, note: Note, warn: Warn) -> list[Entry]:
     table = TextTable(path, form, ROLES.knows)
     rows = list(table.rows())
     if not rows:
@@ -150,22 +228,28 @@ def _table_entries(path: Path, form: TableFormat, note: Note) -> list[Entry]:
             raise InputError(
                 f"{path}, line {line}: {quote(title)} is above the table, but looks like a row of it"
             )
-    if form.decimal is None:
-        _check_thousands(rows)
     for text in table.notes:
         note(text)
-    found = ROLES.find(table, form.columns)
+    # Reading a single column later on sets the table's warnings afresh.
+    doubts = table.warnings
+    found = (_STATED_ROLES if form.columns else ROLES).find(table, form.columns)
     if not found and not any(table.names) and len(table.names) == 2:
         found = {"setting": [0], "counts": [1]}
-    if "counts" in found and not any(map(outcome_digits, table.names)):
-        if not form.columns and "outcome" not in found:
-            _check_exposure(table, rows)
-        return _list_entries(table, rows, found, note)
-    if any(table.names):
-        require_roles(
-            table, found, ("setting",) if any(map(outcome_digits, table.names)) else ("setting", "counts")
-        )
-    return list(_grid_entries(table, rows, found.get("setting", [0])[0], note))
+    # A channel such as C4 that --columns names as the counts is no outcome.
+    stated = found.get("counts", ()) if form.columns else ()
+    has_outcomes = any(outcome_digits(name) for i, name in enumerate(table.names) if i not in stated)
+    if "counts" in found and not has_outcomes:
+        entries = _list_entries(table, rows, found, form, note, warn)
+    else:
+        if any(table.names):
+            if not has_outcomes:
+                _refuse_other_grids(table)
+            require_roles(table, found, ("setting",) if has_outcomes else ("setting", "counts"))
+        entries = list(_grid_entries(table, rows, found.get("setting", [0])[0], form, note, warn))
+    for doubt in doubts:
+        if notice := _judge_last_total(entries, doubt) if doubt.code == "cut_short" else doubt:
+            warn(notice)
+    return entries
 
 
 def _array_entries(path: Path, arrays: dict[str, Array], dataset: str | None, note: Note) -> list[Entry]:
@@ -176,7 +260,12 @@ def _array_entries(path: Path, arrays: dict[str, Array], dataset: str | None, no
         if dataset in (None, name) and tuple(sorted(array.shape, reverse=True)) in shapes
     }
     if len(tables) != 1:
-        fault = f"choose one of {listing(list(tables))} with --dataset" if tables else "there is none"
+        several = (
+            "only one can be read. If these are parts of one measurement, save their sum; "
+            f"if each is a whole measurement, choose one of {listing(list(tables))} with --dataset"
+        )
+        missing = f"{quote(dataset)} is not one" if dataset else "there is none"
+        fault = several if tables else missing
         raise InputError(f"{path}: counts are an array of 3^n settings by 2^n outcomes; {fault}")
     (array,) = tables.values()
     counts: Any = array.read(())
@@ -204,6 +293,7 @@ def read_qubits(
         raise InputError(f"--bit-order is one of {', '.join(get_args(BitOrder))}, not {bit_order!r}")
     path, form = Path(path), form or TableFormat()
     notes: list[str] = []
+    doubts: list[Notice] = []
     if (arrays := read_arrays(path, form.dataset)) is not None:
         entries = _array_entries(path, arrays, form.dataset, notes.append)
     elif re.match(r"\s*(\{|\[\s*\{)", text := COMMENT.sub("", read_text(path))):
@@ -211,7 +301,7 @@ def read_qubits(
         if bit_order is None and any(len(entry.setting) > 1 for entry in entries):
             raise InputError(f"{path}: a dictionary does not say where qubit 0 is; {BIT_ORDER_ADVICE}")
     else:
-        entries = _table_entries(path, form, notes.append)
+        entries = _table_entries(path, form, notes.append, doubts.append)
     if not any(entry.shots for entry in entries):
         raise InputError(f"{path}: there are no counts in this file")
     model: Pauli | Povm
@@ -219,4 +309,6 @@ def read_qubits(
         model, counts = pauli_counts(entries, bit_order, notes.append)
     else:
         model, counts = _projectors(entries, bit_order)
-    return QubitCounts(model, counts, [f"{path}: {'; '.join(notes)}"] if notes else [])
+    return QubitCounts(
+        model, counts, [f"{path}: {'; '.join(notes)}"] if notes else [], one_for_each_code(doubts)
+    )

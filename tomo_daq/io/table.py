@@ -1,6 +1,6 @@
 """What every kind of data file looks like once it is open."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Protocol
@@ -8,7 +8,7 @@ from typing import Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from tomo_daq.errors import InputError
+from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Vector
 
 MAX_COLUMNS = 4096
@@ -67,8 +67,27 @@ class Table(Protocol):
     def notes(self) -> Sequence[str]:
         """What was passed over in opening it."""
 
+    @property
+    def warnings(self) -> Sequence[Notice]:
+        """Signs that data have been lost. They are known only once all rows have been read."""
+
     def pieces(self, columns: Sequence[int]) -> Iterator[Piece]:
         """All rows of these columns. It may be called again."""
+
+
+def add_warnings(known: dict[str, Notice], notices: Iterable[Notice]) -> None:
+    """Add to warnings that are kept by code. Messages of one code are joined, and none is said twice."""
+    for notice in notices:
+        earlier = known.setdefault(notice.code, notice).message
+        if notice.message not in earlier:
+            known[notice.code] = Notice(notice.code, f"{earlier} {notice.message}")
+
+
+def one_for_each_code(notices: Iterable[Notice]) -> list[Notice]:
+    """The warnings, with the messages of each code joined."""
+    known: dict[str, Notice] = {}
+    add_warnings(known, notices)
+    return list(known.values())
 
 
 def quote(text: str) -> str:

@@ -1,6 +1,6 @@
 """Open any data file as a table. Its first bytes say what it is, whatever its name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from tomo_daq.errors import InputError
@@ -48,9 +48,14 @@ def read_arrays(path: Path, dataset: str | None) -> dict[str, Array] | None:
     return array_files.mat_arrays(path, dataset) if path.suffix.lower() == ".mat" and b"\0" in head else None
 
 
-def open_table(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> TextTable | ArrayTable:
-    """`knows` says whether a name is that of a column which the caller can use."""
+def open_table(
+    path: Path, form: TableFormat, knows: Callable[[str], bool], words: Collection[str] = ()
+) -> TextTable | ArrayTable:
+    """`knows` says whether a name is that of a column which the caller can use.
+
+    `words` may stand in the cells of a text table. A row that starts with one is never a comment.
+    """
     arrays = read_arrays(path, form.dataset)
     if arrays is None:
-        return TextTable(path, form, knows)
+        return TextTable(path, form, knows, words)
     return ArrayTable(path, arrays, None if _head(path).startswith(b"SQLite") else form.dataset, knows)

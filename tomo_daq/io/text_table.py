@@ -6,7 +6,7 @@ definition of the format and the source of every message.
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import islice
@@ -14,14 +14,26 @@ from pathlib import Path
 
 import numpy as np
 
-from tomo_daq.errors import InputError
+from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Vector
-from tomo_daq.io.cells import BLANKS, COMMENT, COMMENT_MARKS, is_blank, number, split, trimmed
-from tomo_daq.io.layout import find_layout
+from tomo_daq.io.cells import (
+    BLANKS,
+    COMMENT_MARKS,
+    comment_pattern,
+    is_blank,
+    is_number,
+    number,
+    split,
+    trimmed,
+)
+from tomo_daq.io.layout import find_layout, starts_as_value
 from tomo_daq.io.table import Piece, TableFormat, listing, quote
 from tomo_daq.io.text import text_blocks
 
 THREADS = 2
+
+Row = tuple[str, list[str]]
+"""The place of a row, for messages, and its cells."""
 
 
 def _single_spaces(data: bytes) -> bytes:
@@ -38,44 +50,51 @@ def _single_spaces(data: bytes) -> bytes:
 
 
 class TextTable:
-    def __init__(self, path: Path, form: TableFormat, knows: Callable[[str], bool]) -> None:
-        self._layout = layout = find_layout(path, form, knows)
+    def __init__(
+        self, path: Path, form: TableFormat, knows: Callable[[str], bool], words: Collection[str] = ()
+    ) -> None:
+        self._comment = comment_pattern(words)
+        self._layout = layout = find_layout(path, form, knows, self._comment)
         self._stated = form.decimal is not None
         self.path = path
         self.labels: dict[int, dict[str, int]] = {}
-        """For a column, the words that may stand in place of numbers."""
+        """For a column, the cells that stand for other numbers than they spell, or that spell none."""
         self.names = layout.names
         self.place = f"{path}, line {layout.header_line}"
         self.titles = layout.titles
         self.notes = [f"title {listing(list(self.titles.values()))} skipped"] if self.titles else []
+        self.warnings: list[Notice] = []
 
-    def rows(self) -> Iterator[tuple[str, list[str]]]:
+    def rows(self) -> Iterator[Row]:
         """The place and the cells of every row."""
-        for block, first, _ in self._blocks():
+        for block, first, _ in self._blocks(range(len(self.names))):
             for line, cells in self._rows(block, first):
                 yield f"{self.path}, line {line}", cells
 
     def number(self, place: str, cells: Sequence[str], column: int) -> float:
         cell = cells[column]
+        if cell in self.labels.get(column, ()):
+            return self.labels[column][cell]
         try:
             return number(cell, self._layout.decimal, self._stated)
         except ValueError as error:
-            if cell in self.labels.get(column, ()):
-                return self.labels[column][cell]
             name = quote(self.names[column]) if self.names[column] else column + 1
             fault = f"{quote(cell)} in column {name} {error}" if cell else f"column {name} is empty"
             if self.labels.get(column):
                 fault += f" or one of {listing(list(self.labels[column]))}"
-            raise InputError(f"{place}: {fault}{self._advice(place)}") from None
+            raise InputError(f"{place}: {fault}{self._title_advice(place, cells)}") from None
 
     def pieces(self, columns: Sequence[int]) -> Iterator[Piece]:
+        relabelled = any(is_number(label) for column in columns for label in self.labels.get(column, ()))
+
         def parse(block: str, first: int, fraction: float) -> Piece:
-            values = self._at_once(block, columns) or self._line_by_line(block, first, columns)
+            values = None if relabelled else self._at_once(block, columns)
+            values = values or self._line_by_line(block, first, columns)
             return Piece(values, fraction, partial(self._locate, block, first))
 
         # Arrow gives up the interpreter lock, so the next blocks are read and parsed meanwhile.
         with ThreadPoolExecutor(THREADS) as pool:
-            jobs = (pool.submit(parse, *block) for block in self._blocks())
+            jobs = (pool.submit(parse, *block) for block in self._blocks(columns))
             ahead = deque(islice(jobs, THREADS))
             while ahead:
                 ahead.extend(islice(jobs, 1))
@@ -83,22 +102,69 @@ class TextTable:
                 if len(piece.columns[0]):
                     yield piece
 
-    def _advice(self, place: str) -> str:
-        if place == self.place:
+    def _title_advice(self, place: str, cells: Sequence[str]) -> str:
+        """Advice to skip the first line, unless it may be a damaged row."""
+        starts_with_numbers = all(map(is_number, self._layout.example[:1])) and not self.labels.get(0)
+        if place == self.place and starts_with_numbers and not starts_as_value(cells[0]):
             return f"; if that line is a title, give --skip-lines {self._layout.header_line}"
         return ""
 
-    def _blocks(self) -> Iterator[tuple[str, int, float]]:
+    def _looks_like_row(self, text: str, columns: Sequence[int]) -> bool:
+        """Whether a line has a number or a label in each of `columns`, as an ordinary row does."""
+        cells, example = split(text, self._layout.separator), self._layout.example
+        if not len(trimmed(cells)) <= len(self.names) <= min(len(cells), len(example)):
+            return False
+
+        def shape(row: Sequence[str]) -> list[int | None]:
+            labels = self.labels
+            return [
+                None if is_number(row[i]) or row[i] in labels.get(i, ()) else len(row[i]) for i in columns
+            ]
+
+        return shape(cells) == shape(example) and None in shape(cells)
+
+    def _blocks(self, columns: Sequence[int]) -> Iterator[tuple[str, int, float]]:
+        """The text of the rows. Reading to the end sets `warnings`, judging rows by their `columns`."""
+        lost = [line for line, title in self.titles.items() if self._looks_like_row(title, columns)]
+        last, first = "", 0
         for block, first, fraction in text_blocks(self.path):
             above = max(self._layout.first_line - first, 0)
             parts = block.split("\n", above)
             if len(parts) > above and parts[-1]:
-                yield parts[-1], first + above, fraction
+                last, first = parts[-1], first + above
+                lost += self._commented_rows(last, first, columns)
+                yield last, first, fraction
+        self.warnings = []
+        if lost:
+            message = (
+                f"{self.path}: {len(lost):,} line(s) look like rows of data, but were left out as comments "
+                f"or titles; the first is line {lost[0]}. If they are data, take away their comment marks "
+                "or move them below the header."
+            )
+            self.warnings.append(Notice("skipped_rows", message))
+        unended = last[last.rfind("\n") + 1 :]
+        if not is_blank(unended) and not self._comment.match(unended):
+            line = first + last.count("\n")
+            message = (
+                f"{self.path}, line {line}: the last row, {quote(unended)}, has no line end, so the file "
+                "may have been cut short. Compare it with the original; if it is whole, add a line end."
+            )
+            self.warnings.append(Notice("cut_short", message))
+
+    def _commented_rows(self, block: str, line: int, columns: Sequence[int]) -> Iterator[int]:
+        if not any(mark in block for mark in COMMENT_MARKS):
+            return
+        position = 0
+        for comment in self._comment.finditer(block):
+            line += block.count("\n", position, comment.start())
+            position = comment.start()
+            if self._looks_like_row(comment[1], columns):
+                yield line
 
     def _rows(self, block: str, first: int) -> Iterator[tuple[int, list[str]]]:
         width = len(self.names)
         for line, text in enumerate(block.split("\n"), first):
-            if is_blank(text) or COMMENT.match(text):
+            if is_blank(text) or self._comment.match(text):
                 continue
             cells = split(text, self._layout.separator)
             filled = trimmed(cells)
@@ -106,7 +172,7 @@ class TextTable:
                 continue
             if not len(filled) <= width <= len(cells):
                 place = f"{self.path}, line {line}"
-                advice = self._advice(place) or "; mend that line, or start it with # to leave it out"
+                advice = self._title_advice(place, cells) or "; mend that line"
                 raise InputError(
                     f"{place}: {quote(text.strip())} has {len(filled)} value(s), "
                     f"but the table has {width} column(s){advice}"
@@ -132,7 +198,7 @@ class TextTable:
 
         separator, width = self._layout.separator, len(self.names)
         if any(mark in block for mark in COMMENT_MARKS):
-            block = COMMENT.sub("", block)
+            block = self._comment.sub("", block)
             if "#" in block or "%" in block:
                 return None
         data = block.encode().replace(b"D", b"E").replace(b"d", b"e")
