@@ -105,4 +105,4 @@ def test_far_fits_are_left_out_also_when_they_are_the_most_or_the_newest(gaps, d
 
 def test_a_history_without_a_converged_fit_says_so():
     chart = contents(snapshot(history=HISTORY | {"gap": np.full(3, 5e3)}))["panels"][-1]
-    assert ([len(each.x) for each in chart.series], chart.note) == ([0] * 4, "no fit has converged")
+    assert ([len(each.x) for each in chart.series], chart.note) == ([0] * 4, "no fit is near its maximum")

@@ -93,7 +93,7 @@ def history_chart(snapshot: Snapshot, estimate: Estimate) -> Chart:
             ]
     lowest = min((float(each.y.min(initial=1)) for each in series), default=0)
     depth = min(round_up(max(1.1 * (1 - lowest), 0.02)), 1)
-    note = "" if any(len(each.x) for each in series) else "no fit has converged"
+    note = "" if any(len(each.x) for each in series) else "no fit is near its maximum"
     return Chart(
         key="history",
         title="History",

@@ -43,7 +43,7 @@ class Conditions:
             for name, value in self.source.analysis_settings().items():
                 if value != self.analysis.get(name):
                     return f"{self.source.name}.{name}"
-        if reading.startswith("fidelity") and not self._has_same_target(estimate):
+        if reading.startswith(("fidelity", "undetermined")) and not self._has_same_target(estimate):
             return f"{estimator.name}.target"
         if reading == "converged" and estimator.max_gap() != self.max_gap:
             return f"{estimator.name}.max_gap"

@@ -223,7 +223,7 @@ def test_a_new_target_never_shows_the_old_fidelity(pmt, tomo):
     fidelity, purity = tomo.fidelity(), tomo.purity()
     for target in ("ket:1", None, "nonsense"):
         tomo.target(target)
-        for read in (tomo.fidelity.get_latest, tomo.fidelity, tomo.fidelity_low):
+        for read in (tomo.fidelity.get_latest, tomo.fidelity, tomo.fidelity_low, tomo.undetermined):
             with pytest.raises(InstrumentError, match=r"tomo\.target has changed"):
                 read()
         assert tomo.purity() == purity
