@@ -69,6 +69,7 @@ def to_xarray(estimate: "Estimate") -> "xarray.Dataset":
         axis = wigner_axis(rho)
         coordinates |= {"x": axis, "p": axis}
         variables["wigner"] = (("p", "x"), wigner(rho, axis))
+        variables["vacuum_variance"] = estimate.vacuum_variance
     for name in ("shots", "log_likelihood", "gap", "converged", "iterations"):
         variables[name] = getattr(estimate, name)
     variables |= estimate.metrics | dict.fromkeys(sorted(estimate.undetermined), math.nan)

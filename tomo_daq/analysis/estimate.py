@@ -51,6 +51,7 @@ class Estimate(Fit):
     _assessment: Assessment | Findings = field(default_factory=Findings)
     _notices: tuple[Notice, ...] = ()
     _overview: Mapping[str, NDArray[Any]] | None = None
+    _vacuum_variance: float = 0.5
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -93,6 +94,15 @@ class Estimate(Fit):
         """The names of the metrics that these data do not fix."""
         return self._assessment.undetermined
 
+    @property
+    def vacuum_variance(self) -> float | None:
+        """The variance that vacuum was assumed to have in the data's units; None unless they are homodyne.
+
+        It is 1/2, unless the data were rescaled from another value by a command that read them from files.
+        No check can see a value that is too small, since that looks like a noisier state.
+        """
+        return self._vacuum_variance if isinstance(self.model, Homodyne) else None
+
     @cached_property
     def overview(self) -> Mapping[str, NDArray[Any]]:
         """Small arrays from which the data can be drawn."""
@@ -117,6 +127,15 @@ class Estimate(Fit):
     def with_warnings(self, notices: Iterable[Notice]) -> Self:
         """This estimate with further warnings, such as an instrument's."""
         return self._with(_notices=(*self._notices, *notices))
+
+    def with_amended_warnings(self, amend: Callable[[Notice], Notice]) -> Self:
+        """This estimate with `amend` applied to each of its warnings. This runs the checks."""
+        findings = Findings(tuple(map(amend, self.warnings)), self.undetermined)
+        return self._with(_notices=(), _assessment=findings)
+
+    def with_vacuum_variance(self, variance: float) -> Self:
+        """This estimate, stating that its data were rescaled from this vacuum variance. No figure changes."""
+        return self._with(_vacuum_variance=float(variance))
 
     def with_intervals(
         self,
@@ -197,6 +216,7 @@ class Estimate(Fit):
             "confidence": self.confidence,
             "bias": dict(self.bias),
             "window": self.window and vars(self.window).copy(),
+            "vacuum_variance": self.vacuum_variance,
         }
         return {
             "rho": complex_json(self.rho),

@@ -19,6 +19,8 @@ def summarise(estimate: "Estimate") -> str:
         f"  {outcome} after {estimate.iterations:,} iteration{'s' * (estimate.iterations != 1)}: "
         f"log-likelihood {estimate.log_likelihood:.2f}, gap {estimate.gap:.2g} nats",
     ]
+    if estimate.vacuum_variance is not None:
+        lines.append(f"  assuming a vacuum variance of {estimate.vacuum_variance:g} in the data's units")
     values = estimate.metrics
     for name in () if estimate.undetermined else estimate.intervals.keys() - values.keys():
         with suppress(InputError, KeyError):  # The user's own observables are not kept.

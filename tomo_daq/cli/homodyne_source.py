@@ -64,6 +64,8 @@ class HomodyneFiles:
     exact: Annotated[bool, typer.Option("--exact", help="Keep every sample instead of binning.")] = False
 
     def open(self, files: list[Path], layout: Layout) -> Source:
+        from tomo_daq.analysis.checks.advice import OptionsInForce
+
         cutoff = parse_cutoff(self.cutoff)
         traces = [path for path in files if path.suffix.lower() == ".trc"]
         if traces and self.calibration is None:
@@ -73,6 +75,13 @@ class HomodyneFiles:
         source = (
             self._tables(files, layout) if self.calibration is None else self._traces(files, self.calibration)
         )
+        source.amend = OptionsInForce(
+            vacuum_variance=self.vacuum_variance or 0.5,
+            offset=self.offset,
+            phase_unit=self.phase_unit,
+            auto_cutoff=cutoff is None,
+            calibrated=self.calibration is not None,
+        ).amend
         return with_cutoff(source, cutoff)
 
     def _phase_list(self) -> list[float] | None:
@@ -98,11 +107,12 @@ class HomodyneFiles:
             phase_pattern=self.phase_pattern,
             form=layout.form(),
         )
-        return Source(model, aloud(shots))
+        scale = {"vacuum_variance": self.vacuum_variance or 0.5, "offset": self.offset}
+        return Source(model, aloud(shots), shots.warnings, scale)
 
     def _traces(self, files: list[Path], path: Path) -> Source:
         from tomo_daq.calibration.homodyne import HomodyneCalibration
-        from tomo_daq.io.file_phases import file_phases
+        from tomo_daq.io.file_phases import file_phases, order_warnings
         from tomo_daq.io.shots import distinct_files
         from tomo_daq.io.trace_files import trace_batches
 
@@ -112,7 +122,7 @@ class HomodyneFiles:
             )
         calibration = HomodyneCalibration.load(path)
         phases = file_phases(distinct_files(files), self._phase_list(), self.phase_pattern, self.phase_unit)
-        warnings: dict[str, Notice] = {}
+        warnings = order_warnings(files, self._phase_list())
 
         def warn(code: str, message: str) -> None:
             warnings[code] = Notice(code, message)

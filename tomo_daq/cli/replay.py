@@ -129,7 +129,7 @@ def _stream(
                 run.warn(notice.code, notice.message)
             _send(source, total, to.rate, run, client)
         with progress("Waiting for the final estimate"):
-            return run.estimate(intervals=output.level)
+            return source.annotate(run.estimate(intervals=output.level))
     except KeyboardInterrupt:
         say(f"The service keeps run {run.id}, with {run.stored:,} of {total:,} shots.")
         raise

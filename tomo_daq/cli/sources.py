@@ -10,6 +10,7 @@ import typer
 from tomo_daq.cli.terminal import progress, say
 
 if TYPE_CHECKING:
+    from tomo_daq.analysis.estimate import Estimate
     from tomo_daq.errors import Notice
     from tomo_daq.estimation.likelihood import Batch
     from tomo_daq.io.shots import Shots
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
 
 Files = Annotated[list[Path], typer.Argument(help="Data files; their shots add up.", metavar="FILE...")]
 PhaseUnit = Annotated[
-    Literal["rad", "deg"] | None, typer.Option(help="The unit of angles. Default: the header's, else rad.")
+    Literal["rad", "deg", "pi", "turns"] | None,
+    typer.Option(help="The unit of angles. Default: the header's, else rad."),
 ]
 
 
@@ -54,6 +56,19 @@ class Source:
     warnings: dict[str, "Notice"] = field(default_factory=dict)
     """By code. Reading may add to them."""
     calibration: dict[str, Any] | None = None
+    """How the raw values were converted. A run stores it."""
+    amend: Callable[["Notice"], "Notice"] | None = None
+    """Fits a warning's advice to the options with which the data were read."""
+
+    def annotate(self, estimate: "Estimate") -> "Estimate":
+        """The estimate of these data, with what was assumed in reading them and with advice that fits."""
+        # A stored run's calibration can be any JSON that its sender chose.
+        match self.calibration:
+            case {"vacuum_variance": int() | float() as variance} if variance > 0:
+                estimate = estimate.with_vacuum_variance(variance)
+            case {"vacuum_noise": float(volts)} if 1e-100 < volts < 1e100:
+                estimate = estimate.with_vacuum_variance(volts**2)
+        return estimate if self.amend is None else estimate.with_amended_warnings(self.amend)
 
     def batches(self, title: str = "Reading") -> Iterator["Batch"]:
         """The batches, with progress shown."""

@@ -3,9 +3,10 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
-from tomo_daq.errors import InputError
+from tomo_daq.errors import InputError, Notice
 from tomo_daq.io.names import LARGEST_BARE_ANGLE, RADIANS, angle_scale
 
 _NUMBER = r"[+-]?\d+(?:[.,p]\d+)?"
@@ -31,10 +32,55 @@ def _from_name(path: Path, pattern: str) -> float:
     return found.pop()
 
 
+def _numbers_in_names(paths: Sequence[Path]) -> list[tuple[float, ...]]:
+    """The first number of every name, then the second, and so on."""
+    in_names = [[_value(text) for text in re.findall(_NUMBER, path.stem)] for path in paths]
+    return list(zip(*in_names, strict=False))
+
+
+def _by_number(path: Path) -> list[str | float]:
+    """A sort key that puts run2 before run10. A dash after a letter or a digit is no minus sign."""
+    parts = re.split(r"((?:(?<![^\W_])-)?\d+(?:[.,p]\d+)?)", path.as_posix().casefold())
+    return [_value(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def _sorted_as_text(paths: Sequence[Path]) -> bool:
+    """Whether a shell may have listed them. Depending on its language, it ignores case and punctuation."""
+    exact = [path.as_posix() for path in paths]
+    caseless = [name.casefold() for name in exact]
+    bare = [re.sub(r"[\W_]", "", name) for name in caseless]
+    return any(names == sorted(names) for names in (exact, caseless, bare))
+
+
+def _monotonic(values: Sequence[float]) -> bool:
+    return len({a < b for a, b in pairwise(values) if a != b}) <= 1
+
+
+def order_warnings(paths: Sequence[Path], phases: Sequence[float] | None) -> dict[str, Notice]:
+    """The warning `file_order`, by its code, if a list of `phases` may have met the wrong files.
+
+    A shell expands run*.dat to run1, run10, run2, while a person lists the phases for run1, run2, run10.
+    """
+    if phases is None or not _sorted_as_text(paths):
+        return {}
+    order = sorted(range(len(paths)), key=lambda index: _by_number(paths[index]))
+    reordered = [phases[index] for index in order]
+    # Phases that rise with the files' numbers, or are those numbers, were listed for the shell's order.
+    follow_numbers = _monotonic(reordered) and list(phases) != sorted(phases)
+    if reordered == list(phases) or follow_numbers or tuple(phases) in _numbers_in_names(paths):
+        return {}
+    early, late = next((a, b) for a, b in pairwise(paths) if _by_number(a) > _by_number(b))
+    message = (
+        f"The files are in a shell's alphabetical order, with {early} before {late}, and --phases was "
+        "matched to them in that order. If it lists the phases in the order of the files' numbers, the state "
+        "is wrong: name the files in that order, or pad their numbers with zeros (01, 02, ...)."
+    )
+    return {"file_order": Notice("file_order", message)}
+
+
 def _check_order(paths: Sequence[Path], phases: Sequence[float]) -> None:
     """A shell sorts 120 before 30, so a list typed in rising order can miss its files."""
-    in_names = [[_value(text) for text in re.findall(_NUMBER, path.stem)] for path in paths]
-    for numbers in zip(*in_names, strict=False):
+    for numbers in _numbers_in_names(paths):
         if sorted(numbers) == sorted(phases) and list(numbers) != list(phases):
             path, phase = next((p, f) for p, f, n in zip(paths, phases, numbers, strict=True) if f != n)
             raise InputError(

@@ -3,24 +3,24 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
 from tomo_daq.errors import InputError
-from tomo_daq.estimation.likelihood import Batch, Vector
-from tomo_daq.io.file_phases import file_phases
+from tomo_daq.estimation.likelihood import Batch
+from tomo_daq.io.file_phases import file_phases, order_warnings
 from tomo_daq.io.names import (
     SCALED_UNITS,
-    Angles,
+    PhaseUnit,
     Roles,
     name_and_unit,
     refuse_weights,
     require_roles,
     unused,
 )
+from tomo_daq.io.phase_column import NEED_PHASES, PhaseColumn, is_clock, refuse_swapped
 from tomo_daq.io.shots import Paths, Shots, distinct_files
-from tomo_daq.io.table import Table, TableFormat, quote
+from tomo_daq.io.table import Table, TableFormat, listing, quote
 from tomo_daq.io.tables import open_table
 
 ROLES = Roles(
@@ -28,36 +28,31 @@ ROLES = Roles(
     phase=r"(\w+ ){0,2}(phases?|thetas?|θ)( angle| theta| lo)?|(lo )?(angles?|phis?|φ)|th|ph",
 )
 
-_FULL_RANGES = [(start * half, end * half) for half in (np.pi, 180) for start, end in
-                ((0, 1), (0, 2), (-1, 1), (-0.5, 0.5))]  # fmt: skip
+MAX_CHOICE = 8
+"""A wider table with no known names likely has shots in every column, so choosing two would lose data."""
 
 
-def _looks_like_phases(values: Vector) -> bool:
-    """Whether the values are scanned, take a few settings about equally often, or fill a round range."""
-    if np.median(np.abs(np.diff(values))) <= 0.15 * values.std():
-        return True
-    _, counts = np.unique(values, return_counts=True)
-    if counts.min() >= max(2, counts.mean() / 4):
-        return True
-    ordered, even = np.sort(values), np.linspace(0, 1, len(values))
-    limit = 0.03 + 1.2 / math.sqrt(len(values))
-    return any(
-        low - 0.01 <= ordered[0]
-        and ordered[-1] <= high + 0.01
-        and np.abs((ordered - low) / (high - low) - even).max() < limit
-        for low, high in _FULL_RANGES
-    )
-
-
-def _check_order(table: Table, first: Vector, second: Vector) -> None:
-    first, second = np.clip(first, -1e100, 1e100), np.clip(second, -1e100, 1e100)
-    if len(first) < 20 or _looks_like_phases(first):
-        return
-    if _looks_like_phases(second) or second.min() >= 0 > first.min():
+def _explain_missing(table: Table, form: TableFormat, missing: list[str], needed: int) -> None:
+    """Refuse a table for which the usual advice, to give --columns, would be no help or do harm."""
+    if form.columns:
+        raise InputError(f"{table.place}: --columns {form.columns} does not say which is the {missing[0]}")
+    if len(missing) == needed and len(table.names) > MAX_CHOICE and not any(map(_is_word, table.names)):
         raise InputError(
-            f"{table.place}: there is no header, and the second column looks like the phase, so the columns "
-            "may be swapped; give --columns quadrature,phase or --columns phase,quadrature"
+            f"{table.place}: the table has {len(table.names)} columns of numbers, and none is named as the "
+            f"{' or the '.join(missing)}. Save it with one shot a row, under the header {','.join(missing)}"
         )
+    others = [name for name in table.names if not is_clock(name)]
+    if "phase" in missing and len(others) == 1:
+        clocks = listing([name for name in table.names if is_clock(name)])
+        raise InputError(
+            f"{table.place}: no column for phase, since a time or an index such as {clocks} is no phase. "
+            f"{NEED_PHASES}"
+        )
+
+
+def _is_word(header: str) -> bool:
+    """Whether a header is a name, and not empty or a value such as 15 or 15 deg."""
+    return header.strip()[:1].isalpha()
 
 
 def _choose(table: Table, form: TableFormat, has_phase: bool) -> tuple[list[int], bool]:
@@ -70,13 +65,15 @@ def _choose(table: Table, form: TableFormat, has_phase: bool) -> tuple[list[int]
         raise InputError(f"{table.place}: this file has its own phases, so drop --phases or --phase-pattern")
     if not has_phase and len(table.names) == 1 and "phase" not in found:
         raise InputError(
-            f"{table.place}: there is only one column, so no phases; for a file of one phase give "
-            "--phases 0,30,... or --phase-pattern 'name_{phase}deg.npy'"
+            f"{table.place}: there is only one column, so no phases; if each file was taken at one locked "
+            "phase, give --phases 0,30,... or --phase-pattern 'name_{phase}deg.npy'"
         )
+    if missing := [role for role in roles if role not in found]:
+        _explain_missing(table, form, missing, len(roles))
     require_roles(table, found, roles)
     columns = [found[role][0] for role in reversed(roles)]
     if not form.columns:
-        refuse_weights(table, columns, "give one shot a row, or leave that column out with --columns")
+        refuse_weights(table, columns, "if so give one shot a row, or else rename that column")
     return columns, False
 
 
@@ -85,7 +82,7 @@ def read_homodyne(
     *,
     vacuum_variance: float | None = None,
     offset: float = 0.0,
-    phase_unit: Literal["rad", "deg"] | None = None,
+    phase_unit: PhaseUnit | None = None,
     phase_sign: int = 1,
     phases: Sequence[float] | None = None,
     phase_pattern: str | None = None,
@@ -95,7 +92,8 @@ def read_homodyne(
 
     quadrature = (value - offset) sqrt(1 / (2 vacuum_variance)), with `offset` and `vacuum_variance` in the
     files' units; the variance is 1/2 if not given. Files of quadratures alone take one phase each from
-    `phases`, or from their names by a `phase_pattern` such as "quad_{phase}deg.npy".
+    `phases`, or from their names by a `phase_pattern` such as "quad_{phase}deg.npy". After reading, look
+    at the result's `notes` and `warnings`.
     """
     if vacuum_variance is not None and not 1e-100 < vacuum_variance < math.inf:
         raise InputError(f"--vacuum-variance must be a positive number, not {vacuum_variance:g}")
@@ -105,6 +103,7 @@ def read_homodyne(
         raise InputError(f"--phase-sign is 1 or -1, not {phase_sign}")
     files, form = distinct_files(paths), form or TableFormat()
     locked = file_phases(files, phases, phase_pattern, phase_unit)
+    warnings = order_warnings(files, phases)
     gain = math.sqrt(0.5 / (vacuum_variance or 0.5))
 
     def read(path: Path, note: Callable[[str], None]) -> Iterator[tuple[Batch, float]]:
@@ -121,20 +120,18 @@ def read_homodyne(
             note(f"phase {math.degrees(locked[path]):.6g} degrees")
         elif by_position:
             note("no header, so read as phase, quadrature")
-        angles = (
-            None if path in locked else Angles(table, columns[1], "phase", phase_unit, note, unwrapped=True)
-        )
+        angles = None if path in locked else PhaseColumn(table, columns[1], phase_unit, note, warnings)
         for count, piece in enumerate(table.pieces(columns)):
             values = piece.columns[0]
             if angles is None:
                 phase = np.full(len(values), locked[path])
             else:
-                if by_position and count == 0:
-                    _check_order(table, piece.columns[1], values)
+                if count == 0 and by_position:
+                    refuse_swapped(table, piece.columns[1], values)
                 phase = angles.radians(piece, piece.columns[1])
             piece.require(
                 "the quadrature", values, np.abs(values) < 1e200, "that is too large to be measured"
             )
             yield {"phase": phase_sign * phase, "quadrature": (values - offset) * gain}, piece.fraction
 
-    return Shots(files, read)
+    return Shots(files, read, warnings)

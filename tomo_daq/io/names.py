@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -19,6 +20,9 @@ RADIANS = {
     "mrad": 1e-3,
 }
 """The size of each unit of angle."""
+
+PhaseUnit: TypeAlias = Literal["rad", "deg", "pi", "turns"]
+"""What --phase-unit takes."""
 
 SCALED_UNITS = ("v", "mv", "uv", "μv", "volt", "volts", "snu", "adc", "lsb")
 """Units in which a quadrature does not have vacuum variance 1/2."""
@@ -74,9 +78,12 @@ class Roles:
         for role, indices in found.items():
             if len(indices) > 1 and role not in many:
                 names = [table.names[index] or f"column {index + 1}" for index in indices]
+                if columns:
+                    raise InputError(f"{table.place}: --columns makes each of {listing(names)} the {role}")
+                in_groups = len({name.rpartition("/")[0] for name in names}) > 1
                 raise InputError(
-                    f"{table.place}: {listing(names)} could each be the {role}; "
-                    f"choose one with --columns {role}=NAME,... or --dataset"
+                    f"{table.place}: {listing(names)} could each be the {role}; if only one is, "
+                    f"choose it with --columns {role}=NAME,...{' or --dataset' * in_groups}"
                 )
         return found
 
@@ -141,13 +148,14 @@ def unused(table: Table, used: Collection[int]) -> list[str]:
 
 def angle_scale(place: str, name: str, written: str, option: str | None) -> float | None:
     """Radians per unit, from the unit `written` in the file and from --phase-unit; None if neither says."""
-    if option not in (None, "rad", "deg"):
-        raise InputError(f"--phase-unit is rad or deg, not {option!r}")
+    if option not in (None, *get_args(PhaseUnit)):
+        raise InputError(f"--phase-unit is rad, deg, pi or turns, not {option!r}")
     if option and RADIANS.get(written, RADIANS[option]) != RADIANS[option]:
         raise InputError(f"{place}: the {name} is marked as {quote(written)}, but --phase-unit is {option}")
     if written and written not in RADIANS and not option:
         raise InputError(
-            f"{place}: the {name} has the unknown unit {quote(written)}; give --phase-unit rad or deg"
+            f"{place}: the {name} has the unknown unit {quote(written)}; give --phase-unit rad, deg, pi or "
+            "turns if it is one of those, or else convert it to an angle"
         )
     return RADIANS.get(option or written)
 

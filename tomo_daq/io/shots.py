@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tomo_daq.errors import InputError
+from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.io.text import reading
 
@@ -35,8 +35,12 @@ def distinct_files(paths: Paths) -> list[Path]:
 class Shots:
     """The shots in some files. Each loop over it reads them afresh, a batch at a time."""
 
-    def __init__(self, paths: Sequence[Path], read: FileReader) -> None:
+    def __init__(
+        self, paths: Sequence[Path], read: FileReader, warnings: dict[str, Notice] | None = None
+    ) -> None:
         self.paths = paths
+        self.warnings = {} if warnings is None else warnings
+        """Reasons to doubt that the files were read as meant, by code. Reading may add to them."""
         self.notes: list[str] = []
         """What has been skipped or assumed so far, each with its file."""
         self.fraction = 0.0

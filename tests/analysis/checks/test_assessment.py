@@ -141,3 +141,10 @@ def test_checks_wait_until_they_are_read_and_a_failure_is_a_warning(monkeypatch)
     assert (estimate.metrics, calls) == ({"purity": pytest.approx(0.5)}, [])
     assert "`misfit` could not run" in messages(estimate)["unchecked"]
     assert (len(estimate.with_intervals(resamples=0).warnings), len(calls)) == (1, 1)
+
+
+def test_every_failed_check_is_named(monkeypatch):
+    for name in ("check_phases", "check_drift", "check_misfit"):
+        monkeypatch.setattr(assessment, name, lambda *arguments: 1 / 0)
+    found = messages(reconstruct(Homodyne(1), phase=[0, 1, 2], quadrature=[0.1, -0.3, 0.5]))
+    assert re.findall(r"`(\w+)` could not run", found["unchecked"]) == ["phase_unit", "drift", "misfit"]

@@ -11,7 +11,7 @@ from tomo_daq.analysis.checks.drift import check_drift
 from tomo_daq.analysis.checks.incomplete import check_incomplete, undetermined_metrics
 from tomo_daq.analysis.checks.misfit import check_misfit, goodness_of_fit
 from tomo_daq.analysis.checks.moments import Moments, check_offset, check_scale
-from tomo_daq.analysis.checks.phase_unit import check_phase_unit
+from tomo_daq.analysis.checks.phase_unit import check_phases
 from tomo_daq.analysis.checks.record import Record
 from tomo_daq.analysis.checks.truncation import check_cutoff
 from tomo_daq.analysis.determinacy import determinacy
@@ -25,7 +25,8 @@ from tomo_daq.models.povm import Povm
 
 log = logging.getLogger(__name__)
 
-FOLLOW_FROM_PHASE_UNIT = ("offset", "drift")
+MISREAD_PHASES = {"phase_unit", "not_phase"}
+NEED_TRUE_PHASES = ("offset", "drift")
 """With the phases misread, these checks would name a fault that is not there."""
 
 
@@ -66,12 +67,20 @@ class Assessment:
     def warnings(self) -> tuple[Notice, ...]:
         if self._warnings is None:
             found: dict[str, Notice] = {}
+            failures: dict[str, Exception] = {}
             for code, check in self._checks():
-                if "phase_unit" in found and code in FOLLOW_FROM_PHASE_UNIT:
+                if code in NEED_TRUE_PHASES and MISREAD_PHASES & found.keys():
                     continue
-                for notice in _guarded(code, check):
+                try:
+                    with np.errstate(all="ignore"):
+                        result = check()
+                except Exception as error:  # It must neither end a live run nor pass for a clean result.
+                    log.debug("the check for %s failed", code, exc_info=True)
+                    failures[code] = error
+                    continue
+                for notice in [result] if isinstance(result, Notice) else result or []:
                     found.setdefault(notice.code, notice)
-            self._warnings = tuple(found.values())
+            self._warnings = (*found.values(), *([_unchecked(failures)] if failures else []))
         return self._warnings
 
     def _checks(self) -> Iterator[tuple[str, Callable[[], Notice | list[Notice] | None]]]:
@@ -80,11 +89,12 @@ class Assessment:
         sample = cache(self.record.sample)
         known = cache(lambda: determinacy(model, statistics))
         goodness = cache(lambda: goodness_of_fit(statistics, fit, known().fixed))
+        if isinstance(statistics, HomodyneStatistics):
+            yield "phase_unit", lambda: check_phases(statistics.model, sample())
         yield "not_converged", lambda: _check_convergence(fit)
         yield "outlier", statistics.warnings
         if isinstance(statistics, HomodyneStatistics):
             moments = cache(lambda: Moments.of(statistics.histogram))
-            yield "phase_unit", lambda: check_phase_unit(sample())
             yield "offset", lambda: check_offset(moments())
             yield "scale", lambda: check_scale(moments(), statistics.model.efficiency)
             yield "cutoff", lambda: check_cutoff(statistics, fit.rho, goodness(), sample())
@@ -105,13 +115,9 @@ def _check_convergence(fit: Fit) -> Notice | None:
     )
 
 
-def _guarded(code: str, check: Callable[[], Notice | list[Notice] | None]) -> list[Notice]:
-    """A check that fails must neither end a live run nor pass for a clean result."""
-    try:
-        with np.errstate(all="ignore"):
-            found = check()
-    except Exception as error:
-        log.debug("the check for %s failed", code, exc_info=True)
-        message = f"The check for `{code}` could not run ({error!r:.200}), so that fault may go unnoticed."
-        return [Notice("unchecked", message)]
-    return [found] if isinstance(found, Notice) else found or []
+def _unchecked(failures: dict[str, Exception]) -> Notice:
+    """One warning that names every check that failed, since runs and displays keep one for each code."""
+    sentences = [
+        f"The check for `{code}` could not run ({error!r:.200})." for code, error in failures.items()
+    ]
+    return Notice("unchecked", f"{' '.join(sentences)} Such faults may go unnoticed.")

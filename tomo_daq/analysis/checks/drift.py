@@ -56,15 +56,15 @@ def check_drift(model: Model, sample: Batch) -> Notice | None:
     finer = np.unique(np.append(0, np.linspace(low, high, 64).astype(np.intp)))
     onset = int(sample["shot"][finer[1 + comparison(finer).argmax()]])
     causes = (
-        "Check the phase lock, the optical power and the detector's offset"
+        "Check that the phases are the true ones (not times or voltages), and then the phase lock, the "
+        "optical power and the detector's offset"
         if isinstance(model, Homodyne)
         else "Check for a lost or dark ion, and the pulses' frequency and phase"
     )
     return Notice(
         "drift",
         f"From about shot {onset} on, the shots no longer agree with the earlier ones, so the estimate is an "
-        f"average over different states. {causes}. Then start a new run, or follow the change in alignment "
-        "mode (`window`).",
+        f"average over different states. {causes}. Then start a new run.",
     )
 
 

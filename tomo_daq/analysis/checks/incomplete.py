@@ -47,8 +47,8 @@ def check_incomplete(
     verdict = f"It fixes {_listed(fixed, 'and')}, but not" if fixed else "It does not fix"
     if isinstance(model, Homodyne):
         advice = (
-            f"Scan the phase or take {model.dimension} phases spread over half a turn, or lower --cutoff to "
-            "less than the number of phases"
+            f"Scan the phase over half a turn or take {model.dimension} phases spread over it, or, if the "
+            "state has so few photons, lower --cutoff to less than the number of phases"
         )
     elif isinstance(model, Pauli):
         advice = f"Measure all {3**model.qubits:,} settings"
@@ -59,8 +59,8 @@ def check_incomplete(
     return Notice(
         "incomplete",
         f"The measurement fixes {known.fixed:,} of the state's {known.parameters:,} parameters. {verdict} "
-        f"{_listed([*loose, 'the whole density matrix'], 'or')}. {advice}; --intervals shows what these data "
-        "allow.",
+        f"{_listed([*loose, 'the whole density matrix'], 'or')}. {advice}. Confidence intervals show what "
+        "these data allow.",
     )
 
 

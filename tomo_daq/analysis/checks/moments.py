@@ -15,6 +15,14 @@ SIGMAS = 4.0
 MIN_OFFSET = 0.01
 MIN_SHORTFALL = 0.02
 """Smaller errors of offset and of variance are within those of any calibration, and change little."""
+MIN_LEVERAGE = 0.005
+SOUND_LEVERAGE = 0.05
+"""The share of a constant that no sinusoid can mimic at the measured phases. Scans of 75 and 135 degrees
+have these. Over a narrow range, a slight error of the phases is magnified into a huge offset."""
+OFFSET_ADVICE = (
+    "Subtract it with --offset, which takes the file's units (this value is for a vacuum variance of 1/2), "
+    "or record the vacuum again."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +51,16 @@ class Moments:
 
 
 def check_offset(moments: Moments) -> Notice | None:
-    """The constant in a fit of the mean. It needs three phases, or two that are half a turn apart."""
+    """The constant in a fit of the mean. It needs three phases well apart, or two opposite ones."""
     n = moments.shots
     lever = 1 - fitted(moments.first_harmonic[1:], np.ones(len(n)), n)
     weight = n @ lever**2
-    if n.sum() < MIN_SHOTS or weight < 1e-4 * n.sum():
+    if n.sum() < MIN_SHOTS or weight < MIN_LEVERAGE * n.sum():
         return None
     offset = float((n * lever) @ moments.mean / weight)
+    largest_mean = np.abs(fitted(moments.first_harmonic, moments.mean, n)).max()
+    if weight < SOUND_LEVERAGE * n.sum() and abs(offset) > 1.5 * largest_mean:
+        return None
     # A bin with few shots borrows its variance from the rest.
     variance = (n * moments.variance + 4 * max(np.average(moments.variance, weights=n), 0.1)) / (n + 4)
     error = float(np.sqrt((n * lever**2) @ variance) / weight)
@@ -58,8 +69,7 @@ def check_offset(moments: Moments) -> Notice | None:
     return Notice(
         "offset",
         f"The quadratures have a mean of {offset:.3f} (standard error {error:.3f}) that is common to all "
-        "phases. No state has that: it comes from the instrument. Subtract it with --offset, which takes the "
-        "file's units (this value is for a vacuum variance of 1/2), or record the vacuum again.",
+        f"phases. No state has that: it comes from the instrument. {OFFSET_ADVICE}",
     )
 
 
@@ -93,7 +103,7 @@ def check_scale(moments: Moments, efficiency: float) -> Notice | None:
     also = " Otherwise --efficiency is too low." if efficiency < 1 else ""
     return Notice(
         "scale",
-        f"The quadratures' variance is only {min(shares):.2f} of the least that the uncertainty relation "
+        f"The quadratures' variance is only {min(shares):.2g} of the least that the uncertainty relation "
         "allows any state. Give the variance of the vacuum in the data's units with --vacuum-variance (at "
-        f"most {min(shares):.2f} times the value now in use), or record the vacuum again.{also}",
+        f"most {min(shares):.2g} times the value now in use), or record the vacuum again.{also}",
     )

@@ -14,6 +14,7 @@ TAIL_LEVEL = 1e-4
 """For each of some dozens of overlapping tails."""
 CROWDED = 1e-3
 """The population of the top two levels, or the share of samples beyond the reach of any level."""
+AUTO_ADVICE = ", or --cutoff auto"
 
 
 def check_cutoff(
@@ -41,7 +42,7 @@ def check_cutoff(
         )
     return Notice(
         "cutoff",
-        f"Raise the cutoff to about {needed} (--cutoff {needed}, or --cutoff auto). The Fock space is too "
+        f"Raise the cutoff to about {needed} (--cutoff {needed}{AUTO_ADVICE}). The Fock space is too "
         f"small: {seen}. If the state cannot be so bright, check --vacuum-variance.",
     )
 

@@ -1,0 +1,116 @@
+"""The column of a homodyne table that is taken for the phase, and whether it can be one."""
+
+import math
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from tomo_daq.errors import InputError, Notice
+from tomo_daq.estimation.likelihood import Vector
+from tomo_daq.io.names import RADIANS, Angles, name_and_unit
+from tomo_daq.io.table import Piece, Table, quote
+
+MIN_COUNTED_ROWS = 10
+"""Fewer whole numbers in a row may be a few phases in radians."""
+NEED_PHASES = (
+    "Each shot needs the phase of the local oscillator: add it as a column, or, if each file was taken at "
+    "one locked phase, give --phases with --columns naming only the quadrature"
+)
+
+_CLOCK_NAME = re.compile(r"(\w+ )?(time|timestamp|seconds|index|sample|row|shot)s?( number| stamp)?")
+_TIME_UNIT = re.compile(r"[mμunp]?s(ec(ond)?s?)?|min")
+_FULL_RANGES = [(start * half, end * half) for half in (np.pi, 180) for start, end in
+                ((0, 1), (0, 2), (-1, 1), (-0.5, 0.5))]  # fmt: skip
+
+
+def _looks_like_phases(values: Vector) -> bool:
+    """Whether the values are scanned, take a few settings about equally often, or fill a round range."""
+    if np.median(np.abs(np.diff(values))) <= 0.15 * values.std():
+        return True
+    _, counts = np.unique(values, return_counts=True)
+    if counts.min() >= max(2, counts.mean() / 4):
+        return True
+    ordered, even = np.sort(values), np.linspace(0, 1, len(values))
+    limit = 0.03 + 1.2 / math.sqrt(len(values))
+    return any(
+        low - 0.01 <= ordered[0]
+        and ordered[-1] <= high + 0.01
+        and np.abs((ordered - low) / (high - low) - even).max() < limit
+        for low, high in _FULL_RANGES
+    )
+
+
+def refuse_swapped(table: Table, first: Vector, second: Vector) -> None:
+    """Refuse a table with no header whose second column looks more like the phase than its first."""
+    first, second = np.clip(first, -1e100, 1e100), np.clip(second, -1e100, 1e100)
+    if len(first) < 20 or _looks_like_phases(first):
+        return
+    if _looks_like_phases(second) or second.min() >= 0 > first.min():
+        raise InputError(
+            f"{table.place}: there is no header, and the second column looks like the phase, so the columns "
+            "may be swapped; give --columns quadrature,phase or --columns phase,quadrature"
+        )
+
+
+def is_clock(header: str) -> bool:
+    """Whether a column is headed as a time or a row number."""
+    name, unit = name_and_unit(header)
+    return unit not in RADIANS and bool(_CLOCK_NAME.fullmatch(name) or _TIME_UNIT.fullmatch(unit))
+
+
+def _counts_rows(values: Vector) -> bool:
+    """Whether whole numbers count up or down. Within 360, where degrees do that too, only by ones."""
+    if len(values) < MIN_COUNTED_ROWS or np.any(values != np.rint(values)):
+        return False
+    steps = np.diff(values)
+    unbroken = np.all(steps == 1) or np.all(steps == -1)
+    one_way = max(np.mean(steps > 0), np.mean(steps < 0)) >= 0.9
+    return bool(unbroken or (one_way and np.ptp(values) > 360))
+
+
+class PhaseColumn:
+    """Turns the phases of one table into radians, and refuses or warns of values that are no phases.
+
+    `option` is --phase-unit. `note` takes what was assumed, and `warnings` gains `not_phase` on a doubt.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        column: int,
+        option: str | None,
+        note: Callable[[str], None],
+        warnings: dict[str, Notice],
+    ) -> None:
+        header = table.names[column]
+        written = name_and_unit(header)[1]
+        self._place, self._unit, self._warnings = table.place, option or written, warnings
+        self._first_piece = True
+        if option is None and _TIME_UNIT.fullmatch(written):
+            raise InputError(f"{table.place}: {quote(header)} is a time, and that is no phase. {NEED_PHASES}")
+        self._angles = Angles(table, column, "phase", option, note, unwrapped=True)
+        if is_clock(header):
+            self._doubt(f"it is called {quote(header)}")
+
+    def radians(self, piece: Piece, values: Vector) -> Vector:
+        """The `values` of this column in `piece`, in radians."""
+        phase = self._angles.radians(piece, values)
+        fine_unit = RADIANS.get(self._unit, 1) < 1  # Whole degrees are common; whole radians are not.
+        if self._first_piece and not fine_unit and _counts_rows(values):
+            counting = f"counts {', '.join(f'{value:.15g}' for value in values[:3])}, ... like a row number"
+            if not self._unit:
+                raise InputError(
+                    f"{self._place}: the column taken for the phase {counting}, and an index is no phase. "
+                    f"{NEED_PHASES}. Only if these really are degrees, give --phase-unit deg"
+                )
+            self._doubt(f"it {counting}")
+        self._first_piece = False
+        return phase
+
+    def _doubt(self, reason: str) -> None:
+        message = (
+            f"{self._place}: the column that was read as the phase is not the phase, it seems: {reason}. "
+            "Each shot needs the phase of the local oscillator."
+        )
+        self._warnings.setdefault("not_phase", Notice("not_phase", message))
