@@ -82,7 +82,7 @@ class Acquisition:
         self._collector.conclude()
 
     def _take_news(self) -> float:
-        """Handle the news that is waiting, deliver its shots as one batch, and return the time of the last."""
+        """Handle all waiting news, deliver its shots as one batch, and return the time of the last."""
         before, now = self._tally.shots, self._last_shot
         try:
             for _ in range(max(self._subscription.waiting, 1)):

@@ -60,11 +60,11 @@ class Authorship:
             yield from self._sort_out_of_turn(changes, window, rivals or others)
         elif changes and (clash := (others - rivals) & self.writers):
             raise InstrumentError(
-                f"ARTIQ run {min(clash)}, in another pipeline, writes to {self._counts!r} at the same time as "
-                f"run {self._rid}: give each experiment its own dataset names"
+                f"ARTIQ run {min(clash)}, in another pipeline, writes to {self._counts!r} at the same time "
+                f"as run {self._rid}: give each experiment its own dataset names"
             )
         elif not rivals:
-            if changes or (self._held is not None and not self._held.rivals & self.writers):
+            if changes:
                 yield from self.decide(changes)
                 yield from self._accept(changes)
         elif changes:
@@ -73,6 +73,8 @@ class Authorship:
                 yield from self.decide(changes)
             self._held = self._held or _Handover(was_running)
             self._held.changes += changes
+            if self._rid in window.ever("preparing"):
+                self.has_set |= any(change.is_reset for change in changes)
             self._held.rivals |= rivals
             self._held.kept_turn = window.states[-1].get(self._rid) == "running"
         self._paused |= window.ever("paused")
@@ -94,13 +96,13 @@ class Authorship:
             certain = not shared or (rival_is_new and (bool(starts) or reset_follows))
         elif self.has_set:
             # Our run resumes, or set its datasets in prepare(), so no reset marks its first write.
-            certain = not shared and not any(starts)
+            certain = not (shared or any(starts) or reset_follows)
         elif not starts:
             return
         elif held.kept_turn:
             # Our run begins with a reset. If another reset follows, this one may have been the rival's.
             first = starts[-1]
-            certain = not (shared and reset_follows) and (shared or len(starts) == 1)
+            certain = not reset_follows and (shared or len(starts) == 1)
             first = first if certain else starts[0]
         else:
             # Our run has come and gone within the handover.

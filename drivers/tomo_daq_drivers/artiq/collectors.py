@@ -34,7 +34,7 @@ class Collector:
         changes: list[Change] = []
         try:
             for line in news.lines:
-                changes.append(parse(line))  # noqa: PERF401 - what precedes a garbled line is kept
+                changes.append(parse(line))  # What precedes a garbled line is kept
         finally:
             self._sort(changes, news)
 
@@ -69,7 +69,7 @@ class Collector:
     def _sort(self, changes: list[Change], news: News) -> None:
         if not changes:
             return
-        if self._datasets.settings is None:
+        if self._datasets.row_is_setting:
             self._check_rows(changes, news.window)
         self._follow(changes, news.window)
 
@@ -83,15 +83,15 @@ class Collector:
 
     def _check_rows(self, changes: list[Change], window: Window) -> None:
         """Refuse rows that a resumed run appends to another run's list, where they have the wrong index."""
+        running = window.ever("running")
         for change in changes:
             if change.is_reset:
                 self._displaced = window.always("paused")
-            elif change.action == "append" and (resumed := self._displaced & window.ever("running")):
-                if self._datasets.setting_count > 1 and not window.ever("running") - resumed:
-                    raise OutOfStepError(
-                        f"ARTIQ run {min(resumed)} has resumed after another run replaced {change.entry!r}, so "
-                        "its rows no longer tell the setting: publish a settings dataset as well"
-                    )
+            elif change.action == "append" and running and running <= self._displaced:
+                raise OutOfStepError(
+                    f"ARTIQ run {min(running)} has resumed after another run replaced {change.entry!r}, so "
+                    "its rows no longer tell the setting: publish a settings dataset as well"
+                )
 
 
 class RunCollector(Collector):
@@ -119,6 +119,8 @@ class RunCollector(Collector):
         return super().rejoin()
 
     def explain_silence(self) -> str:
+        if self._missed_some and not self.tracker.writes:
+            return f"no write to {self._datasets.counts!r} was certainly its own: see the warnings"
         if self._authorship.writers and not self.tracker.writes:
             return f"{self._datasets.counts!r} is written only by another run, not by the submitted one"
         return super().explain_silence()
@@ -157,15 +159,14 @@ class RunCollector(Collector):
             return
         self._missed_some = True
         cause = (
-            f"writes to {self._datasets.counts!r} came just as ARTIQ run {self._run.rid} and another run changed "
-            "places, and could belong to either"
+            f"writes to {self._datasets.counts!r} came just as ARTIQ run {self._run.rid} and another run "
+            "changed places, and could belong to either"
         )
         advice = "give each experiment its own dataset names"
         self._tally.warn("shared_datasets", f"{cause}, so they were left out: {advice}")
         if any(change.action == "append" for change in writes):
             self.tracker.realign()
-            rows_matter = self._datasets.settings is None and self._datasets.setting_count > 1
-            if rows_matter or not self._in_step:
+            if self._datasets.row_is_setting or not self._in_step:
                 self._obstacle = f"{cause}, so the settings of later shots are unknown: {advice}"
 
     def _completes_the_run(self, changes: list[Change]) -> bool:

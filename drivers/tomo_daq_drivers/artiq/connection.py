@@ -131,7 +131,8 @@ def pyon_version(master: Master) -> int:
 
 def offers_log(address: str, port: int) -> bool:
     try:
-        Lines(address, port, "ARTIQ broadcast\nlog").close()
+        # Naming the channel would subscribe, and leave a socket open in the master.
+        Lines(address, port, "ARTIQ broadcast").close()
     except DisconnectedError:
         return False
     return True

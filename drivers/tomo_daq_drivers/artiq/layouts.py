@@ -40,6 +40,11 @@ class Datasets:
     def names(self) -> list[str]:
         return [self.counts] if self.settings is None else [self.counts, self.settings]
 
+    @property
+    def row_is_setting(self) -> bool:
+        """Whether only the position of a row of counts tells its setting."""
+        return self.settings is None and self.setting_count > 1
+
     def numbers(self, which: int, value: Any) -> Values:
         try:
             # Text must not reach NumPy, which would pad every item to the length of the longest.

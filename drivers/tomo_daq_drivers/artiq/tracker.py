@@ -19,7 +19,7 @@ from tomo_daq_drivers.artiq.sync_struct import Change
 
 
 class Tracker:
-    """Follows the counts and settings from their entries in `struct`, which have since gained `appended` items.
+    """Follows the counts and settings from their entries in `struct` and the `appended` items since.
 
     `set_dataset` starts a dataset afresh, and what it holds then is never a shot. At the first count after
     that, or after joining, `admit(was_reset)` decides whether the shots until the next reset are wanted.
@@ -119,7 +119,7 @@ class Tracker:
         return f"nothing is being written to {counts!r}: is the experiment running?"
 
     def _is_appending(self) -> bool:
-        """Whether a run is in the middle of its lists, so that a reset by another would shift its settings."""
+        """Whether a run is in the middle of its lists, where a reset by another would shift its settings."""
         if self._datasets.settings is None and self._lengths[COUNTS] >= self._datasets.setting_count:
             return False
         return isinstance(self._layout, GrowingLists) or any(

@@ -18,7 +18,7 @@ class Run:
     expid: Mapping[str, Any]
     termination_requested: threading.Event = field(default_factory=threading.Event)
     pause: Callable[[], bool] = lambda: False
-    """Let prepared runs of higher priority go first. Returns, when they have ended, whether there were any."""
+    """Wait while prepared runs of higher priority take their turn, and return whether there were any."""
 
 
 class Scheduler:

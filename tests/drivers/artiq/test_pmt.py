@@ -7,31 +7,13 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from tests.drivers.artiq.scripts import publish
 from tests.drivers.ion_lab import LABELLED, assert_labelled
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq_drivers.artiq import ArtiqPMT, connection, feed
 from tomo_daq_drivers.source import Recording
 
 SUBMIT = {"file": "tomography.py", "class_name": "Tomography", "shots_argument": "shots"}
-
-
-@pytest.fixture
-def lab(simulated_artiq):
-    def build(submit=None, **options):
-        trap = simulated_artiq(experiment=LABELLED, state="00", **{"shot_rate": 2e4, "block": 10} | options)
-        pmt = ArtiqPMT("pmt", trap.address, trap.port, experiment=LABELLED, submit=submit)
-        pmt.timeout(60)
-        return trap, pmt
-
-    return build
-
-
-def publish(master, *counts):
-    master.set_dataset("pmt.settings", [])
-    master.set_dataset("pmt.counts", [])
-    for count in counts:
-        master.append_to_dataset("pmt.settings", 0)
-        master.append_to_dataset("pmt.counts", count)
 
 
 def published(trap):
