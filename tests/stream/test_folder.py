@@ -112,6 +112,21 @@ def test_a_file_that_has_gone_back_in_time_stops_the_sender(endpoint, runs, tmp_
 
 
 @posix
+def test_nothing_is_acknowledged_into_a_file_that_was_overwritten_beneath_its_log(service, tmp_path):
+    run = Sender(service.start().endpoint, MODEL, timeout=3, rescue=tmp_path)
+    until(lambda: list(service.runs.glob("*-wal")))
+    path = find_run(service.runs, run.id)
+    older = path.read_bytes()
+    while path.stat().st_size == len(older):
+        send(run, 200)
+    send(run, 1)
+    path.write_bytes(older)
+    send(run, 1, flush=False)
+    with pytest.raises(StreamError, match=r"^1,000 of .* were not delivered"):
+        run.close()
+
+
+@posix
 @pytest.mark.parametrize("remove", [empty, lambda folder: (folder / "service.lock").unlink()])
 def test_without_its_lock_file_the_service_goes_on_and_stays_alone(endpoint, runs, remove):
     remove(runs)

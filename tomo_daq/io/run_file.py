@@ -151,12 +151,12 @@ class RunFile:
         # No transaction stays open between batches: it would keep the writer's log from being reused.
         with self._reading():
             rows = self._db.execute(
-                "SELECT seq FROM records WHERE seq > ? AND +kind = 'batch' ORDER BY seq LIMIT 1",
+                f"{self._select_records} WHERE seq > ? AND +kind = 'batch' ORDER BY seq LIMIT 1",
                 (seq,),
             ).fetchall()
             if not rows:
                 return None
-            record = self._record(rows[0][0])
+            record = self._with_arrays(*rows[0])
             if record.seq <= seq or record.kind != "batch":
                 raise InputError(f"it is damaged: the records after {seq} are out of order")
             return StoredBatch(record.seq, record.time, record.total, record.arrays)
@@ -220,6 +220,10 @@ class RunFile:
     def _checksum_column(self) -> str:
         return "checksum" if self.version > 1 else "NULL"
 
+    @cached_property
+    def _select_records(self) -> str:
+        return f"SELECT seq, time, kind, total, body, {self._checksum_column} FROM records"
+
     def _verify(self, what: str, cells: Iterable[Cell], stored: int | None) -> None:
         if self.version > 1 and checksum(cells) != stored:
             raise InputError(f"it is damaged: {what} does not match its checksum")
@@ -238,8 +242,7 @@ class RunFile:
     def _notes(self, kind: str, expected: int) -> Iterator[_Record]:
         """The warnings or the calibrations in order, of which a file with checksums must have `expected`."""
         rows = self._db.execute(
-            f"SELECT seq, time, kind, total, body, {self._checksum_column} FROM records"
-            " WHERE kind = ? AND body IS NOT NULL AND seq <= ? ORDER BY seq",
+            f"{self._select_records} WHERE kind = ? AND body IS NOT NULL AND seq <= ? ORDER BY seq",
             (kind, self.last_seq),
         ).fetchall()
         for seq, time, stored_kind, total, body, stored in rows:
@@ -250,13 +253,15 @@ class RunFile:
             raise InputError(f"it is damaged: only {found} of its {expected} {kind}s are there")
 
     def _record(self, seq: int) -> _Record:
-        """One record with its arrays, after checking them against their checksum."""
-        found = self._db.execute(
-            f"SELECT time, kind, total, body, {self._checksum_column} FROM records WHERE seq = ?", (seq,)
-        ).fetchall()
-        if not found:
+        found = self._db.execute(f"{self._select_records} WHERE seq = ?", (seq,)).fetchall()
+        if not found or found[0][0] != seq:
             raise InputError(f"it is damaged: record {seq} is missing")
-        time, kind, total, body, stored = found[0]
+        return self._with_arrays(*found[0])
+
+    def _with_arrays(
+        self, seq: int, time: float, kind: str, total: int, body: str | None, stored: int | None
+    ) -> _Record:
+        """A row of `records` with its arrays, after checking both against the `stored` checksum."""
         rows = self._db.execute(
             "SELECT name, dtype, shape, data FROM arrays WHERE seq = ? ORDER BY name", (seq,)
         ).fetchall()

@@ -47,6 +47,8 @@ CREATE TABLE arrays (
 DESCRIPTION = ("id", "name", "started", "model", "settings", "outcome", "reason", "lost")
 """The columns of the table `run`, in the order in which its checksum covers them."""
 
+_INTEGER, _REAL = struct.Struct("<cq").pack, struct.Struct("<cd").pack
+
 Cell: TypeAlias = int | float | str | bytes | memoryview | None
 
 Outcome: TypeAlias = Literal[
@@ -103,18 +105,21 @@ def outcome_warnings(summary: RunSummary) -> tuple[Notice, ...]:
 
 def checksum(cells: Iterable[Cell]) -> int:
     """The CRC-32 of a series of database values, which changes with any single bit of them."""
-    crc = 0
+    crc, pending = 0, b""
     for cell in cells:
-        if cell is None:
-            crc = zlib.crc32(b"N", crc)
+        if isinstance(cell, str):
+            text = cell.encode()
+            pending += _INTEGER(b"T", len(text)) + text
         elif isinstance(cell, int):
-            crc = zlib.crc32(struct.pack("<cq", b"I", cell), crc)
+            pending += _INTEGER(b"I", cell)
         elif isinstance(cell, float):
-            crc = zlib.crc32(struct.pack("<cd", b"R", cell), crc)
-        else:
-            tag, data = (b"T", cell.encode()) if isinstance(cell, str) else (b"B", cell)
-            crc = zlib.crc32(data, zlib.crc32(struct.pack("<cq", tag, memoryview(data).nbytes), crc))
-    return crc
+            pending += _REAL(b"R", cell)
+        elif cell is None:
+            pending += b"N"
+        else:  # A blob can be large, so it is not copied.
+            crc = zlib.crc32(cell, zlib.crc32(pending + _INTEGER(b"B", memoryview(cell).nbytes), crc))
+            pending = b""
+    return zlib.crc32(pending, crc)
 
 
 def sqlite_uri(path: Path, options: str) -> str:

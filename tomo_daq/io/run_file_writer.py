@@ -166,9 +166,14 @@ class RunWriter:
         """Make everything durable. Raises `FileChanged` unless it is then in the file at the run's path."""
         if self._db.in_transaction:
             if self._version > 1:
-                self._update("extent", self._extent._asdict() | {"checksum": checksum(self._extent)})
+                self._db.execute(
+                    "UPDATE extent SET last_seq = ?, shots = ?, warnings = ?, calibrations = ?, checksum = ?",
+                    (*self._extent, checksum(self._extent)),
+                )
             self._db.commit()
-        self._require_in_place()
+        self._require_same_file()
+        if file_identity(self._log) != self._identities[1]:
+            raise FileChanged(f"{self._log.name} has been moved, deleted or replaced")
 
     def copy_to(self, path: Path) -> None:
         """Write all that was committed to a new file. This works even if the run's file has been deleted."""
@@ -190,22 +195,25 @@ class RunWriter:
         self._description |= changes
         if self._version > 1:
             changes["checksum"] = checksum(self._description.values())
-        self._update("run", changes)
-
-    def _update(self, table: str, cells: Mapping[str, Cell]) -> None:
-        self._db.execute(f"UPDATE {table} SET {', '.join(f'{name} = :{name}' for name in cells)}", cells)
+        self._db.execute(f"UPDATE run SET {', '.join(f'{name} = :{name}' for name in changes)}", changes)
 
     def _last_seq(self) -> int:
         return int(self._db.execute("SELECT max(seq) FROM records").fetchone()[0])
 
-    def _require_in_place(self) -> None:
-        if self.displaced:
-            raise FileChanged(f"{self._path.name} or its log has been moved, deleted or replaced")
-
     def _require_same_content(self) -> None:
         """Notice an older copy that was written over the file, which leaves its identity as it was."""
-        self._require_in_place()
-        size = self._path.stat().st_size
-        if size < self._size or self._last_seq() != self._extent.last_seq:
+        self._require_same_file()
+        if self._last_seq() != self._extent.last_seq:
             raise FileChanged(f"{self._path.name} has been overwritten")
-        self._size = size
+
+    def _require_same_file(self) -> None:
+        try:
+            status = self._path.stat()
+        except (FileNotFoundError, NotADirectoryError):
+            raise FileChanged(f"{self._path.name} has been moved or deleted") from None
+        if (status.st_dev, status.st_ino) != self._identities[0]:
+            raise FileChanged(f"{self._path.name} has been replaced")
+        # The file grows whenever SQLite moves records into it from the log, and never gets shorter.
+        if status.st_size < self._size:
+            raise FileChanged(f"{self._path.name} has been overwritten")
+        self._size = status.st_size

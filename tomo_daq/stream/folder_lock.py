@@ -22,7 +22,7 @@ class FolderLock:
     """Holds `folder` until `close`. Raises `FolderTaken`, or one of `WRITE_ERRORS`, if it cannot."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self._folder, self._lock_path = folder, folder / LOCK_NAME
         self._folder_hold = ExitStack()
         self._folder_identity: tuple[int, int] | None = None
         self._lock: sqlite3.Connection | None = None
@@ -39,7 +39,7 @@ class FolderLock:
 
         A lock file that has gone is made again after `SETTLE_SECONDS`, or now with `at_once`.
         """
-        identity = file_identity(self._folder / LOCK_NAME)
+        identity = file_identity(self._lock_path)
         if identity is not None and identity == self._lock_identity:
             self._last_held = time.monotonic()
         elif at_once or identity is not None or time.monotonic() > self._last_held + SETTLE_SECONDS:
@@ -58,7 +58,7 @@ class FolderLock:
             raise self._taken()
         if self._lock is not None:
             self._lock.close()
-        self._lock, self._lock_identity = lock, file_identity(self._folder / LOCK_NAME)
+        self._lock, self._lock_identity = lock, file_identity(self._lock_path)
 
     def _hold_folder(self, timeout: float) -> None:
         """Lock the folder itself, which outlasts the lock file. Windows lets nobody delete that file."""

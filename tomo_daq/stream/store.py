@@ -66,9 +66,10 @@ class Store:
     def commit(self) -> Iterator[tuple[bytes, Ack | Refusal]]:
         """Make what was taken durable, and then give each sender's acknowledgement."""
         owed, self._owed = self._owed, {}
-        # Also when nothing is being written. If it fails, the next write says why.
-        with suppress(*WRITE_ERRORS):
-            self._lock.renew()
+        if not any(run_id in self.open_runs for _, run_id in owed):
+            # An idle service keeps its folder too. If it cannot, the next write says why.
+            with suppress(*WRITE_ERRORS):
+                self._lock.renew()
         for (peer, run_id), sync in owed.items():
             if (run := self.open_runs.get(run_id)) is not None:
                 try:
