@@ -45,6 +45,17 @@ def test_phases_in_pi_and_in_turns(read, unit, size):
     assert_allclose(read(X, phases=[0.25], phase_unit=unit)["phase"], size / 4)
 
 
+def test_the_time_axis_of_an_oscilloscope_is_no_phase(read):
+    assert read(1e-6 * COUNT - 2e-4, X)["warnings"] == ["not_phase"]
+    assert read(1e-2 * COUNT, X)["warnings"] == read(0 * COUNT, X)["warnings"] == []
+
+
+def test_a_transposed_table_is_not_told_to_choose_two_columns(tmp_path):
+    (tmp_path / "a.csv").write_text("".join(f"{name},{','.join(map(str, X))}\n" for name in ("phase", "x")))
+    with pytest.raises(InputError, match="one shot a row"):
+        read_homodyne(tmp_path / "a.csv").columns()
+
+
 def test_a_column_headed_as_a_time_is_no_phase(read):
     with pytest.raises(InputError, match="'Time' is no phase"):
         read(COUNT / 80, X, header="Time,signal")

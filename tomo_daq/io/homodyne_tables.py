@@ -29,17 +29,17 @@ ROLES = Roles(
 )
 
 MAX_CHOICE = 8
-"""A wider table with no known names likely has shots in every column, so choosing two would lose data."""
+"""With more nameless columns than this, all are likely to hold shots, so choosing two would lose data."""
 
 
-def _explain_missing(table: Table, form: TableFormat, missing: list[str], needed: int) -> None:
+def _explain_missing(table: Table, form: TableFormat, missing: list[str], roles: list[str]) -> None:
     """Refuse a table for which the usual advice, to give --columns, would be no help or do harm."""
     if form.columns:
         raise InputError(f"{table.place}: --columns {form.columns} does not say which is the {missing[0]}")
-    if len(missing) == needed and len(table.names) > MAX_CHOICE and not any(map(_is_word, table.names)):
+    if sum(not _is_word(name) for name in table.names) > MAX_CHOICE:
         raise InputError(
             f"{table.place}: the table has {len(table.names)} columns of numbers, and none is named as the "
-            f"{' or the '.join(missing)}. Save it with one shot a row, under the header {','.join(missing)}"
+            f"{' or the '.join(missing)}. Save it with one shot a row, under the header {','.join(roles)}"
         )
     others = [name for name in table.names if not is_clock(name)]
     if "phase" in missing and len(others) == 1:
@@ -69,7 +69,7 @@ def _choose(table: Table, form: TableFormat, has_phase: bool) -> tuple[list[int]
             "phase, give --phases 0,30,... or --phase-pattern 'name_{phase}deg.npy'"
         )
     if missing := [role for role in roles if role not in found]:
-        _explain_missing(table, form, missing, len(roles))
+        _explain_missing(table, form, missing, roles)
     require_roles(table, found, roles)
     columns = [found[role][0] for role in reversed(roles)]
     if not form.columns:

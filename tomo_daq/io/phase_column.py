@@ -13,6 +13,8 @@ from tomo_daq.io.table import Piece, Table, quote
 
 MIN_COUNTED_ROWS = 10
 """Fewer whole numbers in a row may be a few phases in radians."""
+MIN_SCAN = 0.05
+"""Radians. Nobody scans the phase so little, but the time axis of an oscilloscope is often this short."""
 NEED_PHASES = (
     "Each shot needs the phase of the local oscillator: add it as a column, or, if each file was taken at "
     "one locked phase, give --phases with --columns naming only the quadrature"
@@ -69,6 +71,12 @@ def _counts_rows(values: Vector) -> bool:
     return bool(unbroken or (one_way and np.ptp(values) > 360))
 
 
+def _short_ramp(values: Vector, fraction: float) -> bool:
+    """Whether the values, which are this `fraction` of a file, rise from about zero by very little."""
+    rising = len(values) >= MIN_COUNTED_ROWS and np.all(np.diff(values) > 0)
+    return bool(rising and abs(values[0]) < MIN_SCAN and np.ptp(values) < MIN_SCAN * fraction)
+
+
 class PhaseColumn:
     """Turns the phases of one table into radians, and refuses or warns of values that are no phases.
 
@@ -105,6 +113,8 @@ class PhaseColumn:
                     f"{NEED_PHASES}. Only if these really are degrees, give --phase-unit deg"
                 )
             self._doubt(f"it {counting}")
+        if self._first_piece and not self._unit and _short_ramp(values, piece.fraction):
+            self._doubt(f"it rises steadily in steps of only {values[1] - values[0]:.3g}, like a time")
         self._first_piece = False
         return phase
 
