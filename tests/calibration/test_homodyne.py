@@ -77,6 +77,12 @@ def test_the_file_holds_everything(calibration, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["c.json"]
 
 
+def test_a_version_2_file_still_reads():
+    calibration = HomodyneCalibration.load(VERSION_1.with_name("homodyne_calibration_v2.json"))
+    assert calibration.efficiency == pytest.approx(0.8 * 0.99)
+    assert (calibration.processing, calibration.input_settings) == ("a digital filter", "DC 50 ohm")
+
+
 def test_a_version_1_file_still_reads():
     calibration = HomodyneCalibration.load(VERSION_1)
     assert calibration.efficiency == pytest.approx(0.8 * 0.99)
@@ -86,7 +92,7 @@ def test_a_version_1_file_still_reads():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "version 2 needs a newer"),
+        ({"version": 3}, "version 3 needs a newer"),
         ({"format": "other"}, "not a homodyne calibration"),
         ({"vacuum_noise": 0}, "vacuum_noise"),
         ({"offset": float("nan")}, "offset"),

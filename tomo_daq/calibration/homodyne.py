@@ -32,7 +32,8 @@ class HomodyneCalibration(Frozen):
     """
 
     format: Literal["tomo-daq homodyne calibration"] = "tomo-daq homodyne calibration"
-    version: Literal[1] = 1
+    version: Literal[2] = 2
+    """Version 1 lacks `processing` and `input_settings`. `load` reads both."""
     mode: TemporalMode
     offset: float
     """Volts in the mode with the signal blocked: the mean."""
@@ -119,9 +120,10 @@ class HomodyneCalibration(Frozen):
             fields = None
         if not isinstance(fields, dict) or fields.get("format") != cls.model_fields["format"].default:
             raise InputError(f"{path}: not a homodyne calibration; `tomo-daq calibrate` writes one")
-        if fields.get("version") != 1:
+        if fields.get("version") not in (1, 2):
             raise InputError(f"{path}: format version {fields.get('version')!r:.20} needs a newer tomo-daq")
         try:
+            fields["version"] = 2
             return cls(**fields)
         except (InputError, TypeError) as error:
             raise InputError(f"{path}: {error}") from None
