@@ -83,6 +83,7 @@ class ArtiqPMT(PhotonCounter):
         self.settings_dataset(settings_dataset)
         self.rid: Parameter = self.add_parameter("rid", label="ARTIQ run", get_cmd=lambda: self._rid)
         """The id of the run that the latest acquisition submitted."""
+        self._provenance.watch(self.rid, may_repeat=True)
 
     def get_idn(self) -> dict[str, str | None]:
         firmware = f"PYON v{self._pyon_version}"

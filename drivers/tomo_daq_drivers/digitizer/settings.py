@@ -155,7 +155,8 @@ class DigitizerSettings(ShotSource):
         return self.add_parameter(name, initial_value=initial, vals=vals, unit=unit, set_cmd=guard, **details)
 
     def _reading(self, name: str, initial: float, unit: str = "") -> Parameter:
-        return self.add_parameter(name, initial_cache_value=initial, unit=unit, set_cmd=False)
+        figure = self.add_parameter(name, initial_cache_value=initial, unit=unit, set_cmd=False)
+        return self._provenance.watch(figure)
 
 
 def _floats(values: Any) -> list[float]:

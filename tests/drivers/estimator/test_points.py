@@ -274,3 +274,22 @@ def test_a_digitizers_figures_cover_all_stretches_of_a_run(optics):
             each.append(scope.unphased_shots())
     assert each[1] > each[0] > 0
     assert (len(sink.columns()["phase"]) + each[1]) % scope.shots_per_block() == 0
+
+
+@pytest.mark.parametrize("name", ["trigger_rate", "live_fraction", "clipped_traces", "unphased_shots"])
+def test_every_figure_of_a_digitizer_is_checked(optics, experiment, name):
+    bench, scope, tomo = optics
+    tomo.shots_per_run(1000)
+    sweep, figure = ArraySweep(bench.efficiency, [1.0, 0.9]), scope.parameters[name]
+    with pytest.raises(InstrumentError, match=f"scope.{name} was read before"):
+        dond(sweep, figure, tomo.acquisition, exp=experiment)
+    with pytest.raises(InstrumentError, match="flat line"):
+        dond(sweep, figure, exp=experiment)
+    dataset, _, _ = dond(sweep, tomo.acquisition, figure, exp=experiment, use_threads=True)
+    assert saved(dataset, figure)[-1] == pytest.approx(figure())
+
+
+def test_so_is_the_id_of_an_artiq_run(ions, experiment):
+    trap, pmt, tomo = ions()
+    with pytest.raises(InstrumentError, match=r"pmt\.rid was read before"):
+        dond(ArraySweep(trap.white_noise, [0.0]), pmt.rid, tomo.acquisition, exp=experiment)
