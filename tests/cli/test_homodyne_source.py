@@ -11,7 +11,7 @@ from tomo_daq.analysis.checks.moments import OFFSET_ADVICE
 from tomo_daq.errors import Notice
 
 
-@pytest.fixture(params=["replay"])
+@pytest.fixture(params=["reconstruct", "replay"])
 def start(request):
     """The first words of each command that reads homodyne files."""
     if request.param == "reconstruct":
@@ -59,6 +59,13 @@ def test_the_order_of_numbered_files_is_the_first_warning(tmp_path, start):
     words = [*start, "--cutoff", 5, "--phases", ",".join(map(str, phases)), "--phase-unit", "deg"]
     assert result_of(*words, *sorted(tmp_path.glob("run*.dat")))["codes"][0] == "file_order"
     assert result_of(*words, *(tmp_path / f"run{number}.dat" for number in range(1, 13)))["codes"] == []
+
+
+def test_a_stored_run_states_the_vacuum_variance_of_its_files(tmp_path, endpoint, runs):
+    file = light(tmp_path / "a.txt", gain=2**0.5)
+    result_of("replay", "homodyne", file, "--cutoff", 7, "--vacuum-variance", 1, "--to", endpoint)
+    (stored,) = runs.glob("*.sqlite")
+    assert result_of("reconstruct", "run", stored)["vacuum_variance"] == 1
 
 
 def test_a_calibration_is_not_told_to_take_an_offset():

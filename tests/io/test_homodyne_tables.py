@@ -170,3 +170,11 @@ def test_a_column_of_decimal_commas_takes_its_phase_from_the_option(read):
     assert_allclose(found["phase"], np.pi / 2)
     with pytest.raises(InputError, match="has its own phases"):
         read(HEADED, phases=[0])
+
+
+def test_rows_that_were_commented_out_are_warned_of(tmp_path):
+    path = tmp_path / "shots.csv"
+    path.write_text("phase,quadrature\n0.1,0.3\n#0.2,0.4\n0.3,-0.5")
+    shots = read_homodyne(path)
+    assert len(shots.columns()["phase"]) == 2
+    assert list(shots.warnings) == ["skipped_rows"]

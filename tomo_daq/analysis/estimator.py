@@ -40,7 +40,9 @@ class OnlineEstimator:
         if not isinstance(model, Model):
             raise InputError(f"the model must be one such as Homodyne(cutoff=10), not {model!r:.60}")
         self.model = model
-        self.target, self._notices = (None, []) if target is None else prepare_target(target, model)
+        prepared = None if target is None else prepare_target(target, model)
+        self.target = None if prepared is None else prepared[0]
+        self._notices = [] if prepared is None else prepared[1]
         self._solver = OnlineSolver(model, SolverOptions(gap, max_iterations, method, epsilon), clock)
         self._record = Record()
         self._lock = threading.Lock()  # keeps the record in step with the solver's statistics

@@ -46,7 +46,7 @@ def _fit(
         online.add(**batch)
     with progress("Fitting") as update:
         estimate = online.update(progress=lambda steps, gap: update(f"{steps:,} iterations, gap {gap:.2g}"))
-    estimate = estimate.with_warnings(source.warnings.values())
+    estimate = source.annotate(estimate.with_warnings(source.warnings.values()))
     return with_intervals(estimate, output.confidence, figures) if figures else estimate
 
 

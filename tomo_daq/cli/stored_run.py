@@ -59,6 +59,7 @@ def run(
             stored.model.replace(**changes) if changes else stored.model,
             lambda: ((batch, None) for batch in whole.batches()),
             {notice.code: notice for notice in whole.warnings},
+            stored.settings.get("calibration"),
         )
         if cutoff is not None:
             source = with_cutoff(source, parse_cutoff(cutoff))

@@ -20,7 +20,7 @@ from tomo_daq.io.names import (
 )
 from tomo_daq.io.phase_column import NEED_PHASES, PhaseColumn, is_clock, refuse_swapped
 from tomo_daq.io.shots import Paths, Shots, distinct_files
-from tomo_daq.io.table import Table, TableFormat, listing, quote
+from tomo_daq.io.table import Table, TableFormat, add_warnings, listing, quote
 from tomo_daq.io.tables import open_table
 
 ROLES = Roles(
@@ -133,5 +133,7 @@ def read_homodyne(
                 "the quadrature", values, np.abs(values) < 1e200, "that is too large to be measured"
             )
             yield {"phase": phase_sign * phase, "quadrature": (values - offset) * gain}, piece.fraction
+        # A last line with no line end is common in good files, and holds only one of many shots.
+        add_warnings(warnings, [notice for notice in table.warnings if notice.code != "cut_short"])
 
     return Shots(files, read, warnings)
