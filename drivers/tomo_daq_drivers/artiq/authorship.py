@@ -99,13 +99,13 @@ class Authorship:
             certain = not (shared or any(starts) or reset_follows)
         elif not starts:
             return
-        elif held.kept_turn:
+        elif held.kept_turn and self._rid not in self._paused:
             # Our run begins with a reset. If another reset follows, this one may have been the rival's.
             first = starts[-1]
             certain = not reset_follows and (shared or len(starts) == 1)
             first = first if certain else starts[0]
         else:
-            # Our run has come and gone within the handover.
+            # Our run has taken the turn and given it up within the handover.
             first = starts[0]
             certain = len(starts) == 1 and (not shared or rival_is_new)
         last = last if certain else first

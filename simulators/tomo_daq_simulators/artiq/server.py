@@ -32,15 +32,14 @@ class Server:
         self._listener.settimeout(_POLL_SECONDS)
         self.port: int = self._listener.getsockname()[1]
         self._master = master
-        self._targets: dict[str, dict[str, Callable[..., Any]]] = {
-            "dataset_db": {"get": master.get},
-            "schedule": {
-                "submit": master.submit,
-                "get_status": master.answer_enquiry,
-                "request_termination": master.request_termination,
-                "delete": master.delete,
-            },
+        schedule: dict[str, Callable[..., Any]] = {
+            "submit": master.submit,
+            "get_status": master.answer_enquiry,
+            "request_termination": master.request_termination,
+            "delete": master.delete,
         }
+        self._targets: dict[str, dict[str, Callable[..., Any]]] = {"schedule": schedule}
+        self._targets["dataset_db"] = {"get": master.get}
         self._clients: dict[socket.socket, threading.Thread] = {}
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._accept, name=f"simulator:{self.port}", daemon=True)

@@ -95,6 +95,25 @@ def test_a_run_that_publishes_just_before_ours_is_not_taken_for_it():
     assert collect(events) == ([1], {"shared_datasets"})
 
 
+def test_a_run_that_overtakes_ours_at_once_is_not_taken_for_it():
+    overtaking = [*becomes(US, "paused"), *becomes(THEM, "running"), *shots(102), *TAKE_TURN]
+    events = [
+        *shots(100),
+        PAUSE,
+        *TAKE_TURN,
+        *RESET,
+        *shots(1),
+        *overtaking,
+        PAUSE,
+        *shots(2),
+        PAUSE,
+        *shots(3),
+    ]
+    photons, warnings = collect(events)
+    assert 102 not in photons
+    assert warnings == {"shared_datasets"}
+
+
 @given(st.data(), st.booleans(), st.booleans())
 def test_however_news_is_bunched_no_shot_is_foreign_mislabelled_or_silently_lost(data, in_prepare, overtaken):
     events = [*becomes(US, "preparing"), *(RESET if in_prepare else []), *becomes(US, "prepare_done")]
