@@ -65,12 +65,24 @@ class Schedule:
         self._pipelines |= {rid: str(self._runs[rid].get("pipeline")) for rid in self.statuses}
         for rid in [rid for rid in self._pipelines if rid not in self.statuses][:-_REMEMBERED]:
             del self._pipelines[rid]
+        self._overlook_empty_pauses(before)
         ended = {}
         for rid, status in before.items():
             now = self.statuses.get(rid, "deleting")
             if status not in (*_FINISHED, "deleting") and now in (*_FINISHED, "deleting"):
                 ended[rid] = now in _FINISHED
         return {} if change.action == "init" else ended
+
+    def _overlook_empty_pauses(self, before: dict[int, str]) -> None:
+        """Count a run as running until another takes its turn.
+
+        Every `scheduler.pause()` shows as "paused" for an instant, even if no other run is waiting.
+        """
+        running = self.running
+        for rid, status in self.statuses.items():
+            had_turn = status == "paused" and before.get(rid, "running") == "running"
+            if had_turn and not any(self.share_pipeline(rid, other) for other in running):
+                self.statuses[rid] = "running"
 
     def note(self, log_line: bytes) -> None:
         """Keep the latest error that each run has logged."""

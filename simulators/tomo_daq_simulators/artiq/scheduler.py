@@ -101,11 +101,11 @@ class Scheduler:
 
     def _pause(self, rid: int) -> bool:
         with self._changed:
-            if rid not in self.entries or not self._is_outranked(rid, "prepare_done"):
-                return False
+            overtaken = rid in self.entries and self._is_outranked(rid, "prepare_done")
+            # A real master, too, shows the run as paused for an instant when no other is waiting.
             self._advance(rid, "paused")
             self._advance_when(rid, self._may_run, "running")
-            return True
+            return overtaken
 
     def _may_prepare(self, rid: int) -> bool:
         return not self._others(rid, "preparing") and not self._is_outranked(rid, "pending", "prepare_done")

@@ -114,6 +114,14 @@ def test_a_run_that_overtakes_ours_at_once_is_not_taken_for_it():
     assert warnings == {"shared_datasets"}
 
 
+def test_a_pause_that_nobody_uses_does_not_let_the_next_runs_prepare_shift_the_settings():
+    pause = [*becomes(US, "paused"), *becomes(US, "running")]
+    setting, count = shots(2)
+    events = [*becomes(THEM, "preparing"), *becomes(US, "running"), PAUSE, *RESET, *shots(1), *pause, setting]
+    events += [PAUSE, *RESET, PAUSE, count, *pause, *shots(3, 4)]
+    assert collect(events) == ([1, 2, 3, 4], set())
+
+
 @given(st.data(), st.booleans(), st.booleans())
 def test_however_news_is_bunched_no_shot_is_foreign_mislabelled_or_silently_lost(data, in_prepare, overtaken):
     events = [*becomes(US, "preparing"), *(RESET if in_prepare else []), *becomes(US, "prepare_done")]
