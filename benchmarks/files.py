@@ -14,7 +14,7 @@ import pandas as pd
 import psutil
 
 from benchmarks.harness import Row, in_turns
-from tomo_daq.io.homodyne_tables import read_homodyne
+from tomo_daq.measurements.homodyne.files.tables import read_homodyne
 
 ROWS = 10**7
 DISTINCT_ROWS = 10**5

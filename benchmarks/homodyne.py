@@ -13,7 +13,7 @@ from benchmarks.baselines import Reached, mapped_rrr, unbinned_rrr
 from benchmarks.harness import Row, in_turns, timed
 from tomo_daq import Estimate, Homodyne, reconstruct
 from tomo_daq.estimation.likelihood import Batch
-from tomo_daq.models.homodyne_maps import bin_means, expansion
+from tomo_daq.measurements.homodyne.maps import bin_means, expansion
 
 REPEATS = 21
 ACCURACY = 0.15

@@ -8,7 +8,7 @@ from scipy.stats import poisson
 from benchmarks.harness import Row, timed
 from tomo_daq import Ions, Pauli, PoissonReadout, purification_experiment, reconstruct, target_state
 from tomo_daq.estimation.likelihood import Batch, Matrix
-from tomo_daq.models.ions.frequencies import pattern_probabilities
+from tomo_daq.measurements.ions.frequencies import pattern_probabilities
 
 SHOTS, GAP = 21_832, 0.1
 BRIGHT, DARK = 10.0, 0.2

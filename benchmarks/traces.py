@@ -11,10 +11,10 @@ import numpy as np
 import psutil
 
 from benchmarks.harness import Row, in_turns
-from tomo_daq.calibration.homodyne import HomodyneCalibration, calibrate
-from tomo_daq.calibration.reducer import Reducer
-from tomo_daq.calibration.traces import Traces
-from tomo_daq.io.waveform import read_waveform
+from tomo_daq.measurements.homodyne.calibration.reducer import Reducer
+from tomo_daq.measurements.homodyne.calibration.traces import Traces
+from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration, calibrate
+from tomo_daq.measurements.homodyne.files.lecroy_waveform import read_waveform
 from tomo_daq_drivers import LeCroyHomodyne
 from tomo_daq_simulators.lecroy import SimulatedLeCroy
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tomo_daq.calibration.traces import Traces
+from tomo_daq.measurements.homodyne.calibration.traces import Traces
 
 INTERVAL = 1e-9
 GAIN = 1e-4

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from tests.calibration.synthetic_traces import noise, traces
-from tomo_daq.calibration.homodyne import HomodyneCalibration, calibrate
-from tomo_daq.calibration.phase import FringeError
-from tomo_daq.calibration.reducer import Reducer
 from tomo_daq.errors import InputError
+from tomo_daq.measurements.homodyne.calibration.monitor_phase import FringeError
+from tomo_daq.measurements.homodyne.calibration.reducer import Reducer
+from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration, calibrate
 
 MODE = "boxcar:20e-9:15e-9"
 VERSION_1 = Path(__file__).with_name("homodyne_calibration_v1.json")

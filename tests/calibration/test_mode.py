@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from tests.calibration.synthetic_traces import noise, traces
-from tomo_daq.calibration.mode import given_mode
-from tomo_daq.calibration.mode_search import find_mode
 from tomo_daq.errors import InputError
+from tomo_daq.measurements.homodyne.calibration.mode import given_mode
+from tomo_daq.measurements.homodyne.calibration.mode_search import find_mode
 
 LIKE = traces(np.zeros((2, 60)), starts=-10e-9)
 

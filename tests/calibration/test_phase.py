@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tomo_daq.calibration.phase import FringeError, ScanWatch, recover_phases
+from tomo_daq.measurements.homodyne.calibration.monitor_phase import FringeError, ScanWatch, recover_phases
 
 
 def scan(seed=0, shots=4000, ramps=2.0, fringes=3.3, fly_back=0.05, noise=0.003, bow=0.3):

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.calibration.synthetic_traces import INTERVAL, noise, traces
-from tomo_daq.calibration.mode import given_mode
-from tomo_daq.calibration.projection import project
 from tomo_daq.errors import InputError
+from tomo_daq.measurements.homodyne.calibration.mode import given_mode
+from tomo_daq.measurements.homodyne.calibration.projection import project
 
 SAMPLES = INTERVAL * np.arange(60)
 MODE = given_mode(np.exp(-(((SAMPLES - 30e-9) / 2.5e-9) ** 2)), traces(np.zeros((1, 60))))

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from tests.cli.commands import command, result_of, write_coherent
-from tomo_daq.analysis.checks.advice import OptionsInForce
-from tomo_daq.analysis.checks.moments import OFFSET_ADVICE
 from tomo_daq.errors import Notice
+from tomo_daq.measurements.homodyne.checks.advice import OptionsInForce
+from tomo_daq.measurements.homodyne.checks.moments import OFFSET_ADVICE
 
 
 @pytest.fixture(params=["reconstruct", "replay"])

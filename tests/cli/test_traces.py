@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from tomo_daq.calibration.homodyne import HomodyneCalibration
 from tomo_daq.cli.main import app
+from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration
 from tomo_daq_simulators.lecroy import SimulatedLeCroy
 
 STATE = "coherent:1+1.2j"

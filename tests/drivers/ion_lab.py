@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tomo_daq.models.ions import Ions, PoissonReadout, Pulse, Setting
+from tomo_daq.measurements.ions import Ions, PoissonReadout, Pulse, Setting
 
 BRIGHT = 400
 LABELLED = Ions(

@@ -10,8 +10,8 @@ from scipy.io import savemat
 
 from tomo_daq.errors import InputError
 from tomo_daq.io import array_table
-from tomo_daq.io.homodyne_tables import read_homodyne
 from tomo_daq.io.table import TableFormat
+from tomo_daq.measurements.homodyne.files.tables import read_homodyne
 
 STEPS = np.array([0.0, 0.5, 1.0])
 GRID = np.random.default_rng(2).normal(size=(3, 20))

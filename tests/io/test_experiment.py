@@ -22,8 +22,8 @@ from tomo_daq import (
     pauli_settings,
     purification_experiment,
 )
-from tomo_daq.io.experiment import read_experiment
-from tomo_daq.io.experiment_values import angle
+from tomo_daq.measurements.ions.files.experiment import read_experiment
+from tomo_daq.measurements.ions.files.experiment_values import angle
 
 FIXTURE = Path(__file__).parent / "experiments" / "format1.toml"
 TEXT = FIXTURE.read_text(encoding="utf-8")

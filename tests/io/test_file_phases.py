@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from tomo_daq.errors import InputError
-from tomo_daq.io.file_phases import file_phases
+from tomo_daq.measurements.homodyne.files.file_phases import file_phases
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 
 from tomo_daq.errors import InputError
 from tomo_daq.io import text
-from tomo_daq.io.homodyne_tables import read_homodyne
 from tomo_daq.io.table import TableFormat
+from tomo_daq.measurements.homodyne.files.tables import read_homodyne
 
 RNG = np.random.default_rng(1)
 PHASE, X = RNG.uniform(0, 2 * np.pi, 60), RNG.normal(0, 0.8, 60)

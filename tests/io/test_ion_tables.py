@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from tomo_daq.errors import InputError
-from tomo_daq.io.ion_tables import read_ion_pulses, read_ions
 from tomo_daq.io.table import TableFormat
-from tomo_daq.models.ions import Ions, PoissonReadout, parity_scan, pauli_settings
+from tomo_daq.measurements.ions import Ions, PoissonReadout, parity_scan, pauli_settings
+from tomo_daq.measurements.ions.files.tables import read_ion_pulses, read_ions
 
 READOUT = PoissonReadout(bright_mean=20, dark_mean=1)
 SCAN = Ions(ions=2, settings=parity_scan(4), readout=READOUT)

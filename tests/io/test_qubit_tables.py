@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tomo_daq.errors import InputError
-from tomo_daq.io.qubit_tables import read_qubits
 from tomo_daq.io.table import TableFormat
-from tomo_daq.models.pauli import Pauli
+from tomo_daq.measurements.qubits.files.tables import read_qubits
+from tomo_daq.measurements.qubits.model import Pauli
 
 COUNTS = np.random.default_rng(3).integers(0, 50, (27, 8))
 SETTINGS = Pauli(3).settings

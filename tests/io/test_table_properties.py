@@ -10,13 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tomo_daq.errors import InputError
-from tomo_daq.io.homodyne_tables import read_homodyne
-from tomo_daq.io.ion_tables import read_ion_pulses
-from tomo_daq.io.qubit_tables import read_qubits
 from tomo_daq.io.table import TableFormat
 from tomo_daq.io.tables import open_table
 from tomo_daq.io.text_table import TextTable
-from tomo_daq.models.ions import PoissonReadout
+from tomo_daq.measurements.homodyne.files.tables import read_homodyne
+from tomo_daq.measurements.ions import PoissonReadout
+from tomo_daq.measurements.ions.files.tables import read_ion_pulses
+from tomo_daq.measurements.qubits.files.tables import read_qubits
 
 
 def saved(save, *arrays, **named):

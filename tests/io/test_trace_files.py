@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from tomo_daq.calibration.homodyne import calibrate
 from tomo_daq.errors import InputError
-from tomo_daq.io.trace_files import TraceFiles, trace_batches
+from tomo_daq.measurements.homodyne.calibration.vacuum import calibrate
+from tomo_daq.measurements.homodyne.files.trace_files import TraceFiles, trace_batches
 from tomo_daq_simulators.lecroy import SimulatedLeCroy
 
 

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tomo_daq.calibration.homodyne import HomodyneCalibration
-from tomo_daq.calibration.mode import TemporalMode
-from tomo_daq.calibration.reducer import Reducer
 from tomo_daq.errors import InputError
-from tomo_daq.io.waveform import parse_waveform, read_waveform
+from tomo_daq.measurements.homodyne.calibration.mode import TemporalMode
+from tomo_daq.measurements.homodyne.calibration.reducer import Reducer
+from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration
+from tomo_daq.measurements.homodyne.files.lecroy_waveform import parse_waveform, read_waveform
 from tomo_daq_simulators.lecroy.scope import Scope
 from tomo_daq_simulators.lecroy.waveform import encode
 from tomo_daq_simulators.optics import Knobs, Optics

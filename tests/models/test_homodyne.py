@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 from tests.problems import assert_physical, random_state, scanned
 from tomo_daq import Homodyne, InputError, OnlineEstimator, fidelity, reconstruct, target_state
-from tomo_daq.models import homodyne
+from tomo_daq.measurements.homodyne import model as homodyne
 from tomo_daq.models.registry import parse_model
 from tomo_daq_simulators import states
 

@@ -9,7 +9,7 @@ from tests.stream.rig import MODEL, numbered, service_in_thread, stored_run, unt
 from tomo_daq import Homodyne, InputError, Pauli, Povm, Sender, StreamError, reconstruct
 from tomo_daq.errors import Notice
 from tomo_daq.io.run_file import RunFile, find_run
-from tomo_daq.models.ions import Ions, PoissonReadout, pauli_settings
+from tomo_daq.measurements.ions import Ions, PoissonReadout, pauli_settings
 from tomo_daq.stream.limits import MAX_MESSAGE_BYTES
 
 

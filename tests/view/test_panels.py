@@ -4,7 +4,7 @@ import pytest
 from tests.view import examples
 from tests.view.examples import made_up
 from tomo_daq import Homodyne, Pauli, reconstruct
-from tomo_daq.models.ions import Ions, parity_scan
+from tomo_daq.measurements.ions import Ions, parity_scan
 from tomo_daq.view.panels import UNDETERMINED, panels
 
 

@@ -15,14 +15,14 @@ from tomo_daq.analysis import spans
 from tomo_daq.analysis.positivity import leeway_operator
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Matrix, Measurement, Statistics
+from tomo_daq.measurements.homodyne.model import Homodyne, HomodyneStatistics
+from tomo_daq.measurements.ions import Ions
+from tomo_daq.measurements.ions.statistics import IonStatistics
+from tomo_daq.measurements.povm.model import Povm
+from tomo_daq.measurements.qubits.model import Pauli
 from tomo_daq.models.arrays import complex_array
 from tomo_daq.models.base import Model
 from tomo_daq.models.counts import CountStatistics
-from tomo_daq.models.homodyne import Homodyne, HomodyneStatistics
-from tomo_daq.models.ions import Ions
-from tomo_daq.models.ions.statistics import IonStatistics
-from tomo_daq.models.pauli import Pauli
-from tomo_daq.models.povm import Povm
 
 TOLERANCE = 2e-3
 """The leeway, as a share of an observable's range, up to which it counts as fixed for every state."""

@@ -26,9 +26,9 @@ from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Likelihood, Matrix, Statistics
 from tomo_daq.estimation.result import Fit
 from tomo_daq.estimation.window import Window
+from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq.models.arrays import complex_json
 from tomo_daq.models.base import Model
-from tomo_daq.models.homodyne import Homodyne
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

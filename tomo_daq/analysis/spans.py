@@ -11,10 +11,10 @@ from scipy.linalg.lapack import dpstrf
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from tomo_daq.estimation.likelihood import Matrix, Measurement, Vector
-from tomo_daq.models.homodyne_maps import BinnedMap, expansion, harmonics
-from tomo_daq.models.ions.measurement import DenseSettings, PatternMeasurement
-from tomo_daq.models.pauli import PAULI
-from tomo_daq.models.povm import DenseMap, Povm
+from tomo_daq.measurements.homodyne.maps import BinnedMap, expansion, harmonics
+from tomo_daq.measurements.ions.maps import DenseSettings, PatternMeasurement
+from tomo_daq.measurements.povm.model import DenseMap, Povm
+from tomo_daq.measurements.qubits.model import PAULI
 
 WEAK = 1e-6
 """A direction that would take over 1 / WEAK times the shots of the others counts as not measured."""

@@ -10,10 +10,10 @@ from scipy.special import gammaln, xlogy
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Matrix
+from tomo_daq.measurements.homodyne.model import Homodyne
+from tomo_daq.measurements.povm.model import Povm
 from tomo_daq.models.arrays import complex_array
 from tomo_daq.models.base import Model
-from tomo_daq.models.homodyne import Homodyne
-from tomo_daq.models.povm import Povm
 
 MODE_NAMES = "vacuum, fock:N, coherent:ALPHA, squeezed:R[:ANGLE], cat:ALPHA[:even|odd]"
 QUBIT_NAMES = "ghz[:PHASE], w, bell[:phi+|phi-|psi+|psi-], ket:LETTERS (of 0 1 + - H V D A R L)"

@@ -40,7 +40,7 @@ class Rig:
 
 @contextmanager
 def _homodyne(seed: int) -> Iterator[Rig]:
-    from tomo_daq.models.homodyne import Homodyne
+    from tomo_daq.measurements.homodyne.model import Homodyne
     from tomo_daq_drivers import LeCroyHomodyne
     from tomo_daq_simulators.lecroy import SimulatedLeCroy
 
@@ -67,7 +67,7 @@ def _homodyne(seed: int) -> Iterator[Rig]:
 
 @contextmanager
 def _ions(seed: int) -> Iterator[Rig]:
-    from tomo_daq.models.ions import Ions, PoissonReadout, parity_scan, pauli_settings
+    from tomo_daq.measurements.ions import Ions, PoissonReadout, parity_scan, pauli_settings
     from tomo_daq_drivers import ArtiqPMT
     from tomo_daq_simulators.artiq import SimulatedArtiq
 

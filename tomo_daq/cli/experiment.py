@@ -10,7 +10,7 @@ from tomo_daq.cli.options import load_target
 from tomo_daq.cli.terminal import plain
 
 if TYPE_CHECKING:
-    from tomo_daq.models.ions import Setting
+    from tomo_daq.measurements.ions import Setting
 
 
 def experiment(
@@ -23,7 +23,7 @@ def experiment(
     from tomo_daq.analysis.determinacy import determinacy
     from tomo_daq.analysis.metrics import density_matrix, is_pure
     from tomo_daq.analysis.targets import target_state
-    from tomo_daq.io.experiment import read_experiment
+    from tomo_daq.measurements.ions.files.experiment import read_experiment
 
     described = read_experiment(file)
     model = described.model

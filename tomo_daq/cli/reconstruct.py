@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from tomo_daq.cli.homodyne_source import HomodyneFiles
-from tomo_daq.cli.ion_source import Condition, IonFiles
 from tomo_daq.cli.options import Output, Solving, load_target
 from tomo_daq.cli.report import report, with_intervals
 from tomo_daq.cli.sources import Files, Layout, Source
 from tomo_daq.cli.terminal import progress, say
+from tomo_daq.measurements.homodyne.command import HomodyneFiles
+from tomo_daq.measurements.ions.command import Condition, IonFiles
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -92,7 +92,7 @@ def qubits(
     figures: Figures = None,
 ) -> None:
     """Qubits, from counts by Pauli setting or by projector (H V D A R L)."""
-    from tomo_daq.io.qubit_tables import read_qubits
+    from tomo_daq.measurements.qubits.files.tables import read_qubits
 
     output.spare([file])
     with progress("Reading"):

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tomo_daq.cli.homodyne_source import HomodyneFiles
-from tomo_daq.cli.ion_source import Condition, IonFiles
 from tomo_daq.cli.options import Output, Solving, is_file_target, load_target, positive
 from tomo_daq.cli.report import report, status
 from tomo_daq.cli.sources import Files, Layout, Source
 from tomo_daq.cli.terminal import progress, say
 from tomo_daq.errors import InputError, StreamError
+from tomo_daq.measurements.homodyne.command import HomodyneFiles
+from tomo_daq.measurements.ions.command import Condition, IonFiles
 
 if TYPE_CHECKING:
     from tomo_daq.analysis.estimate import Estimate

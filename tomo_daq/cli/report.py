@@ -8,8 +8,8 @@ from tomo_daq.cli.options import Output
 from tomo_daq.cli.terminal import plain, progress, say
 
 if TYPE_CHECKING:
-    from tomo_daq.analysis.conditional import Conditional
     from tomo_daq.analysis.estimate import Estimate
+    from tomo_daq.measurements.ions.conditional import Conditional
 
 SHOWN = 6
 """The most basis states that the text lists."""

@@ -34,7 +34,7 @@ class Trap:
 
     def keywords(self) -> dict[str, Any]:
         from tomo_daq.io.array_files import load_npy
-        from tomo_daq.io.experiment import load_experiment
+        from tomo_daq.measurements.ions.files.experiment import load_experiment
 
         return {
             "experiment": None if self.experiment is None else load_experiment(self.experiment),

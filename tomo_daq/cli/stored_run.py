@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from tomo_daq.cli.homodyne_source import CUTOFF_HELP, parse_cutoff, with_cutoff
-from tomo_daq.cli.ion_source import Condition
 from tomo_daq.cli.options import Output, Solving
 from tomo_daq.cli.reconstruct import Figures, _fit
 from tomo_daq.cli.report import report
 from tomo_daq.cli.sources import Source
 from tomo_daq.errors import InputError
+from tomo_daq.measurements.homodyne.command import CUTOFF_HELP, parse_cutoff, with_cutoff
+from tomo_daq.measurements.ions.command import Condition
 
 
 def run(

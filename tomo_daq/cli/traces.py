@@ -13,8 +13,8 @@ from tomo_daq.errors import InputError
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from tomo_daq.calibration.homodyne import HomodyneCalibration
-    from tomo_daq.io.trace_files import TraceFiles
+    from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration
+    from tomo_daq.measurements.homodyne.files.trace_files import TraceFiles
 
 _PLACES = "a .trc file, a folder of them or a quoted pattern; may be repeated"
 
@@ -50,7 +50,7 @@ def calibrate(
 
     Give the result to `reconstruct homodyne FILE... --calibration`.
     """
-    from tomo_daq.calibration import homodyne
+    from tomo_daq.measurements.homodyne.calibration import vacuum as homodyne
 
     check_writable("--output", output)
     if output.suffix.lower() == ".trc":
@@ -75,7 +75,7 @@ def calibrate(
 
 
 def _files(flag: str, places: list[Path], channel: str | None) -> tuple["TraceFiles", str]:
-    from tomo_daq.io.trace_files import TraceFiles, by_channel
+    from tomo_daq.measurements.homodyne.files.trace_files import TraceFiles, by_channel
 
     paths: list[Path] = []
     for place in places:

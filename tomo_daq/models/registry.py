@@ -5,11 +5,11 @@ from typing import Annotated, Any
 from pydantic import Field, TypeAdapter, ValidationError
 
 from tomo_daq.errors import InputError
+from tomo_daq.measurements.homodyne.model import Homodyne
+from tomo_daq.measurements.ions import Ions
+from tomo_daq.measurements.povm.model import Povm
+from tomo_daq.measurements.qubits.model import Pauli
 from tomo_daq.models.base import Model, explain
-from tomo_daq.models.homodyne import Homodyne
-from tomo_daq.models.ions import Ions
-from tomo_daq.models.pauli import Pauli
-from tomo_daq.models.povm import Povm
 
 AnyModel = Annotated[Homodyne | Ions | Pauli | Povm, Field(discriminator="kind")]
 

@@ -13,8 +13,8 @@ from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.metrics import density_matrix, mean_photon_number
 from tomo_daq.analysis.wigner import wigner
 from tomo_daq.estimation.likelihood import Vector
-from tomo_daq.models.homodyne import Homodyne
-from tomo_daq.models.ions import Ions
+from tomo_daq.measurements.homodyne.model import Homodyne
+from tomo_daq.measurements.ions import Ions
 from tomo_daq.view.shapes import Axis, Chart, Image, Panel, Series, linear_axis, phase_axis, round_up, short
 
 MAX_CELLS = 64

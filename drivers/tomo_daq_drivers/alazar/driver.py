@@ -12,9 +12,9 @@ from qcodes.instrument import Instrument
 from qcodes.instrument_drivers.AlazarTech.ats_api import AlazarATSAPI
 from qcodes.parameters import Parameter
 
-from tomo_daq.calibration.reducer import Warn
-from tomo_daq.calibration.traces import Traces
 from tomo_daq.errors import InputError, InstrumentError, TomoError
+from tomo_daq.measurements.homodyne.calibration.reducer import Warn
+from tomo_daq.measurements.homodyne.calibration.traces import Traces
 from tomo_daq_drivers.alazar.card import UNDEFINED, StreamingCard
 from tomo_daq_drivers.digitizer.base import Deliver, HomodyneDigitizer
 from tomo_daq_drivers.digitizer.settings import DigitizerKWArgs

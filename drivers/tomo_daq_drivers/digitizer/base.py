@@ -13,10 +13,10 @@ from typing import Unpack
 from numpy.typing import ArrayLike
 from qcodes.parameters import ParameterBase
 
-from tomo_daq.calibration.homodyne import calibrate
-from tomo_daq.calibration.reducer import Warn
-from tomo_daq.calibration.traces import Traces
 from tomo_daq.errors import InputError, InstrumentError, TomoError
+from tomo_daq.measurements.homodyne.calibration.reducer import Warn
+from tomo_daq.measurements.homodyne.calibration.traces import Traces
+from tomo_daq.measurements.homodyne.calibration.vacuum import calibrate
 from tomo_daq_drivers.digitizer.run import Run
 from tomo_daq_drivers.digitizer.settings import DigitizerKWArgs, DigitizerSettings
 from tomo_daq_drivers.parameters import find_parameter

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from tomo_daq.calibration.homodyne import HomodyneCalibration
-from tomo_daq.calibration.phase import FringeError
-from tomo_daq.calibration.reducer import Reducer
-from tomo_daq.calibration.traces import Traces
 from tomo_daq.errors import InputError, InstrumentError, TomoError
+from tomo_daq.measurements.homodyne.calibration.monitor_phase import FringeError
+from tomo_daq.measurements.homodyne.calibration.reducer import Reducer
+from tomo_daq.measurements.homodyne.calibration.traces import Traces
+from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration
 from tomo_daq_drivers.digitizer.settings import DigitizerSettings
 from tomo_daq_drivers.source import Sink
 

@@ -9,10 +9,10 @@ from qcodes import validators
 from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter, ParameterBase
 
-from tomo_daq.calibration.homodyne import MIN_SHOTS, HomodyneCalibration
-from tomo_daq.calibration.reducer import MAX_CLIPPED
 from tomo_daq.errors import InputError, InstrumentError
-from tomo_daq.models.homodyne import Homodyne
+from tomo_daq.measurements.homodyne.calibration.reducer import MAX_CLIPPED
+from tomo_daq.measurements.homodyne.calibration.vacuum import MIN_SHOTS, HomodyneCalibration
+from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq_drivers.source import ShotSource
 
 MAX_CALIBRATION_SHOTS = 1_000_000

@@ -14,7 +14,7 @@ from tomo_daq.analysis.stopping import acquire_until
 from tomo_daq.analysis.targets import target_state
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.estimation.window import Window
-from tomo_daq.models.homodyne import Homodyne
+from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq.stream import Client, Sender, private_service
 from tomo_daq.stream.endpoint import DEFAULT_ENDPOINT, parse_endpoint
 from tomo_daq.stream.keys import StrPath

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tomo_daq.analysis.determinacy import determinacy
 from tomo_daq.analysis.estimate import Estimate
-from tomo_daq.models.ions import Ions
+from tomo_daq.measurements.ions import Ions
 from tomo_daq.stream import Sender
 from tomo_daq_drivers.estimator.conditions import Conditions
 from tomo_daq_drivers.estimator.reading import Reading

@@ -11,8 +11,8 @@ from typing import Any, Unpack
 from qcodes import validators
 from qcodes.parameters import Parameter
 
-from tomo_daq.calibration.reducer import Warn
 from tomo_daq.errors import InputError, InstrumentError
+from tomo_daq.measurements.homodyne.calibration.reducer import Warn
 from tomo_daq_drivers.digitizer.base import Deliver, HomodyneDigitizer
 from tomo_daq_drivers.digitizer.settings import DigitizerKWArgs
 from tomo_daq_drivers.lecroy.session import Session

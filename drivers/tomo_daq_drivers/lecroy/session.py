@@ -6,9 +6,9 @@ import threading
 from collections.abc import Callable
 from typing import Protocol
 
-from tomo_daq.calibration.traces import Traces
 from tomo_daq.errors import InputError, InstrumentError
-from tomo_daq.io.waveform import parse_waveform
+from tomo_daq.measurements.homodyne.calibration.traces import Traces
+from tomo_daq.measurements.homodyne.files.lecroy_waveform import parse_waveform
 
 _SETUP = "CHDR OFF;CORD LO;WFSU SP,0,NP,0,FP,0,SN,0"
 _COMMAND_ERRORS = {

@@ -4,7 +4,7 @@ import pytest
 from benchmarks.scenarios import noisy, pauli_counts
 from tomo_daq import reconstruct
 from tomo_daq.analysis.checks.misfit import compare_counts, goodness_of_fit
-from tomo_daq.io.qubit_tables import read_qubits
+from tomo_daq.measurements.qubits.files.tables import read_qubits
 
 
 @pytest.mark.parametrize("shots", [5, 30, 3000])

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from tomo_daq.analysis.conditional import conditional_state
-from tomo_daq.models.ions import PoissonReadout, purification_experiment
+from tomo_daq.measurements.ions import PoissonReadout, purification_experiment
+from tomo_daq.measurements.ions.conditional import conditional_state
 from tomo_daq.stream import Sender
 from tomo_daq_drivers import ArtiqPMT
 

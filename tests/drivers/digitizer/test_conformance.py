@@ -9,8 +9,8 @@ import pytest
 from qcodes.station import Station
 
 from tests.drivers.digitizer.rigs import LAB, MODE, Script
-from tomo_daq.calibration.homodyne import HomodyneCalibration
 from tomo_daq.errors import InstrumentError
+from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration
 from tomo_daq_drivers.source import Recording
 
 

@@ -4,7 +4,7 @@ from scipy.stats import chi2
 
 from tests.models.ions.oracle import READOUT, draw, random_state, statistics_of
 from tomo_daq import Ions, parity_scan, pauli_settings, purification_experiment
-from tomo_daq.models.ions.frequencies import cell_counts, cell_probabilities, detector_frequencies
+from tomo_daq.measurements.ions.frequencies import cell_counts, cell_probabilities, detector_frequencies
 
 
 @pytest.mark.parametrize("bright_state", [0, 1])

@@ -17,7 +17,7 @@ from tomo_daq import (
     pauli_settings,
     reconstruct,
 )
-from tomo_daq.models.ions import statistics as module
+from tomo_daq.measurements.ions import statistics as module
 
 MODEL = Ions(ions=2, settings=pauli_settings(2), detectors="each", readout=READOUT)
 RHO = random_state(4, 1)

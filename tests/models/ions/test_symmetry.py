@@ -10,7 +10,7 @@ from tomo_daq import (
     pauli_settings,
     purification_experiment,
 )
-from tomo_daq.models.ions.symmetry import Symmetry
+from tomo_daq.measurements.ions.symmetry import Symmetry
 
 READOUT = PoissonReadout(bright_mean=10, dark_mean=0.5)
 

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tomo_daq.errors import InstrumentError
-from tomo_daq.io.waveform import parse_waveform
+from tomo_daq.measurements.homodyne.files.lecroy_waveform import parse_waveform
 from tomo_daq_simulators.lecroy import SimulatedLeCroy
 from tomo_daq_simulators.lecroy.commands import Interpreter
 from tomo_daq_simulators.lecroy.scope import Scope

@@ -10,18 +10,18 @@ import numpy as np
 from tomo_daq.analysis.checks.drift import check_drift
 from tomo_daq.analysis.checks.incomplete import check_incomplete, undetermined_metrics
 from tomo_daq.analysis.checks.misfit import check_misfit, goodness_of_fit
-from tomo_daq.analysis.checks.moments import Moments, check_offset, check_scale
-from tomo_daq.analysis.checks.phase_unit import check_phases
 from tomo_daq.analysis.checks.record import Record
-from tomo_daq.analysis.checks.truncation import check_cutoff
 from tomo_daq.analysis.determinacy import determinacy
 from tomo_daq.analysis.figures import metric_figures
 from tomo_daq.errors import Notice
 from tomo_daq.estimation.likelihood import Matrix, Statistics
 from tomo_daq.estimation.result import Fit
+from tomo_daq.measurements.homodyne.checks.moments import Moments, check_offset, check_scale
+from tomo_daq.measurements.homodyne.checks.phase_unit import check_phases
+from tomo_daq.measurements.homodyne.checks.truncation import check_cutoff
+from tomo_daq.measurements.homodyne.model import HomodyneStatistics
+from tomo_daq.measurements.povm.model import Povm
 from tomo_daq.models.base import Model
-from tomo_daq.models.homodyne import HomodyneStatistics
-from tomo_daq.models.povm import Povm
 
 log = logging.getLogger(__name__)
 

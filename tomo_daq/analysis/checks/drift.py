@@ -13,15 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlog1py, xlogy
 
-from tomo_daq.analysis.checks.harmonics import fitted, harmonic_bases, inverse_gram
 from tomo_daq.errors import Notice
 from tomo_daq.estimation.likelihood import Batch, Vector
+from tomo_daq.measurements.homodyne.checks.harmonics import fitted, harmonic_bases, inverse_gram
+from tomo_daq.measurements.homodyne.histogram import Grid
+from tomo_daq.measurements.homodyne.model import Homodyne
+from tomo_daq.measurements.ions import Ions
+from tomo_daq.measurements.ions.frequencies import cell_edges
+from tomo_daq.measurements.qubits.model import Pauli
 from tomo_daq.models.base import Model
-from tomo_daq.models.homodyne import Homodyne
-from tomo_daq.models.homodyne_histogram import Grid
-from tomo_daq.models.ions import Ions
-from tomo_daq.models.ions.frequencies import cell_edges
-from tomo_daq.models.pauli import Pauli
 
 Indices: TypeAlias = NDArray[np.intp]
 Comparison: TypeAlias = Callable[[Indices], Vector]

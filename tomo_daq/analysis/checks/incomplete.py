@@ -7,10 +7,10 @@ from tomo_daq.analysis.determinacy import Determinacy
 from tomo_daq.analysis.figures import Linear, metric_figures, spoken
 from tomo_daq.errors import Notice
 from tomo_daq.estimation.likelihood import Matrix
+from tomo_daq.measurements.homodyne.model import Homodyne
+from tomo_daq.measurements.ions import Ions
+from tomo_daq.measurements.qubits.model import Pauli
 from tomo_daq.models.base import Model
-from tomo_daq.models.homodyne import Homodyne
-from tomo_daq.models.ions import Ions
-from tomo_daq.models.pauli import Pauli
 
 MIN_PHASES = 6
 TAIL = 0.005

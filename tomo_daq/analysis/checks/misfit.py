@@ -16,9 +16,9 @@ from scipy.special import chdtrc
 from tomo_daq.errors import Notice
 from tomo_daq.estimation.likelihood import Likelihood, Matrix, Statistics, Vector
 from tomo_daq.estimation.result import Fit
-from tomo_daq.models.homodyne import HomodyneStatistics
-from tomo_daq.models.ions.frequencies import cell_counts, cell_probabilities, detector_frequencies
-from tomo_daq.models.ions.statistics import IonStatistics
+from tomo_daq.measurements.homodyne.model import HomodyneStatistics
+from tomo_daq.measurements.ions.frequencies import cell_counts, cell_probabilities, detector_frequencies
+from tomo_daq.measurements.ions.statistics import IonStatistics
 
 LEVEL = 0.002
 NEGLIGIBLE = 2e-4

@@ -1,1 +1,0 @@
-"""From what a detector records to what a model takes, independent of the device."""

@@ -1,0 +1,1 @@
+"""Balanced homodyne detection of one mode of light."""

@@ -1,0 +1,1 @@
+"""From a digitizer's voltage traces to quadratures and phases."""

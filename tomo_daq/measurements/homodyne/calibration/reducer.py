@@ -1,0 +1,169 @@
+"""Traces to batches of phase and quadrature: the one path that every digitizer and trace file takes."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from tomo_daq.errors import InputError
+from tomo_daq.estimation.likelihood import Batch, Vector
+from tomo_daq.measurements.homodyne.calibration.monitor_phase import FringeError, ScanWatch, recover_phases
+from tomo_daq.measurements.homodyne.calibration.projection import project
+from tomo_daq.measurements.homodyne.calibration.traces import Traces
+from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration
+
+MAX_CLIPPED = 0.01
+_MONITOR_SAMPLES = 64
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+"""Any number of steps of this many radians covers the circle evenly."""
+
+Warn = Callable[[str, str], None]
+"""Takes a code and a message. A later message replaces an earlier one with the same code."""
+
+
+class _Piece(NamedTuple):
+    quadrature: Vector
+    monitor: Vector | None
+    times: Vector | None
+    signal_blocked: bool
+
+
+class Reducer:
+    """Reduces traces as they arrive with `add`, and hands over each gapless block of them with `take`.
+
+    Clipped traces are kept and warned of: leaving them out would remove exactly the large quadratures.
+    Above the fraction `max_clipped` the traces are refused.
+    """
+
+    def __init__(
+        self, calibration: HomodyneCalibration, warn: Warn, max_clipped: float = MAX_CLIPPED
+    ) -> None:
+        self.calibration = calibration
+        self.traces = 0
+        self.clipped = 0
+        self.unphased = 0
+        """Shots left out because the monitor did not give their phase."""
+        self.pending = 0
+        """Shots added since the last `take`."""
+        self._warn = warn
+        self._max_clipped = max_clipped
+        self._pieces: list[_Piece] = []
+        self._monitor_clipped = False
+        self._blocked_shots = 0
+        self._watch = ScanWatch()
+
+    def add(self, signal: Traces, monitor: Traces | None = None) -> None:
+        """Keeps no reference to the codes."""
+        calibration = self.calibration
+        if monitor is not None and (len(monitor), monitor.stamp) != (len(signal), signal.stamp):
+            raise InputError("the signal and monitor traces are not from the same acquisition")
+        if self._blocked_shots and not signal.signal_blocked:
+            raise InputError(
+                f"the signal's shutter was opened after {self._blocked_shots} shots of vacuum, which would "
+                "mix the two states: open it first, and start a new run"
+            )
+        values, clipped = project(signal, calibration.mode)
+        self.traces += len(signal)
+        self.clipped += clipped
+        if clipped > self._max_clipped * len(signal):
+            raise InputError(
+                f"{clipped} of {len(signal)} traces are clipped, which would bias the state towards small "
+                "quadratures: widen the vertical range or centre the signal, and calibrate again"
+            )
+        self._check_settings(signal)
+        if clipped:
+            self._warn(
+                "clipping",
+                f"{self.clipped} of the first {self.traces} traces are clipped and read too small: "
+                "widen the vertical range and calibrate again",
+            )
+        values -= calibration.offset
+        values *= math.sqrt(0.5) / calibration.vacuum_noise
+        level = None if monitor is None else self._level(monitor)
+        self._pieces.append(_Piece(values, level, signal.times, signal.signal_blocked))
+        self.pending += len(signal)
+
+    def take(self, phase: float | None = None) -> Batch:
+        """The pending shots, at the locked `phase` or else at the phases that the monitor shows.
+
+        If it shows none, they count as `unphased` and a `FringeError` says why. The exception is a
+        blocked signal, which takes the fringe with it and leaves vacuum, for which any phase is right.
+        """
+        pieces, self._pieces, self.pending = self._pieces, [], 0
+        quadrature = (
+            pieces[0].quadrature if len(pieces) == 1 else np.concatenate([p.quadrature for p in pieces])
+        )
+        sign, offset = self.calibration.phase_sign, self.calibration.phase_offset
+        if phase is None:
+            self.unphased += len(quadrature)
+            try:
+                phases, quadrature = self._scanned(pieces, quadrature)
+            except FringeError:
+                if not all(piece.signal_blocked for piece in pieces):
+                    raise
+                phases = self._vacuum_phases(len(quadrature))
+            self.unphased -= len(quadrature)
+            phases = sign * phases + offset
+        else:
+            phases = np.full(len(quadrature), sign * phase + offset)
+        return {"phase": phases, "quadrature": quadrature}
+
+    def _check_settings(self, signal: Traces) -> None:
+        """Warn of the digitizer's settings that make the calibration wrong for these traces."""
+        calibration = self.calibration
+        if not math.isclose(signal.span, calibration.span, rel_tol=0.01):
+            self._warn(
+                "range_changed",
+                f"the vertical range is {signal.span:.3g} V but was {calibration.span:.3g} V in the "
+                "calibration, so the electronic noise may differ: calibrate again",
+            )
+        now, before = signal.input_settings, calibration.input_settings
+        if now and before and now != before:
+            self._warn(
+                "input_changed",
+                f"the detector's input is set to '{now}' but was '{before}' in the calibration, so the "
+                "quadratures may have the wrong scale: restore the setting, or calibrate again",
+            )
+        if signal.processing or calibration.processing:
+            self._warn(
+                "filtered",
+                f"the digitizer applied {signal.processing or 'nothing'} to the detector's traces, and "
+                f"{calibration.processing or 'nothing'} to the calibration's. Unless both had just the same "
+                "processing, the scale is wrong, which can look like squeezing; even then it can act as a "
+                "loss. Switch the channel's filter and interpolation off, and calibrate again",
+            )
+
+    def _vacuum_phases(self, shots: int) -> Vector:
+        first = self._blocked_shots
+        self._blocked_shots += shots
+        self._warn(
+            "signal_blocked",
+            f"{self._blocked_shots} shots were taken with the signal's shutter closed and no fringe on the "
+            "monitor. They are of vacuum, which is the same at every phase, so they were given evenly spread "
+            "phases. To measure the signal, open the shutter and start a new run",
+        )
+        return _GOLDEN_ANGLE * np.arange(first, first + shots) % (2 * np.pi) - np.pi
+
+    def _level(self, monitor: Traces) -> Vector:
+        """The monitor's volts at the middle of each record. It is slow, so a few samples are enough."""
+        first = max(0, (monitor.samples - _MONITOR_SAMPLES) // 2)
+        codes = monitor.codes[:, first : first + _MONITOR_SAMPLES].astype(np.float32)
+        level = (codes @ np.ones(codes.shape[1], np.float32)).astype(np.float64) / codes.shape[1]
+        self._monitor_clipped |= bool(level.min() <= monitor.rails[0] or level.max() >= monitor.rails[1])
+        return monitor.gain * level + monitor.zero
+
+    def _scanned(self, pieces: list[_Piece], quadrature: Vector) -> tuple[Vector, Vector]:
+        clipped, self._monitor_clipped = self._monitor_clipped, False
+        if clipped:
+            raise FringeError("the monitor channel is clipped, which distorts the phase: widen its range")
+        levels = [piece.monitor for piece in pieces if piece.monitor is not None]
+        if len(levels) < len(pieces):
+            raise FringeError("a scanned phase needs the traces of a monitor channel")
+        times = pieces[0].times if len(pieces) == 1 else None
+        scan = recover_phases(
+            np.concatenate(levels), np.arange(len(quadrature), dtype=float) if times is None else times
+        )
+        for notice in self._watch.notices(scan):
+            self._warn(notice.code, notice.message)
+        return scan.phases[scan.known], quadrature[scan.known]

@@ -1,0 +1,1 @@
+"""The warnings that only homodyne data can raise."""

@@ -1,0 +1,109 @@
+"""`offset` and `scale`: means and variances of the quadratures that no state can have."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from tomo_daq.errors import Notice
+from tomo_daq.estimation.likelihood import Vector
+from tomo_daq.measurements.homodyne.checks.harmonics import fitted, harmonic_bases
+from tomo_daq.measurements.homodyne.histogram import Histogram
+
+MIN_SHOTS = 100
+SIGMAS = 4.0
+MIN_OFFSET = 0.01
+MIN_SHORTFALL = 0.02
+"""Smaller errors of offset and of variance are within those of any calibration, and change little."""
+MIN_LEVERAGE = 0.005
+SOUND_LEVERAGE = 0.05
+"""The share of a constant that no sinusoid can mimic at the measured phases. Scans of 75 and 135 degrees
+have these. Over a narrow range, a slight error of the phases is magnified into a huge offset."""
+OFFSET_ADVICE = (
+    "Subtract it with --offset, which takes the file's units (this value is for a vacuum variance of 1/2), "
+    "or record the vacuum again."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """For each occupied phase bin of the full turn: its shots, and moments about the fitted sinusoid."""
+
+    shots: Vector
+    first_harmonic: Vector
+    second_harmonic: Vector
+    mean: Vector
+    variance: Vector
+    fourth: Vector
+
+    @classmethod
+    def of(cls, histogram: Histogram) -> Self:
+        grid = histogram.grid
+        sums = histogram.counts @ grid.quadrature_centres[:, None] ** np.arange(5)
+        rows = np.flatnonzero(sums[:, 0])
+        shots = sums[rows, 0]
+        _, x, x2, x3, x4 = sums[rows].T / shots
+        first, second = harmonic_bases((rows + histogram.offsets[0, rows] / shots) * grid.phase_width)
+        m = fitted(first, x, shots)
+        variance = np.maximum(x2 - 2 * m * x + m * m, 0)
+        fourth = np.maximum(x4 - 4 * m * x3 + 6 * m**2 * x2 - 4 * m**3 * x + m**4, 0)
+        return cls(shots, first, second, x, variance, fourth)
+
+
+def check_offset(moments: Moments) -> Notice | None:
+    """The constant in a fit of the mean. It needs three phases well apart, or two opposite ones."""
+    n = moments.shots
+    lever = 1 - fitted(moments.first_harmonic[1:], np.ones(len(n)), n)
+    weight = n @ lever**2
+    if n.sum() < MIN_SHOTS or weight < MIN_LEVERAGE * n.sum():
+        return None
+    offset = float((n * lever) @ moments.mean / weight)
+    largest_mean = np.abs(fitted(moments.first_harmonic, moments.mean, n)).max()
+    if weight < SOUND_LEVERAGE * n.sum() and abs(offset) > 1.5 * largest_mean:
+        return None
+    # A bin with few shots borrows its variance from the rest.
+    variance = (n * moments.variance + 4 * max(np.average(moments.variance, weights=n), 0.1)) / (n + 4)
+    error = float(np.sqrt((n * lever**2) @ variance) / weight)
+    if abs(offset) < max(SIGMAS * error, MIN_OFFSET):
+        return None
+    return Notice(
+        "offset",
+        f"The quadratures have a mean of {offset:.3f} (standard error {error:.3f}) that is common to all "
+        f"phases. No state has that: it comes from the instrument. {OFFSET_ADVICE}",
+    )
+
+
+def check_scale(moments: Moments, efficiency: float) -> Notice | None:
+    """The uncertainty relation, in a form that holds for any set of phases.
+
+    A mean of the variances with weights w is at least sqrt(1 - |mean of exp(2 i phase)|^2) / 2, the ground
+    state of that quadratic Hamiltonian. Weights 1 / V make this tight for a squeezed state seen at two
+    phases, and 1 / V^2 for a scan.
+    """
+    n = moments.shots
+    overall = np.average(moments.variance, weights=n)
+    if n.sum() < MIN_SHOTS:
+        return None
+    smooth = np.maximum(fitted(moments.second_harmonic, moments.variance, n), 0.02 * overall + 1e-9)
+    shares = []
+    for power in range(3):
+        w = n / smooth**power
+        w /= w.sum()
+        _, cosine, sine = moments.second_harmonic @ w
+        least = (1 - efficiency + efficiency * np.sqrt(max(1 - cosine**2 - sine**2, 0))) / 2
+        variance = w @ moments.variance
+        relative_error = np.sqrt((w * w / n) @ np.maximum(moments.fourth, 3 * smooth**2)) / max(
+            variance, 1e-3
+        )
+        margin = max(min(SIGMAS * relative_error, 10), MIN_SHORTFALL)
+        if variance * np.exp(margin) < least and least > 0.01:
+            shares.append(variance / least)
+    if not shares:
+        return None
+    also = " Otherwise --efficiency is too low." if efficiency < 1 else ""
+    return Notice(
+        "scale",
+        f"The quadratures' variance is only {min(shares):.2g} of the least that the uncertainty relation "
+        "allows any state. Give the variance of the vacuum in the data's units with --vacuum-variance (at "
+        f"most {min(shares):.2g} times the value now in use), or record the vacuum again.{also}",
+    )

@@ -1,0 +1,65 @@
+"""How well the quadratures follow a multiple of the phase column, and the multiple that they follow best."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tomo_daq.estimation.likelihood import Vector
+from tomo_daq.measurements.homodyne.checks.harmonics import fitted, harmonic_bases
+
+MAX_BINS = 2048
+"""Across the range of the column. The search reaches a quarter as many turns."""
+STEPS_PER_TURN = 16
+MIN_PHASES = 8
+MIN_SHOTS = 100
+"""With fewer phases or shots, some multiple fits well by chance."""
+
+
+def standardised(quadrature: Vector) -> Vector:
+    """The quadratures at variance 1/2, with glitches clipped, so that their unit does not matter."""
+    bound = min(3 * float(np.quantile(np.abs(quadrature), 0.99)), 1e100)
+    x = np.clip(quadrature, -bound, bound)
+    return np.asarray(x / (np.sqrt(2) * x.std() + 1e-9 * bound + 1e-100))
+
+
+def explained(phase: Vector, x: Vector, allow_offset: bool = True) -> float:
+    """How much of the mean and the variance of the standardised `x` follows `phase`, as a chi-square."""
+    first, second = harmonic_bases(phase)
+    square = (x - fitted(first if allow_offset else first[1:], x)) ** 2
+    of_mean = np.log((x.var() + 1e-6) / (square.mean() + 1e-6))
+    of_variance = fitted(second, square).var() / (square.var() + 1e-12)
+    return float(len(x) * (of_mean + of_variance))
+
+
+def best_factor(column: Vector, x: Vector) -> float | None:
+    """The radians per unit of `column` that explain the standardised `x` best; None for too few data.
+
+    The mean of a quadrature oscillates once a turn and its square twice. This adds their least-squares
+    periodograms (Zechmeister and Kürster, A&A 496, 577), for all numbers of turns at once.
+    """
+    distinct, span = len(np.unique(column)), float(np.ptp(column))
+    if distinct < MIN_PHASES or len(x) < MIN_SHOTS or span < 1e-100:
+        return None
+    size = min(MAX_BINS, 32 << distinct.bit_length())
+    bins = np.rint((column - column.min()) / span * size).astype(np.intp)
+    # Beyond a quarter turn from one phase to the next, the squares would be aliased.
+    steps = np.arange(STEPS_PER_TURN // 4, min(distinct - 1, size) * STEPS_PER_TURN // 4)
+
+    def spectrum(weights: Vector) -> NDArray[np.complex128]:
+        return np.fft.fft(np.bincount(bins, weights) / len(x), size * STEPS_PER_TURN)
+
+    window = spectrum(np.ones(len(x)))
+
+    def share(y: Vector, at: NDArray[np.intp]) -> Vector:
+        """The share of the variance of `y` that a sinusoid explains, at each of these frequencies."""
+        overlap = spectrum(y - y.mean())[at]
+        variance, skew = 1 - np.abs(window[at]) ** 2, window[2 * at] - window[at] ** 2
+        fit = variance * np.abs(overlap) ** 2 - (skew.conj() * overlap**2).real
+        return np.asarray(2 * fit / np.maximum(variance**2 - np.abs(skew) ** 2, 1e-6) / (y.var() + 1e-12))
+
+    power = share(x, steps) + share((x - x.mean()) ** 2, 2 * steps)
+    peak = int(power.argmax())
+    step = float(steps[peak])
+    if 0 < peak < len(steps) - 1:  # The top of the parabola through the peak and its neighbours.
+        before, top, after = power[peak - 1 : peak + 2]
+        step += (after - before) / (2 * (2 * top - before - after) + 1e-300)
+    return 2 * np.pi * step / STEPS_PER_TURN / span

@@ -1,0 +1,56 @@
+"""The size of Fock space that homodyne data need, found without a fit.
+
+Averaged over the phase, n photons put a share of their probability beyond the classical turning point
+sqrt(2 n + 1) that falls only slowly with n, from 16% for the vacuum to 3% at 100. So if only a few samples
+lie beyond that point, the levels above n hold no more than some tens of the shots.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from tomo_daq.errors import InputError
+from tomo_daq.estimation.likelihood import Vector
+from tomo_daq.measurements.homodyne.model import MAX_CUTOFF, Homodyne
+from tomo_daq.models.columns import real_column
+
+STEP = 0.01
+BINS = 4000
+MIN_CUTOFF = 2
+
+
+def suggest_cutoff(batches: Iterable[Mapping[str, ArrayLike]], efficiency: float = 1.0) -> int:
+    """A cutoff for these batches, read once. Their column `quadrature` has a vacuum variance of 1/2."""
+    Homodyne(cutoff=1, efficiency=efficiency)  # refuses a bad efficiency before the data are read
+    counts = np.zeros(BINS)
+    for batch in [batches] if isinstance(batches, Mapping) else batches:
+        if "quadrature" not in batch:
+            raise InputError("each batch must have the column quadrature")
+        size = np.minimum(np.abs(real_column("quadrature", batch["quadrature"])).ravel(), STEP * (BINS - 1))
+        counts += np.bincount((size / STEP).astype(np.intp), minlength=BINS)
+    if not counts.any():
+        raise InputError("there are no data from which to choose a cutoff")
+    cutoff = needed_cutoff((np.arange(BINS) + 0.5) * STEP, counts, efficiency)
+    if cutoff > MAX_CUTOFF:
+        raise InputError(
+            f"these quadratures need a cutoff above the limit of {MAX_CUTOFF}: check --vacuum-variance"
+        )
+    return cutoff
+
+
+def needed_cutoff(quadratures: Vector, counts: Vector, efficiency: float) -> int:
+    """For values of the quadrature that were each seen `counts` times. It may exceed `MAX_CUTOFF`."""
+    order = np.argsort(-np.abs(quadratures))
+    sizes, beyond = np.abs(quadratures[order]), counts[order].cumsum()
+    shots = beyond[-1]
+    few = min(max(3, 1e-6 * shots), shots / 2)
+    extreme, bulk = sizes[beyond.searchsorted([few, max(few, 1e-3 * shots)])]
+    # No Gaussian tail reaches this far past the bulk of the data: what does is a glitch.
+    extreme = min(extreme, 1.5 * bulk, 1e6)
+    # Loss mixes in vacuum, whose share of the extreme is taken out as it would be from a variance.
+    vacuum = ndtri(few / shots / 2) ** 2 / 2
+    turning_point_squared = max((extreme**2 - (1 - efficiency) * vacuum) / efficiency, extreme**2)
+    return max(math.ceil((turning_point_squared - 1) / 2), MIN_CUTOFF)

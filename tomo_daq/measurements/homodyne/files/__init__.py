@@ -1,0 +1,1 @@
+"""Readers of homodyne tables and recorded traces."""

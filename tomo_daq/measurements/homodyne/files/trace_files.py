@@ -1,0 +1,95 @@
+"""Recorded `.trc` files as traces, and as batches of phase and quadrature."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from tomo_daq.errors import InputError
+from tomo_daq.estimation.likelihood import Batch
+from tomo_daq.measurements.homodyne.calibration.reducer import Reducer, Warn
+from tomo_daq.measurements.homodyne.calibration.traces import Traces
+from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration
+from tomo_daq.measurements.homodyne.files.lecroy_waveform import read_identity, read_waveform
+
+
+@dataclass(frozen=True)
+class TraceFiles:
+    """Files that are read one at a time, afresh at each iteration."""
+
+    paths: tuple[Path, ...]
+
+    def __iter__(self) -> Iterator[Traces]:
+        return map(read_waveform, self.paths)
+
+
+def by_channel(paths: Iterable[str | Path]) -> dict[str, dict[str, Path]]:
+    """The files by the channel and time stamp inside them, so that their names do not matter."""
+    channels: dict[str, dict[str, Path]] = {}
+    for path in map(Path, paths):
+        channel, stamp = read_identity(path)
+        files = channels.setdefault(channel, {})
+        if stamp in files:
+            raise InputError(f"{path}: the same acquisition as {files[stamp]}, which would count it twice")
+        files[stamp] = path
+    return channels
+
+
+def trace_batches(
+    paths: Iterable[str | Path],
+    calibration: HomodyneCalibration,
+    *,
+    phases: Mapping[Path, float] | Callable[[Path], float] | None = None,
+    warn: Warn,
+) -> Iterator[Batch]:
+    """A batch for each file of the calibration's channel.
+
+    `phases` gives each such file's locked phase in radians. Without it the phase is scanned, and `paths` must
+    include the monitor channel's files too.
+    """
+    channels = by_channel(paths)
+    signals = channels.pop(calibration.channel, None)
+    if signals is None:
+        raise InputError(
+            f"the calibration is for channel {calibration.channel!r:.20}, "
+            f"but the files are of {', '.join(sorted(channels)) or 'none'}"
+        )
+    monitors = _monitors(signals, channels) if phases is None else {}
+    references = [signals[stamp] for stamp in calibration.reference_stamps if stamp in signals]
+    if references:
+        warn(
+            "reference_traces",
+            f"{len(references)} of the files, such as {references[0]}, are the calibration's own vacuum or "
+            "dark records: leave them out unless you mean to reconstruct them",
+        )
+    reducer = Reducer(calibration, warn)
+    for stamp, path in signals.items():
+        signal, monitor = read_waveform(path), read_waveform(monitors[stamp]) if monitors else None
+        phase = None if phases is None else phases(path) if callable(phases) else phases.get(path)
+        if phases is not None and phase is None:
+            raise InputError(f"{path}: no phase is given for this file")
+        try:
+            reducer.add(signal, monitor)
+            batch = reducer.take(phase)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        yield batch
+    if reducer.unphased:
+        warn(
+            "unphased",
+            f"{reducer.unphased} of {reducer.traces} traces fall in the scan's fly-back or at the ends of a "
+            "file, where the phase is unknown, and were left out; this does not bias the state",
+        )
+
+
+def _monitors(signals: Mapping[str, Path], others: Mapping[str, dict[str, Path]]) -> dict[str, Path]:
+    if len(others) != 1:
+        raise InputError(
+            "a scanned phase needs the files of exactly one monitor channel beside the signal's, but there "
+            f"are {', '.join(sorted(others)) or 'none'}: give those files, or each file's locked phase"
+        )
+    (monitors,) = others.values()
+    for files, partners, missing in ((signals, monitors, "monitor"), (monitors, signals, "signal")):
+        for stamp, path in files.items():
+            if stamp not in partners:
+                raise InputError(f"{path}: no {missing} file has the same time stamp, {stamp}")
+    return monitors

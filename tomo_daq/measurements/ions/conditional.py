@@ -1,0 +1,132 @@
+"""The state of some ions, given what a detector found of the others."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tomo_daq.analysis.determinacy import determinacy
+from tomo_daq.analysis.metrics import density_matrix, fidelity, is_pure
+from tomo_daq.analysis.targets import target_state
+from tomo_daq.errors import InputError
+from tomo_daq.estimation.likelihood import Matrix
+from tomo_daq.measurements.ions import Ions
+from tomo_daq.measurements.qubits.model import Pauli
+from tomo_daq.models.arrays import complex_json
+
+if TYPE_CHECKING:
+    from tomo_daq.analysis.estimate import Estimate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Conditional:
+    """The state `rho` of `ions`, which is left with `probability`."""
+
+    ions: tuple[int, ...]
+    rho: Matrix
+    probability: float
+    fidelity: float | None
+    undetermined: frozenset[str]
+    """Those of "rho", "probability" and "fidelity" that the measurement does not fix."""
+    intervals: Mapping[str, tuple[float, float]]
+    """For the probability and the fidelity to a pure target, if a confidence was given."""
+
+    @property
+    def determined(self) -> bool:
+        """Whether the measurement fixes the fidelity or, where there is no target, the whole state."""
+        return ("rho" if self.fidelity is None else "fidelity") not in self.undetermined
+
+    def _figures(self) -> list[tuple[str, float]]:
+        return [
+            ("probability", self.probability),
+            *([] if self.fidelity is None else [("fidelity", self.fidelity)]),
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """As JSON values. A figure that is undetermined is left out."""
+        return {
+            "ions": list(self.ions),
+            "rho": complex_json(self.rho),
+            **{name: value for name, value in self._figures() if name not in self.undetermined},
+            **({"intervals": {k: list(v) for k, v in self.intervals.items()}} if self.intervals else {}),
+            "undetermined": sorted(self.undetermined),
+        }
+
+    def __repr__(self) -> str:
+        partly = ", which the measurement fixes only in part" if "rho" in self.undetermined else ""
+        lines = [f"Conditional state of ions {', '.join(map(str, self.ions))}{partly}"]
+        for name, value in self._figures():
+            lines.append(f"  {name} " + ("undetermined" if name in self.undetermined else f"{value:.4f}"))
+            if name in self.intervals:
+                lines[-1] += ", between {:.4f} and {:.4f}".format(*self.intervals[name])
+        return "\n".join(lines)
+
+
+def conditional_state(
+    estimate: "Estimate",
+    *,
+    detector: int = 0,
+    bright: int | Collection[int],
+    target: str | ArrayLike | None = None,
+    confidence: float | None = None,
+) -> Conditional:
+    """The state of all other ions, given that `bright` of the detector's ions are bright before any pulse.
+
+    With Q the projector on that result, or on any of several, it is Tr_detector(Q rho) / Tr(Q rho). The
+    condition is on the ions and not on a threshold, so errors of readout do not lower the fidelity.
+    With a `confidence`, likelihood-ratio intervals are added. An estimate that came over the stream cannot
+    give those, and is taken to have shots in all of its model's settings.
+    """
+    model = estimate.model
+    if not isinstance(model, Ions):
+        raise InputError("a conditional state needs an estimate of an Ions model")
+    if not isinstance(detector, int | np.integer) or not 0 <= detector < len(model.detectors):
+        raise InputError(
+            f"there is no detector {detector}; they are numbered 0 to {len(model.detectors) - 1}"
+        )
+    group, results = (
+        model.detectors[detector],
+        np.ravel(list(bright) if isinstance(bright, Collection) else bright),
+    )
+    if len(results) == 0 or not set(results.tolist()) <= set(range(len(group) + 1)):
+        raise InputError(f"detector {detector} can find 0 to {len(group)} bright ions, not {bright!r:.40}")
+    others = tuple(ion for ion in range(model.ions) if ion not in group)
+    if not others:
+        raise InputError(f"detector {detector} sees every ion, so none is left to have a state")
+
+    # A row for each basis state of the group that meets the condition, a column for each of the others.
+    states = np.arange(model.dimension).reshape((2,) * model.ions).transpose(*group, *others)
+    states = states.reshape(2 ** len(group), -1)
+    states = states[np.isin(model.bright_ions()[detector, states[:, 0]], results)]
+    blocks = states[:, :, None], states[:, None, :]
+    rho = estimate.rho[blocks].sum(axis=0)
+    probability = float(rho.trace().real)
+    if probability * estimate.shots < 0.5:
+        raise InputError(f"no shot has had {bright} bright ions before detector {detector}")
+    rho = rho / probability
+    rho.setflags(write=False)
+
+    known = determinacy(model, estimate.statistics)
+
+    def embedded(observable: ArrayLike) -> Matrix:
+        whole = np.zeros_like(estimate.rho)
+        whole[blocks] = observable
+        return whole
+
+    # An observable with no structure is fixed only if every one is.
+    generic = np.random.default_rng(0).normal(size=(*rho.shape, 2)) @ [1, 1j]
+    condition = embedded(np.eye(len(rho)))
+    fixed = {"probability": known.fixes(condition), "rho": known.fixes(embedded(generic + generic.conj().T))}
+    value, intervals = None, {}
+    if confidence is not None:
+        intervals["probability"] = estimate.interval(condition, confidence)
+    if target is not None:
+        state = density_matrix(target_state(target, Pauli(qubits=len(others))))
+        value, pure = fidelity(rho, state), is_pure(state)
+        fixed["fidelity"] = fixed["probability"] and (known.fixes(embedded(state)) if pure else fixed["rho"])
+        if confidence is not None and pure:
+            intervals["fidelity"] = estimate.interval(embedded(state), confidence, given=condition)
+    undetermined = frozenset(name for name in fixed if not fixed[name])
+    return Conditional(others, rho, probability, value, undetermined, intervals)

@@ -1,0 +1,182 @@
+"""Shots from the HDF5 file that ARTIQ writes at the end of a run.
+
+The file holds only each dataset's last value. If a run ended early, an array that it was filling in still
+has its preallocated values, and nothing marks them. They are recognised here by how they trail the data.
+"""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tomo_daq.errors import InputError, Notice
+from tomo_daq.estimation.likelihood import Batch
+from tomo_daq.io.array_files import Array, hdf5_arrays
+from tomo_daq.io.spare_columns import longest_series, stem
+from tomo_daq.io.table import listing
+from tomo_daq.measurements.ions import Ions
+from tomo_daq.models.columns import count_column
+
+MAX_VALUES = 2**24
+"""In one dataset, which is read whole."""
+_SUSPECT_ZEROS = 10
+_SUSPECT_CHANCE = 1e-4
+
+Mask = NDArray[np.bool_]
+
+
+def is_artiq_results(path: Path) -> bool:
+    import h5py
+
+    try:
+        with h5py.File(path, "r") as file:
+            return "artiq_version" in file and "datasets" in file
+    except OSError:
+        return False
+
+
+def read_artiq_results(
+    path: str | Path,
+    model: Ions,
+    *,
+    counts: str = "pmt.counts",
+    settings: str | None = "pmt.settings",
+    trailing_zeros: Literal["keep", "drop"] | None = None,
+) -> tuple[Batch, list[Notice]]:
+    """The checked shots of one file, and warnings of what was left out.
+
+    The last axis of `counts` is the detector if the model has several. `settings` covers its leading axes;
+    with None, row i holds the shots of setting i. Trailing negative or NaN counts are dropped with a warning.
+    Trailing zeros may be dark shots or preallocation, so a long run of them needs `trailing_zeros`.
+    """
+    arrays = hdf5_arrays(Path(path), None)
+    datasets = {name[9:]: array for name, array in arrays.items() if name.startswith("datasets/")}
+    notices: list[Notice] = []
+    try:
+        photons = _by_detector(_load(datasets, counts, "--counts-dataset"), counts, len(model.detectors))
+        series = [name for name, array in datasets.items() if array.shape and stem(name) == stem(counts)]
+        if len(series) > 1:
+            message = (
+                f"only {counts!r} was read, of the {len(series)} datasets {listing(series)}. "
+                "If they are parts of one measurement, save them as one array."
+            )
+            notices.append(Notice("unused_data", message))
+        if settings is None or (settings not in datasets and len(model.settings) == 1):
+            labels = _row_settings(photons, counts, model)
+        else:
+            labels = _load(datasets, settings, "--settings-dataset")
+            labels = _aligned(labels, photons.shape[:-1], f"{counts!r} and {settings!r}", notices)
+        labels = np.broadcast_to(labels.T, photons.shape[-2::-1]).T
+        unfilled = _unfilled(photons, model, trailing_zeros, counts)
+        if unfilled.all():
+            raise InputError(f"{counts!r} holds no shots")
+        # Checked in the file's own shape, so that an error gives the index that the user would look up.
+        shown = np.where(unfilled[..., np.newaxis], 0, photons)
+        count_column(counts, shown[..., 0] if len(model.detectors) == 1 else shown)
+        batch = model.check({"setting": labels[~unfilled], "photons": photons[~unfilled]})
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if unfilled.any():
+        message = f"{unfilled.sum():,} of the {unfilled.size:,} places in {counts!r} were never filled in"
+        notices.append(Notice("unfilled", f"{message}, and were left out: did the run end early?"))
+    return batch, [Notice(notice.code, f"{path}: {notice.message}") for notice in notices]
+
+
+def _choices(datasets: Mapping[str, Array], option: str, missing: str) -> str:
+    """What `option` could name. One dataset of a series is not offered, since it has only some shots."""
+    arrays = [name for name, array in datasets.items() if array.shape]
+    series = longest_series(arrays)
+    series = series if len(series) > 1 else []
+    whole = [name for name in arrays if name not in series]
+    advice = (
+        f"give {option}, from:" if missing in ("pmt.counts", "pmt.settings") else f"{option} must be one of"
+    )
+    parts = [f"{advice} {listing(whole)}"] if whole else []
+    if series:
+        parts.append(
+            f"the {len(series)} datasets {listing(series)} seem to be one for each scan point or detector, "
+            "and must be saved as one array"
+        )
+    if option == "--settings-dataset":
+        parts.append(f"if row i of the counts is setting i, give {option} none")
+    return "; ".join(parts) or "the file has no arrays"
+
+
+def _load(datasets: Mapping[str, Array], name: str, option: str) -> NDArray[Any]:
+    if name not in datasets:
+        raise InputError(f"no dataset of numbers is named {name!r}; {_choices(datasets, option, name)}")
+    shape = datasets[name].shape
+    if not shape or math.prod(max(size, 1) for size in shape) > MAX_VALUES:
+        raise InputError(f"{name!r} must be an array of at most {MAX_VALUES:,} values, not of shape {shape}")
+    if 0 in shape:
+        raise InputError(f"{name!r} is empty")
+    values = datasets[name].read(())
+    if values.dtype.kind == "c":
+        raise InputError(f"{name!r} must hold whole numbers, not complex ones")
+    return values
+
+
+def _by_detector(counts: NDArray[Any], name: str, detectors: int) -> NDArray[Any]:
+    if detectors == 1:
+        return counts[..., np.newaxis]
+    if counts.ndim < 2 or counts.shape[-1] != detectors:
+        raise InputError(
+            f"{name!r} has shape {counts.shape}, but its last axis must be the {detectors} detectors"
+        )
+    return counts
+
+
+def _row_settings(photons: NDArray[Any], name: str, model: Ions) -> NDArray[Any]:
+    if len(model.settings) == 1:
+        return np.zeros(len(photons), np.int64)
+    if photons.ndim < 3:
+        raise InputError(f"with no settings dataset, {name!r} needs a row of shots for each setting")
+    return np.arange(len(photons))
+
+
+def _aligned(labels: NDArray[Any], shape: tuple[int, ...], names: str, notices: list[Notice]) -> NDArray[Any]:
+    if len(labels) == shape[0] + 1:
+        labels = labels[:-1]
+        message = (
+            f"{names} differ in length by one. That is harmless if the run ended between a setting and its "
+            "counts; but if it skipped some counts, all later ones have the wrong setting"
+        )
+        notices.append(Notice("out_of_step", message))
+    if labels.shape != shape[: labels.ndim]:
+        raise InputError(f"{names} are out of step: shots of shape {shape}, and settings of {labels.shape}")
+    return labels
+
+
+def _unfilled(photons: NDArray[Any], model: Ions, trailing_zeros: str | None, name: str) -> Mask:
+    """Which shots are preallocated values."""
+    if trailing_zeros not in ("keep", "drop", None):
+        raise InputError(f'trailing_zeros is "keep" or "drop", not {trailing_zeros!r:.40}')
+    marked = ~(photons >= 0).all(axis=-1)
+    placeholders = _trailing(np.asarray(marked))
+    # An array that was preallocated with something else has only true zeros.
+    if placeholders.any() or trailing_zeros == "keep":
+        return placeholders
+    zeros = np.asarray((photons == 0).all(axis=-1))
+    tails = _trailing(zeros)
+    if trailing_zeros == "drop":
+        return tails
+    longest = int(max(tails.sum(axis=-1).max(), _trailing(zeros.ravel()).sum()))
+    log_chance = sum(
+        readout.log_probabilities([0], len(ions)).max()
+        for readout, ions in zip(model.readout, model.detectors, strict=True)
+    )
+    rows = zeros.size // zeros.shape[-1]
+    if longest >= _SUSPECT_ZEROS or (longest and longest * log_chance < math.log(_SUSPECT_CHANCE / rows)):
+        raise InputError(
+            f"{name!r}, or a row of it, ends in {longest:,} shots of zero photons, as an array does that was "
+            "preallocated and not filled. Give --trailing-zeros drop if so, or keep if they are dark shots"
+        )
+    return placeholders
+
+
+def _trailing(mask: Mask) -> Mask:
+    """The unbroken run of True at the end of each row."""
+    return np.asarray(np.logical_and.accumulate(mask[..., ::-1], axis=-1)[..., ::-1])

@@ -1,0 +1,1 @@
+"""Any measurement, given by its operators."""

@@ -1,0 +1,1 @@
+"""Qubits measured in the X, Y and Z bases."""
