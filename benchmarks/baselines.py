@@ -7,7 +7,7 @@ import numpy as np
 
 from tomo_daq import Homodyne
 from tomo_daq.estimation.likelihood import Batch, Likelihood, Matrix
-from tomo_daq.models.fock import Loss, survival_amplitudes, wave_functions
+from tomo_daq.models.spaces.fock import Loss, survival_amplitudes, wave_functions
 
 
 class Reached(NamedTuple):

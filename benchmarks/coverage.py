@@ -10,8 +10,8 @@ from benchmarks.harness import Row
 from benchmarks.scenarios import Scenario
 from tomo_daq import Homodyne, target_state
 from tomo_daq.analysis.figures import Figure, Linear, requested_figures, spoken
-from tomo_daq.analysis.intervals import Interval
-from tomo_daq.analysis.profile import profile_interval
+from tomo_daq.analysis.uncertainty.intervals import Interval
+from tomo_daq.analysis.uncertainty.profile import profile_interval
 from tomo_daq_simulators import states
 
 RUNS = 400

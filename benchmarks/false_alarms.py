@@ -10,7 +10,7 @@ from benchmarks.harness import Row
 from benchmarks.scenarios import Scenario, four_ions, light
 from tomo_daq import Homodyne
 from tomo_daq.analysis.checks.drift import check_drift
-from tomo_daq.analysis.checks.record import Record
+from tomo_daq.analysis.checks.shot_sample import Record
 from tomo_daq_simulators import states
 
 RUNS = 300

@@ -15,7 +15,7 @@ from tomo_daq import (
     target_state,
     wigner,
 )
-from tomo_daq.models.fock import Loss, survival_amplitudes
+from tomo_daq.models.spaces.fock import Loss, survival_amplitudes
 from tomo_daq_simulators import states
 
 RHO = random_state(np.random.default_rng(0), 6, rank=3)

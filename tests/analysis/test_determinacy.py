@@ -21,7 +21,7 @@ from tomo_daq import (
     purification_experiment,
     target_state,
 )
-from tomo_daq.analysis import spans
+from tomo_daq.models import measured_subspace as spans
 
 HALF = np.pi / 2
 

@@ -6,7 +6,7 @@ from benchmarks.coverage import coverage
 from benchmarks.faults import at_phases
 from benchmarks.scenarios import light, noisy, pauli_counts
 from tomo_daq import Homodyne, InputError, Ions, OnlineEstimator, Pauli, parity_scan, reconstruct
-from tomo_daq.analysis import bias, profile
+from tomo_daq.analysis.uncertainty import bias, profile
 from tomo_daq.estimation.solver import solve
 from tomo_daq_simulators import states
 

@@ -12,7 +12,7 @@ import pytest
 from typer.testing import CliRunner
 
 from tomo_daq.cli.main import app
-from tomo_daq.io.run_file import RunFile, list_runs
+from tomo_daq.runs.reader import RunFile, list_runs
 
 
 def demo(folder, *arguments):

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 from tests.cli.commands import refusal, result_of
 from tomo_daq.io import text
-from tomo_daq.io.table import TableFormat
-from tomo_daq.io.tables import open_table
+from tomo_daq.io.tables.base import TableFormat
+from tomo_daq.io.tables.open import open_table
 
 ONE_ION = ("--ions", 1, "--bright-mean", 20, "--dark-mean", 1)
 PULSES = ["[]", '[{ angle = "pi/2" }]', '[{ angle = "pi/2", phase = "pi/2" }]']

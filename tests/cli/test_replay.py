@@ -8,7 +8,7 @@ import pytest
 from tests.cli.commands import ALPHA, command, process, refusal, result_of, write_coherent
 from tests.stream.rig import Port, service_in_thread
 from tomo_daq import Client
-from tomo_daq.io.run_file import RunFile, list_runs
+from tomo_daq.runs.reader import RunFile, list_runs
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from tests.stream.rig import MODEL, ServiceProcess, numbered
 from tomo_daq import Sender
 from tomo_daq.cli.main import app
-from tomo_daq.io.run_file_writer import create_run_file
+from tomo_daq.runs.writer import create_run_file
 
 
 def command(*words):

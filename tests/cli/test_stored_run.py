@@ -9,9 +9,9 @@ from tests.cli.commands import refusal, result_of
 from tests.stream.proxy import FaultyProxy
 from tests.stream.rig import MODEL, numbered, until
 from tomo_daq import Client, Sender, StreamError
-from tomo_daq.io.run_file import RunFile, find_run
-from tomo_daq.io.run_file_recovery import JoinedRun
-from tomo_daq.io.run_file_writer import create_run_file
+from tomo_daq.runs.reader import RunFile, find_run
+from tomo_daq.runs.recovery import JoinedRun
+from tomo_daq.runs.writer import create_run_file
 
 
 def test_a_copy_of_an_open_run_without_its_log_names_the_cause(endpoint, runs, tmp_path):

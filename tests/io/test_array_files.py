@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 from tomo_daq.errors import InputError
-from tomo_daq.io import array_table
-from tomo_daq.io.table import TableFormat
+from tomo_daq.io.tables import array_table
+from tomo_daq.io.tables.base import TableFormat
 from tomo_daq.measurements.homodyne.files.tables import read_homodyne
 
 STEPS = np.array([0.0, 0.5, 1.0])

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tomo_daq.io.cells import COMMENT, number
+from tomo_daq.io.tables.cells import COMMENT, number
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from tomo_daq.errors import InputError
 from tomo_daq.io import text
-from tomo_daq.io.table import TableFormat
+from tomo_daq.io.tables.base import TableFormat
 from tomo_daq.measurements.homodyne.files.tables import read_homodyne
 
 RNG = np.random.default_rng(1)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tomo_daq.errors import InputError
-from tomo_daq.io.table import TableFormat
+from tomo_daq.io.tables.base import TableFormat
 from tomo_daq.measurements.ions import Ions, PoissonReadout, parity_scan, pauli_settings
 from tomo_daq.measurements.ions.files.tables import read_ion_pulses, read_ions
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tomo_daq import InputError, read_homodyne
-from tomo_daq.io.table import TableFormat
+from tomo_daq.io.tables.base import TableFormat
 
 COUNT = np.arange(400)
 X = np.random.default_rng(0).normal(0, 0.7, 400)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tomo_daq.errors import InputError
-from tomo_daq.io.table import TableFormat
+from tomo_daq.io.tables.base import TableFormat
 from tomo_daq.measurements.qubits.files.tables import read_qubits
 from tomo_daq.measurements.qubits.model import Pauli
 

@@ -13,9 +13,9 @@ import pytest
 from tests.cli.commands import command, refusal, result_of
 from tests.stream.rig import MODEL, numbered
 from tomo_daq import Homodyne, InputError
-from tomo_daq.io.run_file import RunFile
-from tomo_daq.io.run_file_recovery import SalvagedRun
-from tomo_daq.io.run_file_writer import RunWriter, create_run_file
+from tomo_daq.runs.reader import RunFile
+from tomo_daq.runs.recovery import SalvagedRun
+from tomo_daq.runs.writer import RunWriter, create_run_file
 
 FIXTURE = Path(__file__).parent / "fixtures" / "run-v2.sqlite"
 

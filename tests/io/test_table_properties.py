@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tomo_daq.errors import InputError
-from tomo_daq.io.table import TableFormat
-from tomo_daq.io.tables import open_table
-from tomo_daq.io.text_table import TextTable
+from tomo_daq.io.tables.base import TableFormat
+from tomo_daq.io.tables.open import open_table
+from tomo_daq.io.tables.text_table import TextTable
 from tomo_daq.measurements.homodyne.files.tables import read_homodyne
 from tomo_daq.measurements.ions import PoissonReadout
 from tomo_daq.measurements.ions.files.tables import read_ion_pulses

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from tomo_daq import Homodyne
-from tomo_daq.io.run_file import RunFile, find_run
+from tomo_daq.runs.reader import RunFile, find_run
 from tomo_daq.stream.service import Service
 
 MODEL = Homodyne(cutoff=3)

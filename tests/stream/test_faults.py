@@ -10,7 +10,7 @@ from tests.stream.mayhem import survive
 from tests.stream.proxy import FaultyProxy
 from tests.stream.rig import MODEL, numbered, service_in_thread, stored_run, until
 from tomo_daq import Client, Sender, StreamError, private_service
-from tomo_daq.io.run_file import RunFile, find_run
+from tomo_daq.runs.reader import RunFile, find_run
 from tomo_daq.stream import outbox
 
 

@@ -12,9 +12,9 @@ import pytest
 
 from tests.stream.rig import MODEL, numbered, service_in_thread, stored_run, until
 from tomo_daq import Client, Homodyne, Sender, StreamError
-from tomo_daq.io.run_file import RunFile, find_run
-from tomo_daq.io.run_file_format import is_served
-from tomo_daq.io.run_file_writer import RunWriter
+from tomo_daq.runs.format import is_served
+from tomo_daq.runs.reader import RunFile, find_run
+from tomo_daq.runs.writer import RunWriter
 from tomo_daq.stream import folder_lock, restoring, store
 from tomo_daq.stream.messages import Shots
 from tomo_daq.stream.store import Store

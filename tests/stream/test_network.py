@@ -9,7 +9,7 @@ import zmq
 from tests.stream.proxy import FaultyProxy
 from tests.stream.rig import MODEL, numbered, service_in_thread, stored_run
 from tomo_daq import Client, InputError, Sender, StreamError
-from tomo_daq.io.run_file import list_runs
+from tomo_daq.runs.reader import list_runs
 from tomo_daq.stream.endpoint import parse_endpoint
 from tomo_daq.stream.keys import make_keys
 from tomo_daq.stream.service import Service

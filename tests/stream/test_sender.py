@@ -8,8 +8,8 @@ import pytest
 from tests.stream.rig import MODEL, numbered, service_in_thread, stored_run, until
 from tomo_daq import Homodyne, InputError, Pauli, Povm, Sender, StreamError, reconstruct
 from tomo_daq.errors import Notice
-from tomo_daq.io.run_file import RunFile, find_run
 from tomo_daq.measurements.ions import Ions, PoissonReadout, pauli_settings
+from tomo_daq.runs.reader import RunFile, find_run
 from tomo_daq.stream.limits import MAX_MESSAGE_BYTES
 
 

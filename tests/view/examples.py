@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 
 from tomo_daq import Estimate, Homodyne, Pauli, Povm, reconstruct
-from tomo_daq.analysis.metrics import density_matrix
 from tomo_daq.measurements.ions import Ions, PoissonReadout, parity_scan, pauli_settings
 from tomo_daq.measurements.ions.frequencies import pattern_probabilities
+from tomo_daq.models.spaces.metrics import density_matrix
 from tomo_daq_simulators import states
 from tomo_daq_simulators.quadratures import QuadratureSampler
 

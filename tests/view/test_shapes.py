@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tomo_daq.view.shapes import linear_axis, log_axis, phase_axis, round_up, short
+from tomo_daq.models.plot_spec import linear_axis, log_axis, phase_axis, round_up, short
 
 
 @pytest.mark.parametrize(

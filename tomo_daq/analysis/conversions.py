@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tomo_daq.analysis.metrics import density_matrix
-from tomo_daq.analysis.wigner import wigner
 from tomo_daq.estimation.likelihood import Matrix, Vector
 from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq.measurements.ions import Ions
 from tomo_daq.measurements.qubits.model import Pauli
 from tomo_daq.models.base import Model
+from tomo_daq.models.spaces.metrics import density_matrix
+from tomo_daq.models.spaces.wigner import wigner
 
 if TYPE_CHECKING:
     import qutip

@@ -11,7 +11,6 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomo_daq.analysis import spans
 from tomo_daq.analysis.positivity import leeway_operator
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Matrix, Measurement, Statistics
@@ -20,6 +19,7 @@ from tomo_daq.measurements.ions import Ions
 from tomo_daq.measurements.ions.statistics import IonStatistics
 from tomo_daq.measurements.povm.model import Povm
 from tomo_daq.measurements.qubits.model import Pauli
+from tomo_daq.models import measured_subspace as spans
 from tomo_daq.models.arrays import complex_array
 from tomo_daq.models.base import Model
 from tomo_daq.models.counts import CountStatistics

@@ -10,10 +10,11 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike, NDArray
 
-from tomo_daq.analysis.bootstrap import Spread, bootstrap
 from tomo_daq.analysis.checks.assessment import Assessment, Findings
 from tomo_daq.analysis.figures import Figure, Request, linear_figure, metric_figures, requested_figures
-from tomo_daq.analysis.intervals import (
+from tomo_daq.analysis.summary import summarise
+from tomo_daq.analysis.uncertainty.bootstrap import Spread, bootstrap
+from tomo_daq.analysis.uncertainty.intervals import (
     DEFAULT_RESAMPLES,
     Interval,
     at_maximum,
@@ -21,7 +22,6 @@ from tomo_daq.analysis.intervals import (
     check_resampling,
     confidence_intervals,
 )
-from tomo_daq.analysis.summary import summarise
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Likelihood, Matrix, Statistics
 from tomo_daq.estimation.result import Fit

@@ -8,7 +8,7 @@ from numbers import Real
 from numpy.typing import ArrayLike
 
 from tomo_daq.analysis.checks.assessment import Assessment
-from tomo_daq.analysis.checks.record import Record
+from tomo_daq.analysis.checks.shot_sample import Record
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.targets import prepare_target
 from tomo_daq.errors import InputError

@@ -8,14 +8,14 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomo_daq.analysis.entanglement import concurrence, negativity
-from tomo_daq.analysis.metrics import density_matrix, fidelity, is_pure, purity
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.estimation.linalg import inner
 from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq.models.arrays import complex_array
 from tomo_daq.models.base import Model
+from tomo_daq.models.spaces.entanglement import concurrence, negativity
+from tomo_daq.models.spaces.metrics import density_matrix, fidelity, is_pure, purity
 
 
 @dataclass(frozen=True, eq=False)

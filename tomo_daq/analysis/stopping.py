@@ -5,7 +5,7 @@ from collections.abc import Callable
 from numbers import Real
 
 from tomo_daq.analysis.estimate import Estimate
-from tomo_daq.analysis.intervals import check_confidence
+from tomo_daq.analysis.uncertainty.intervals import check_confidence
 from tomo_daq.errors import InputError, Notice
 
 MAX_GROWTH = 4.0

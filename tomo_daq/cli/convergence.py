@@ -15,9 +15,9 @@ from rich.table import Table
 from rich.text import Text
 
 from tomo_daq.analysis.estimate import Estimate
-from tomo_daq.analysis.wigner import wigner
 from tomo_daq.cli.terminal import say
 from tomo_daq.measurements.homodyne.model import Homodyne
+from tomo_daq.models.spaces.wigner import wigner
 from tomo_daq.stream.findings import is_close
 
 WIDTH, HEIGHT = 33, 24

@@ -21,9 +21,9 @@ def experiment(
 ) -> None:
     """List an ion experiment's settings, how well its readout fits, and what it can determine."""
     from tomo_daq.analysis.determinacy import determinacy
-    from tomo_daq.analysis.metrics import density_matrix, is_pure
     from tomo_daq.analysis.targets import target_state
     from tomo_daq.measurements.ions.files.experiment import read_experiment
+    from tomo_daq.models.spaces.metrics import density_matrix, is_pure
 
     described = read_experiment(file)
     model = described.model

@@ -43,7 +43,7 @@ def load_target(target: str | None, model: "Model") -> "str | NDArray[Any] | Non
     if target is None:
         return None
     from tomo_daq.analysis.targets import target_state
-    from tomo_daq.io.array_files import load_npy
+    from tomo_daq.io.tables.array_files import load_npy
 
     state = load_npy(Path(target)) if is_file_target(target) else target
     try:

@@ -7,8 +7,8 @@ import typer
 
 from tomo_daq.cli.options import Output, Solving, load_target
 from tomo_daq.cli.report import report, with_intervals
-from tomo_daq.cli.sources import Files, Layout, Source
 from tomo_daq.cli.terminal import progress, say
+from tomo_daq.io.source import Files, Layout, Source
 from tomo_daq.measurements.homodyne.command import HomodyneFiles
 from tomo_daq.measurements.ions.command import Condition, IonFiles
 

@@ -11,9 +11,9 @@ import typer
 
 from tomo_daq.cli.options import Output, Solving, is_file_target, load_target, positive
 from tomo_daq.cli.report import report, status
-from tomo_daq.cli.sources import Files, Layout, Source
 from tomo_daq.cli.terminal import progress, say
 from tomo_daq.errors import InputError, StreamError
+from tomo_daq.io.source import Files, Layout, Source
 from tomo_daq.measurements.homodyne.command import HomodyneFiles
 from tomo_daq.measurements.ions.command import Condition, IonFiles
 

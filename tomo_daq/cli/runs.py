@@ -12,7 +12,7 @@ from tomo_daq.cli.terminal import plain, say
 from tomo_daq.errors import InputError
 
 if TYPE_CHECKING:
-    from tomo_daq.io.run_file_format import RunSummary
+    from tomo_daq.runs.format import RunSummary
 
 
 def runs(
@@ -23,7 +23,7 @@ def runs(
     ] = False,
 ) -> None:
     """List the stored runs in a folder, oldest first. No service needs to be running."""
-    from tomo_daq.io.run_file import list_runs
+    from tomo_daq.runs.reader import list_runs
 
     found, problems = list_runs(folder, check=check)
     for problem in problems:

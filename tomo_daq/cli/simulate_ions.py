@@ -33,7 +33,7 @@ class Trap:
     ] = 0
 
     def keywords(self) -> dict[str, Any]:
-        from tomo_daq.io.array_files import load_npy
+        from tomo_daq.io.tables.array_files import load_npy
         from tomo_daq.measurements.ions.files.experiment import load_experiment
 
         return {

@@ -9,8 +9,8 @@ import typer
 from tomo_daq.cli.options import Output, Solving
 from tomo_daq.cli.reconstruct import Figures, _fit
 from tomo_daq.cli.report import report
-from tomo_daq.cli.sources import Source
 from tomo_daq.errors import InputError
+from tomo_daq.io.source import Source
 from tomo_daq.measurements.homodyne.command import CUTOFF_HELP, parse_cutoff, with_cutoff
 from tomo_daq.measurements.ions.command import Condition
 
@@ -36,8 +36,8 @@ def run(
     figures: Figures = None,
 ) -> None:
     """A stored run, with its own model and target unless you give others."""
-    from tomo_daq.io.run_file import RunFile
-    from tomo_daq.io.run_file_recovery import JoinedRun, SalvagedRun
+    from tomo_daq.runs.reader import RunFile
+    from tomo_daq.runs.recovery import JoinedRun, SalvagedRun
 
     output.spare([file] if rescue is None else [file, rescue])
     open_run = SalvagedRun if skip_damaged else RunFile

@@ -99,7 +99,7 @@ def _files(flag: str, places: list[Path], channel: str | None) -> tuple["TraceFi
 def _mode(text: str) -> "str | ArrayLike":
     if not text.lower().endswith(".npy"):
         return text
-    from tomo_daq.io.array_files import load_npy
+    from tomo_daq.io.tables.array_files import load_npy
 
     return load_npy(Path(text))
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tomo_daq.estimation.diluted import Rule, optimal_step
+from tomo_daq.estimation.lbfgs import StepMemory
 from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.estimation.linalg import inner
-from tomo_daq.estimation.memory import StepMemory
 from tomo_daq.estimation.objective import Point
 from tomo_daq.estimation.scaling import DiagonalScaling, Frame, NewtonScaling, Scaling
 

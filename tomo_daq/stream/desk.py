@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from tomo_daq.analysis.intervals import DEFAULT_RESAMPLES
+from tomo_daq.analysis.uncertainty.intervals import DEFAULT_RESAMPLES
 from tomo_daq.errors import TomoError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.stream.error_bars import ErrorBars

@@ -7,8 +7,8 @@ import numpy as np
 
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.estimation.likelihood import Batch, Vector
-from tomo_daq.io.run_file_format import outcome_warnings
 from tomo_daq.models.registry import parse_model
+from tomo_daq.runs.format import outcome_warnings
 from tomo_daq.stream.messages import Findings, RunInfo
 
 HISTORY_POINTS = 400

@@ -7,8 +7,8 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from tomo_daq.io.run_file_format import LOCK_NAME, lock_folder
-from tomo_daq.io.run_file_writer import file_identity
+from tomo_daq.runs.format import LOCK_NAME, lock_folder
+from tomo_daq.runs.writer import file_identity
 
 SETTLE_SECONDS = 1.0
 """How long to keep out of a folder that somebody is changing. A new file would make their `rm -r` fail."""

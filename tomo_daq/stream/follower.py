@@ -18,7 +18,7 @@ from tomo_daq.analysis.estimator import OnlineEstimator
 from tomo_daq.errors import InputError, TomoError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
-from tomo_daq.io.run_file import RunFile
+from tomo_daq.runs.reader import RunFile
 from tomo_daq.stream.findings import History, pack
 from tomo_daq.stream.messages import Findings, Settings
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from tomo_daq.io.run_file_format import LOCK_NAME
+from tomo_daq.runs.format import LOCK_NAME
 from tomo_daq.stream.keys import StrPath
 from tomo_daq.stream.process import child_process
 

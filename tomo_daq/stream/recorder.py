@@ -14,11 +14,11 @@ from pydantic import ValidationError
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
-from tomo_daq.io.run_file import RunFile
-from tomo_daq.io.run_file_format import MAX_WARNINGS, Outcome, RunSummary
-from tomo_daq.io.run_file_writer import WRITE_ERRORS, FileChanged, RunWriter
 from tomo_daq.models.base import Model, explain
 from tomo_daq.models.registry import parse_model
+from tomo_daq.runs.format import MAX_WARNINGS, Outcome, RunSummary
+from tomo_daq.runs.reader import RunFile
+from tomo_daq.runs.writer import WRITE_ERRORS, FileChanged, RunWriter
 from tomo_daq.stream.messages import Calibrate, Close, Open, Record, Refused, Settings, Shots, Warn
 from tomo_daq.stream.restoring import restore
 

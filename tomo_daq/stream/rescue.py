@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from tomo_daq.io.run_file_writer import WRITE_ERRORS, RunWriter, create_run_file, explain_write_error
 from tomo_daq.models.base import Model
+from tomo_daq.runs.writer import WRITE_ERRORS, RunWriter, create_run_file, explain_write_error
 from tomo_daq.stream.keys import StrPath
 from tomo_daq.stream.messages import Calibrate, Close, Open, Shots, Warn
 from tomo_daq.stream.outbox import Parcel

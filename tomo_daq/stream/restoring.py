@@ -10,7 +10,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from tomo_daq.io.run_file_writer import FileChanged, RunWriter
+from tomo_daq.runs.writer import FileChanged, RunWriter
 from tomo_daq.stream.folder_lock import SETTLE_SECONDS
 
 log = logging.getLogger(__name__)

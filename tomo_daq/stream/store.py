@@ -10,8 +10,8 @@ from typing import TypeAlias
 from tomo_daq.errors import InputError, StreamError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
-from tomo_daq.io.run_file_format import SUFFIX
-from tomo_daq.io.run_file_writer import WRITE_ERRORS, FileChanged, create_run_file, explain_write_error
+from tomo_daq.runs.format import SUFFIX
+from tomo_daq.runs.writer import WRITE_ERRORS, FileChanged, create_run_file, explain_write_error
 from tomo_daq.stream.folder_lock import FolderLock, FolderTaken
 from tomo_daq.stream.limits import MAX_OPEN_RUNS
 from tomo_daq.stream.messages import Ack, Calibrate, Close, Open, Refusal, Refused, Shots, Sync, Warn

@@ -10,12 +10,22 @@ from numpy.typing import NDArray
 
 from tomo_daq.analysis.conversions import basis_labels, qubit_count
 from tomo_daq.analysis.estimate import Estimate
-from tomo_daq.analysis.metrics import density_matrix, mean_photon_number
-from tomo_daq.analysis.wigner import wigner
 from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq.measurements.ions import Ions
-from tomo_daq.view.shapes import Axis, Chart, Image, Panel, Series, linear_axis, phase_axis, round_up, short
+from tomo_daq.models.plot_spec import (
+    Axis,
+    Chart,
+    Image,
+    Panel,
+    Series,
+    linear_axis,
+    phase_axis,
+    round_up,
+    short,
+)
+from tomo_daq.models.spaces.metrics import density_matrix, mean_photon_number
+from tomo_daq.models.spaces.wigner import wigner
 
 MAX_CELLS = 64
 """Along a side of the density matrix."""

@@ -6,7 +6,7 @@ from typing import Literal
 
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.figures import spoken
-from tomo_daq.view.shapes import short, signed
+from tomo_daq.models.plot_spec import short, signed
 
 LABELS = {"mean_photon_number": "Mean photons"}
 _FIRST = {"fidelity": 0, "purity": 1}

@@ -14,10 +14,10 @@ from qcodes.validators import Arrays, Strings
 
 from tomo_daq.analysis.conversions import wigner_axis
 from tomo_daq.analysis.estimate import Estimate
-from tomo_daq.analysis.wigner import wigner
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq.models.base import Model
+from tomo_daq.models.spaces.wigner import wigner
 from tomo_daq_drivers.estimator.reading import FIGURES, Reading
 from tomo_daq_drivers.provenance import Provenance
 from tomo_daq_drivers.source import ShotSource

@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tomo_daq.analysis.checks.record import SIZE, Record
+from tomo_daq.analysis.checks.shot_sample import SIZE, Record
 
 
 def recorded(edges):

@@ -6,7 +6,7 @@ from qcodes.instrument import Instrument
 
 from tests.drivers.estimator.conftest import PAULI
 from tomo_daq import Client, InputError, InstrumentError, StreamError, purity
-from tomo_daq.io.run_file import RunFile, find_run
+from tomo_daq.runs.reader import RunFile, find_run
 from tomo_daq_drivers import ArtiqPMT, LiveEstimator
 
 

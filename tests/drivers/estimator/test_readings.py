@@ -8,7 +8,7 @@ from qcodes.parameters import Parameter
 
 from tests.drivers.estimator.conftest import READOUT
 from tomo_daq import Client, InstrumentError, purity, target_state
-from tomo_daq.io.run_file import RunFile, find_run
+from tomo_daq.runs.reader import RunFile, find_run
 
 PARITY_SCAN = {"ions": 2, "schedule": "parity", "readout": READOUT}
 

@@ -10,7 +10,7 @@ import numpy as np
 from tomo_daq.analysis.checks.drift import check_drift
 from tomo_daq.analysis.checks.incomplete import check_incomplete, undetermined_metrics
 from tomo_daq.analysis.checks.misfit import check_misfit, goodness_of_fit
-from tomo_daq.analysis.checks.record import Record
+from tomo_daq.analysis.checks.shot_sample import Record
 from tomo_daq.analysis.determinacy import determinacy
 from tomo_daq.analysis.figures import metric_figures
 from tomo_daq.errors import Notice

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from tomo_daq.cli.sources import Layout, PhaseUnit, Source, aloud
 from tomo_daq.cli.terminal import say
 from tomo_daq.errors import InputError, Notice
+from tomo_daq.io.source import Layout, PhaseUnit, Source, aloud
 
 CUTOFF_HELP = "The highest photon number, or auto."
 

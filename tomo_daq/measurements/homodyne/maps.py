@@ -15,7 +15,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 from tomo_daq.estimation.likelihood import Matrix, Vector
 from tomo_daq.measurements.homodyne.histogram import CHUNK, Grid
-from tomo_daq.models.fock import Loss, survival_amplitudes, wave_functions
+from tomo_daq.models.spaces.fock import Loss, survival_amplitudes, wave_functions
 
 _NODES = np.array([-(0.15**0.5), 0.0, 0.15**0.5])
 _WEIGHTS = np.array([5, 8, 5]) / 18

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from tomo_daq.cli.options import load_target
-from tomo_daq.cli.sources import Layout, PhaseUnit, Source, aloud
 from tomo_daq.cli.terminal import progress
 from tomo_daq.errors import InputError
+from tomo_daq.io.source import Layout, PhaseUnit, Source, aloud
 
 if TYPE_CHECKING:
     from tomo_daq.analysis.estimate import Estimate
@@ -101,7 +101,7 @@ class IonFiles:
         return Source(model, aloud(shots), shots.warnings)
 
     def _artiq(self, files: list[Path], model: "Ions") -> Source:
-        from tomo_daq.io.table import add_warnings
+        from tomo_daq.io.tables.base import add_warnings
         from tomo_daq.measurements.ions.files.artiq_results import read_artiq_results
 
         def read() -> Iterator[tuple["Batch", float]]:
@@ -120,7 +120,7 @@ class IonFiles:
         return source
 
     def _described(self, files: list[Path], layout: Layout, path: Path) -> Source:
-        from tomo_daq.io.table import add_warnings
+        from tomo_daq.io.tables.base import add_warnings
         from tomo_daq.measurements.ions import Setting
         from tomo_daq.measurements.ions.files.experiment import read_experiment
         from tomo_daq.measurements.ions.files.tables import SettingsNotListedError, read_ions

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tomo_daq.analysis.determinacy import determinacy
-from tomo_daq.analysis.metrics import density_matrix, fidelity, is_pure
 from tomo_daq.analysis.targets import target_state
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.measurements.ions import Ions
 from tomo_daq.measurements.qubits.model import Pauli
 from tomo_daq.models.arrays import complex_json
+from tomo_daq.models.spaces.metrics import density_matrix, fidelity, is_pure
 
 if TYPE_CHECKING:
     from tomo_daq.analysis.estimate import Estimate

@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from tomo_daq.errors import InputError, Notice
-from tomo_daq.io.names import LARGEST_BARE_ANGLE, RADIANS, angle_scale
+from tomo_daq.io.tables.column_names import LARGEST_BARE_ANGLE, RADIANS, angle_scale
 
 _NUMBER = r"[+-]?\d+(?:[.,p]\d+)?"
 

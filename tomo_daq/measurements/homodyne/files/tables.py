@@ -8,7 +8,9 @@ import numpy as np
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch
-from tomo_daq.io.names import (
+from tomo_daq.io.shots import Paths, Shots, distinct_files
+from tomo_daq.io.tables.base import Table, TableFormat, add_warnings, listing, quote
+from tomo_daq.io.tables.column_names import (
     SCALED_UNITS,
     PhaseUnit,
     Roles,
@@ -17,9 +19,7 @@ from tomo_daq.io.names import (
     require_roles,
     unused,
 )
-from tomo_daq.io.shots import Paths, Shots, distinct_files
-from tomo_daq.io.table import Table, TableFormat, add_warnings, listing, quote
-from tomo_daq.io.tables import open_table
+from tomo_daq.io.tables.open import open_table
 from tomo_daq.measurements.homodyne.files.file_phases import file_phases, order_warnings
 from tomo_daq.measurements.homodyne.files.phase_column import (
     NEED_PHASES,

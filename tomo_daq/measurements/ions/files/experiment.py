@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from tomo_daq.errors import InputError, Notice
-from tomo_daq.io.array_files import load_npy
-from tomo_daq.io.table import one_for_each_code
+from tomo_daq.io.tables.array_files import load_npy
+from tomo_daq.io.tables.base import one_for_each_code
 from tomo_daq.io.text import read_text
 from tomo_daq.measurements.ions import Ions, PoissonReadout, Pulse, Setting, parity_scan, pauli_settings
 from tomo_daq.measurements.ions.files.experiment_readout import read_readouts

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tomo_daq.errors import InputError, Notice
-from tomo_daq.io.spare_columns import LONG_SERIES, longest_series
-from tomo_daq.io.table import Table, TableFormat, listing
-from tomo_daq.io.tables import open_table
+from tomo_daq.io.tables.base import Table, TableFormat, listing
+from tomo_daq.io.tables.open import open_table
+from tomo_daq.io.tables.spare_columns import LONG_SERIES, longest_series
 from tomo_daq.measurements.ions.files.experiment_values import checked_table, file_path, within
 from tomo_daq.measurements.ions.readout.calibration import ReadoutCalibration, calibrate_readout
 from tomo_daq.measurements.ions.readout.distributions import (

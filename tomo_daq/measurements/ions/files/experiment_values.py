@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tomo_daq.errors import InputError
-from tomo_daq.io.names import RADIANS
+from tomo_daq.io.tables.column_names import RADIANS
 
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _ANGLE = re.compile(rf"([+-]?)({_NUMBER})?\*?([a-zπ°]+)(?:/({_NUMBER}))?")

@@ -7,10 +7,10 @@ from contextlib import suppress
 import numpy as np
 
 from tomo_daq.errors import InputError
-from tomo_daq.io.cells import number
-from tomo_daq.io.names import name_and_unit
-from tomo_daq.io.table import Table, quote
-from tomo_daq.io.text_table import TextTable
+from tomo_daq.io.tables.base import Table, quote
+from tomo_daq.io.tables.cells import number
+from tomo_daq.io.tables.column_names import name_and_unit
+from tomo_daq.io.tables.text_table import TextTable
 
 
 def _value(text: str) -> float | None:

@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Batch
-from tomo_daq.io.array_table import ArrayTable
-from tomo_daq.io.names import (
+from tomo_daq.io.shots import Paths, Shots, distinct_files
+from tomo_daq.io.tables.array_table import ArrayTable
+from tomo_daq.io.tables.base import Piece, Table, TableFormat, add_warnings, listing, quote
+from tomo_daq.io.tables.column_names import (
     RADIANS,
     Angles,
     PhaseUnit,
@@ -22,10 +24,8 @@ from tomo_daq.io.names import (
     require_roles,
     unused,
 )
-from tomo_daq.io.shots import Paths, Shots, distinct_files
-from tomo_daq.io.spare_columns import LONG_SERIES, longest_series, spare_column_warnings
-from tomo_daq.io.table import Piece, Table, TableFormat, add_warnings, listing, quote
-from tomo_daq.io.tables import open_table
+from tomo_daq.io.tables.open import open_table
+from tomo_daq.io.tables.spare_columns import LONG_SERIES, longest_series, spare_column_warnings
 from tomo_daq.measurements.ions import Ions, Setting, settings_from_pulses
 from tomo_daq.measurements.ions.files.setting_labels import setting_labels
 from tomo_daq.measurements.ions.model import MAX_SETTINGS

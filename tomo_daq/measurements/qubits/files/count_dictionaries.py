@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tomo_daq.errors import InputError
-from tomo_daq.io.table import quote
+from tomo_daq.io.tables.base import quote
 from tomo_daq.measurements.qubits.files.labelled_counts import Entry
 
 _SHAPE = 'it should look like {"XZ": {"00": 512, "11": 488}, ...}'

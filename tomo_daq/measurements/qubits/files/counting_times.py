@@ -8,10 +8,10 @@ import numpy as np
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Vector
-from tomo_daq.io.cells import is_number
-from tomo_daq.io.names import name_and_unit
-from tomo_daq.io.table import listing, quote
-from tomo_daq.io.text_table import Row, TextTable
+from tomo_daq.io.tables.base import listing, quote
+from tomo_daq.io.tables.cells import is_number
+from tomo_daq.io.tables.column_names import name_and_unit
+from tomo_daq.io.tables.text_table import Row, TextTable
 
 _KINDS = r"count(ing)?|int(eg(ration)?)?|acq(uisition)?|meas(urement)?|exp(osure)?|dwell|gate|live|collection"
 _DURATION = rf"(\w+ )?(duration|exposure)|dwell|integration|(d|δ|delta )t|({_KINDS}) ?(time|t)|t ?({_KINDS})"

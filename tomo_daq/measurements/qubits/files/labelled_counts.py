@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tomo_daq.errors import InputError
-from tomo_daq.io.cells import number
-from tomo_daq.io.table import quote
+from tomo_daq.io.tables.base import quote
+from tomo_daq.io.tables.cells import number
 from tomo_daq.measurements.qubits.model import MAX_QUBITS, Pauli
 from tomo_daq.models.columns import MAX_COUNT
 

@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 from tomo_daq.analysis.targets import QUBIT_KETS
 from tomo_daq.errors import InputError, Notice
-from tomo_daq.io.array_files import Array
-from tomo_daq.io.cells import COMMENT
-from tomo_daq.io.names import Roles, name_and_unit, require_roles, unused
-from tomo_daq.io.spare_columns import spare_column_warnings
-from tomo_daq.io.table import TableFormat, listing, one_for_each_code, quote
-from tomo_daq.io.tables import read_arrays
+from tomo_daq.io.tables.array_files import Array
+from tomo_daq.io.tables.base import TableFormat, listing, one_for_each_code, quote
+from tomo_daq.io.tables.cells import COMMENT
+from tomo_daq.io.tables.column_names import Roles, name_and_unit, require_roles, unused
+from tomo_daq.io.tables.open import read_arrays
+from tomo_daq.io.tables.spare_columns import spare_column_warnings
+from tomo_daq.io.tables.text_table import Row, TextTable
 from tomo_daq.io.text import read_text
-from tomo_daq.io.text_table import Row, TextTable
 from tomo_daq.measurements.povm.model import Povm
 from tomo_daq.measurements.qubits.files.count_dictionaries import dictionary_entries
 from tomo_daq.measurements.qubits.files.counting_times import TIME_NAMES, counting_times, find_time_column

@@ -8,9 +8,9 @@ from itertools import islice
 from pathlib import Path
 
 from tomo_daq.errors import InputError
-from tomo_daq.io.cells import BLANKS, COMMENT, decimal_mark, is_blank, is_number, split, trimmed
-from tomo_daq.io.names import is_angle_unit, is_unit
-from tomo_daq.io.table import MAX_COLUMNS, TableFormat, listing, quote
+from tomo_daq.io.tables.base import MAX_COLUMNS, TableFormat, listing, quote
+from tomo_daq.io.tables.cells import BLANKS, COMMENT, decimal_mark, is_blank, is_number, split, trimmed
+from tomo_daq.io.tables.column_names import is_angle_unit, is_unit
 from tomo_daq.io.text import text_blocks
 
 SAMPLE_LINES = 1000

@@ -16,7 +16,8 @@ import numpy as np
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Vector
-from tomo_daq.io.cells import (
+from tomo_daq.io.tables.base import Piece, TableFormat, listing, quote
+from tomo_daq.io.tables.cells import (
     BLANKS,
     COMMENT_MARKS,
     comment_pattern,
@@ -26,8 +27,7 @@ from tomo_daq.io.cells import (
     split,
     trimmed,
 )
-from tomo_daq.io.layout import find_layout, starts_as_value
-from tomo_daq.io.table import Piece, TableFormat, listing, quote
+from tomo_daq.io.tables.layout import find_layout, starts_as_value
 from tomo_daq.io.text import text_blocks
 
 THREADS = 2

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tomo_daq.errors import InputError
-from tomo_daq.io.table import listing, quote
+from tomo_daq.io.tables.base import listing, quote
 from tomo_daq.io.text import reading
 
 MAX_LOADED_BYTES = 2**31

@@ -5,9 +5,9 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomo_daq.analysis.metrics import density_matrix
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.linalg import factorise
+from tomo_daq.models.spaces.metrics import density_matrix
 
 _SPIN_FLIP = np.fliplr(np.diag([-1.0, 1.0, 1.0, -1.0]))
 

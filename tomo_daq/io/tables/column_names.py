@@ -10,7 +10,7 @@ import numpy as np
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Vector
-from tomo_daq.io.table import Piece, Table, listing, quote
+from tomo_daq.io.tables.base import Piece, Table, listing, quote
 
 RADIANS = {
     **dict.fromkeys(("rad", "rads", "radian", "radians"), 1.0),

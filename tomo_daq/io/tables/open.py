@@ -4,12 +4,12 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 from tomo_daq.errors import InputError
-from tomo_daq.io import array_files
-from tomo_daq.io.array_files import Array
-from tomo_daq.io.array_table import ArrayTable
-from tomo_daq.io.table import TableFormat
+from tomo_daq.io.tables import array_files
+from tomo_daq.io.tables.array_files import Array
+from tomo_daq.io.tables.array_table import ArrayTable
+from tomo_daq.io.tables.base import TableFormat
+from tomo_daq.io.tables.text_table import TextTable
 from tomo_daq.io.text import reading
-from tomo_daq.io.text_table import TextTable
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _READERS = (

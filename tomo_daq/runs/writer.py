@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from tomo_daq.estimation.likelihood import Batch
-from tomo_daq.io.run_file_format import (
+from tomo_daq.models.base import Model
+from tomo_daq.runs.format import (
     APPLICATION_ID,
     DESCRIPTION,
     FORMAT_VERSION,
@@ -26,7 +27,6 @@ from tomo_daq.io.run_file_format import (
     portable,
     sqlite_uri,
 )
-from tomo_daq.models.base import Model
 
 WRITE_ERRORS = (sqlite3.Error, OSError)
 """What a full or failing disk raises."""

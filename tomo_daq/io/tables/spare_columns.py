@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 from tomo_daq.errors import InputError, Notice
-from tomo_daq.io.names import name_and_unit
-from tomo_daq.io.table import Table, quote
-from tomo_daq.io.text_table import TextTable
+from tomo_daq.io.tables.base import Table, quote
+from tomo_daq.io.tables.column_names import name_and_unit
+from tomo_daq.io.tables.text_table import TextTable
 
 LONG_SERIES = 8
 """This many columns that differ only in a number are shots or scan points, not detectors."""

@@ -15,7 +15,9 @@ from pydantic import TypeAdapter
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Batch
-from tomo_daq.io.run_file_format import (
+from tomo_daq.models.base import Model
+from tomo_daq.models.registry import parse_model
+from tomo_daq.runs.format import (
     APPLICATION_ID,
     DESCRIPTION,
     FORMAT_VERSION,
@@ -31,8 +33,6 @@ from tomo_daq.io.run_file_format import (
     outcome_warnings,
     sqlite_uri,
 )
-from tomo_daq.models.base import Model
-from tomo_daq.models.registry import parse_model
 
 _SUMMARY = TypeAdapter(RunSummary)
 _ACCESS_ERRORS = ("SQLITE_CANTOPEN", "SQLITE_BUSY", "SQLITE_PERM", "SQLITE_READONLY", "SQLITE_IOERR")

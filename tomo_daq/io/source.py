@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from tomo_daq.errors import Notice
     from tomo_daq.estimation.likelihood import Batch
     from tomo_daq.io.shots import Shots
-    from tomo_daq.io.table import TableFormat
+    from tomo_daq.io.tables.base import TableFormat
     from tomo_daq.models.base import Model
 
 Files = Annotated[list[Path], typer.Argument(help="Data files; their shots add up.", metavar="FILE...")]
@@ -41,7 +41,7 @@ class Layout:
     ] = None
 
     def form(self) -> "TableFormat":
-        from tomo_daq.io.table import TableFormat
+        from tomo_daq.io.tables.base import TableFormat
 
         return TableFormat(**asdict(self))
 

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomo_daq.analysis.metrics import density_matrix
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.models.columns import real_column
-from tomo_daq.models.fock import wave_functions
+from tomo_daq.models.spaces.fock import wave_functions
+from tomo_daq.models.spaces.metrics import density_matrix
 
 
 def wigner(rho: ArrayLike, x: ArrayLike, p: ArrayLike | None = None) -> Vector:

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Batch
-from tomo_daq.io.run_file import RunFile, StoredBatch, _Record
-from tomo_daq.io.run_file_format import Extent, outcome_warnings
+from tomo_daq.runs.format import Extent, outcome_warnings
+from tomo_daq.runs.reader import RunFile, StoredBatch, _Record
 
 
 class SalvagedRun(RunFile):

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Vector
-from tomo_daq.io.array_files import Array
-from tomo_daq.io.table import MAX_COLUMNS, Piece, listing, quote
+from tomo_daq.io.tables.array_files import Array
+from tomo_daq.io.tables.base import MAX_COLUMNS, Piece, listing, quote
 
 PIECE = 2**18
 """In values of one column."""

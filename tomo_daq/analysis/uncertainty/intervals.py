@@ -10,10 +10,10 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from tomo_daq.analysis.bias import mean_of_quarters
-from tomo_daq.analysis.bootstrap import bootstrap
 from tomo_daq.analysis.figures import Figure, Linear
-from tomo_daq.analysis.profile import profile_interval
+from tomo_daq.analysis.uncertainty.bias import mean_of_quarters
+from tomo_daq.analysis.uncertainty.bootstrap import bootstrap
+from tomo_daq.analysis.uncertainty.profile import profile_interval
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Likelihood, Matrix
 from tomo_daq.estimation.options import DEFAULT_GAP

@@ -1,0 +1,1 @@
+"""Confidence intervals, and the bias of a figure."""
