@@ -40,7 +40,7 @@ from .models.spaces.metrics import fidelity as fidelity
 from .models.spaces.metrics import mean_photon_number as mean_photon_number
 from .models.spaces.metrics import purity as purity
 from .models.spaces.wigner import wigner as wigner
-from .stream.client import Client as Client
-from .stream.private import private_service as private_service
-from .stream.sender import Sender as Sender
+from .stream.client.sender import Sender as Sender
+from .stream.client.viewer import Client as Client
+from .stream.service.subprocess_service import private_service as private_service
 from .view.live import live_view as live_view

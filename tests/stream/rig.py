@@ -12,7 +12,7 @@ import numpy as np
 
 from tomo_daq import Homodyne
 from tomo_daq.runs.reader import RunFile, find_run
-from tomo_daq.stream.service import Service
+from tomo_daq.stream.service.server import Service
 
 MODEL = Homodyne(cutoff=3)
 

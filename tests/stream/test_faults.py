@@ -11,7 +11,7 @@ from tests.stream.proxy import FaultyProxy
 from tests.stream.rig import MODEL, numbered, service_in_thread, stored_run, until
 from tomo_daq import Client, Sender, StreamError, private_service
 from tomo_daq.runs.reader import RunFile, find_run
-from tomo_daq.stream import outbox
+from tomo_daq.stream.client import outbox
 
 
 def send(run, batches, shots=1000):
@@ -72,7 +72,7 @@ def test_batches_whose_acknowledgements_were_lost_are_not_counted_twice(endpoint
 
 def test_a_link_that_dies_in_silence_is_replaced(monkeypatch, endpoint, runs):
     monkeypatch.setattr(outbox, "REDIAL_SECONDS", 0.4)
-    monkeypatch.setattr("tomo_daq.stream.client.POLL_SECONDS", 0.1)
+    monkeypatch.setattr("tomo_daq.stream.client.viewer.POLL_SECONDS", 0.1)
     with (
         FaultyProxy(endpoint) as proxy,
         Sender(proxy.endpoint, MODEL) as run,

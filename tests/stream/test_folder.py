@@ -15,9 +15,9 @@ from tomo_daq import Client, Homodyne, Sender, StreamError
 from tomo_daq.runs.format import is_served
 from tomo_daq.runs.reader import RunFile, find_run
 from tomo_daq.runs.writer import RunWriter
-from tomo_daq.stream import folder_lock, restoring, store
-from tomo_daq.stream.messages import Shots
-from tomo_daq.stream.store import Store
+from tomo_daq.stream.protocol.messages import Shots
+from tomo_daq.stream.service import folder_lock, restoring, store
+from tomo_daq.stream.service.store import Store
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows does not let an open file be deleted")
 

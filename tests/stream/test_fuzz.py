@@ -16,9 +16,9 @@ from tests.stream.rig import MODEL, numbered, stored_run
 from tests.stream.test_sender import examples
 from tomo_daq import InputError, Window
 from tomo_daq.stream import messages as m
-from tomo_daq.stream.limits import MAX_NESTING
-from tomo_daq.stream.store import FromSender, Store
-from tomo_daq.stream.wire import check_limits, decode_incoming, decode_reply, encode
+from tomo_daq.stream.protocol.limits import MAX_NESTING
+from tomo_daq.stream.protocol.wire import check_limits, decode_incoming, decode_reply, encode
+from tomo_daq.stream.service.store import FromSender, Store
 
 SETTINGS = m.Settings(target="fock:1", window=Window(shots=5), intervals=0.9, calibration={"a": [1]})
 OPENING = m.Open(run="r", seq=0, model=MODEL.model_dump(mode="json"))

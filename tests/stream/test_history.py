@@ -6,7 +6,7 @@ import pytest
 from tests.stream.rig import service_in_thread, until
 from tomo_daq import Client, Homodyne, Sender, reconstruct
 from tomo_daq.cli.convergence import convergence
-from tomo_daq.stream import follower
+from tomo_daq.stream.service import follower
 
 MODEL = Homodyne(cutoff=10)
 

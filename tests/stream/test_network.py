@@ -10,9 +10,9 @@ from tests.stream.proxy import FaultyProxy
 from tests.stream.rig import MODEL, numbered, service_in_thread, stored_run
 from tomo_daq import Client, InputError, Sender, StreamError
 from tomo_daq.runs.reader import list_runs
-from tomo_daq.stream.endpoint import parse_endpoint
-from tomo_daq.stream.keys import make_keys
-from tomo_daq.stream.service import Service
+from tomo_daq.stream.protocol.endpoint import parse_endpoint
+from tomo_daq.stream.protocol.keys import make_keys
+from tomo_daq.stream.service.server import Service
 
 
 @pytest.fixture

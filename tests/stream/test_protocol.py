@@ -11,9 +11,10 @@ import zmq
 from tests.stream.proxy import FaultyProxy
 from tests.stream.rig import MODEL, numbered, stored_run
 from tomo_daq import Pauli, Sender, StreamError, reconstruct
-from tomo_daq.stream import limits, store
-from tomo_daq.stream.messages import Shots
-from tomo_daq.stream.wire import check_limits, encode
+from tomo_daq.stream.protocol import limits
+from tomo_daq.stream.protocol.messages import Shots
+from tomo_daq.stream.protocol.wire import check_limits, encode
+from tomo_daq.stream.service import store
 
 PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text(encoding="utf-8")
 HOMODYNE = {"kind": "homodyne", "cutoff": 3}

@@ -10,7 +10,7 @@ from tomo_daq import Homodyne, InputError, Pauli, Povm, Sender, StreamError, rec
 from tomo_daq.errors import Notice
 from tomo_daq.measurements.ions import Ions, PoissonReadout, pauli_settings
 from tomo_daq.runs.reader import RunFile, find_run
-from tomo_daq.stream.limits import MAX_MESSAGE_BYTES
+from tomo_daq.stream.protocol.limits import MAX_MESSAGE_BYTES
 
 
 def examples():

@@ -9,8 +9,8 @@ import pytest
 
 from tests.stream.rig import MODEL, numbered, service_in_thread, stored_run, until
 from tomo_daq import Client, Estimate, Homodyne, InputError, OnlineEstimator, Sender, StreamError, Window
-from tomo_daq.stream import desk
-from tomo_daq.stream.findings import HISTORY_POINTS, History
+from tomo_daq.stream.protocol.estimate_codec import HISTORY_POINTS, History
+from tomo_daq.stream.service import queries as desk
 
 ROOMY = Homodyne(cutoff=8)
 

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from tests.stream.rig import MODEL, end, numbered, service_in_thread, until
 from tomo_daq import Client, InputError, Sender, Window
 from tomo_daq.cli.main import app
-from tomo_daq.stream.keys import make_keys
+from tomo_daq.stream.protocol.keys import make_keys
 from tomo_daq.view import live_view
 
 JSON = {"Content-Type": "application/json"}

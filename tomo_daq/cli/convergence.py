@@ -18,7 +18,7 @@ from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.cli.terminal import say
 from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq.models.spaces.wigner import wigner
-from tomo_daq.stream.findings import is_close
+from tomo_daq.stream.protocol.estimate_codec import is_close
 
 WIDTH, HEIGHT = 33, 24
 """In pixels, of which a character holds two, one above the other."""

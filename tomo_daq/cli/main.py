@@ -8,18 +8,18 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from tomo_daq.cli import reconstruct, replay, stored_run
-from tomo_daq.cli.demo import demo
-from tomo_daq.cli.experiment import experiment
-from tomo_daq.cli.groups import with_groups
-from tomo_daq.cli.keys import keys
-from tomo_daq.cli.runs import runs
-from tomo_daq.cli.serve import serve
-from tomo_daq.cli.simulate_ions import simulate_artiq, simulate_nidaqmx
-from tomo_daq.cli.simulate_lecroy import simulate_lecroy
+from tomo_daq.cli.commands import reconstruct, replay, stored_run
+from tomo_daq.cli.commands.calibrate import calibrate
+from tomo_daq.cli.commands.demo import demo
+from tomo_daq.cli.commands.experiment import experiment
+from tomo_daq.cli.commands.keys import keys
+from tomo_daq.cli.commands.runs import runs
+from tomo_daq.cli.commands.serve import serve
+from tomo_daq.cli.commands.simulate_ions import simulate_artiq, simulate_nidaqmx
+from tomo_daq.cli.commands.simulate_lecroy import simulate_lecroy
+from tomo_daq.cli.commands.view import view
+from tomo_daq.cli.option_groups import with_groups
 from tomo_daq.cli.terminal import say
-from tomo_daq.cli.traces import calibrate
-from tomo_daq.cli.view import view
 from tomo_daq.errors import InputError, TomoError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130

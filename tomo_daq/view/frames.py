@@ -8,9 +8,9 @@ import numpy as np
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.models.plot_spec import Chart, Series, linear_axis, log_axis, round_up, short
 from tomo_daq.stream import RunInfo, Snapshot
-from tomo_daq.stream.findings import CLOSE_NATS
+from tomo_daq.stream.protocol.estimate_codec import CLOSE_NATS
 from tomo_daq.view.panels import panels
-from tomo_daq.view.readings import Reading, gap_reading, interval_level, metric_readings, shots_reading
+from tomo_daq.view.tiles import Reading, gap_reading, interval_level, metric_readings, shots_reading
 
 STALE_SECONDS = 3.0
 """An open run with no batch for this long is shown as stalled."""

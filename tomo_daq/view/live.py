@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from tomo_daq.stream.keys import StrPath
 from tomo_daq.stream.process import child_process
+from tomo_daq.stream.protocol.keys import StrPath
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from tomo_daq.errors import InputError
 from tomo_daq.io.atomic import replacing
 from tomo_daq.models.plot_spec import Chart, Image, Panel, Series, signed
 from tomo_daq.view.panels import panels
-from tomo_daq.view.readings import Reading, gap_reading, interval_level, metric_readings, shots_reading
+from tomo_daq.view.tiles import Reading, gap_reading, interval_level, metric_readings, shots_reading
 
 FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 MAX_WARNINGS = 8

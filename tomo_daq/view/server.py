@@ -18,7 +18,7 @@ from tomo_daq.errors import InputError, TomoError
 from tomo_daq.estimation.window import Window
 from tomo_daq.models.base import explain
 from tomo_daq.stream import Client
-from tomo_daq.stream.keys import StrPath
+from tomo_daq.stream.protocol.keys import StrPath
 from tomo_daq.view.access import is_loopback, refusal
 from tomo_daq.view.feed import Feed
 

@@ -16,8 +16,8 @@ from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.estimation.window import Window
 from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq.stream import Client, Sender, private_service
-from tomo_daq.stream.endpoint import DEFAULT_ENDPOINT, parse_endpoint
-from tomo_daq.stream.keys import StrPath
+from tomo_daq.stream.protocol.endpoint import DEFAULT_ENDPOINT, parse_endpoint
+from tomo_daq.stream.protocol.keys import StrPath
 from tomo_daq_drivers.estimator.conditions import Conditions
 from tomo_daq_drivers.estimator.reading import FIGURES
 from tomo_daq_drivers.estimator.readings import UNSNAPSHOTTED, EstimateReadings, EstimatorParameter

@@ -10,8 +10,8 @@ from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.models.base import explain
 from tomo_daq.runs.format import array_from, portable
-from tomo_daq.stream.limits import MAX_ARRAYS, MAX_HEADER_BYTES, MAX_MESSAGE_BYTES, MAX_NESTING
-from tomo_daq.stream.messages import VERSION, Array, Incoming, Message, Outgoing, Refused
+from tomo_daq.stream.protocol.limits import MAX_ARRAYS, MAX_HEADER_BYTES, MAX_MESSAGE_BYTES, MAX_NESTING
+from tomo_daq.stream.protocol.messages import VERSION, Array, Incoming, Message, Outgoing, Refused
 
 Frames: TypeAlias = Sequence[bytes | memoryview]
 M = TypeVar("M", bound=Message)

@@ -12,11 +12,11 @@ from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
 from tomo_daq.runs.format import SUFFIX
 from tomo_daq.runs.writer import WRITE_ERRORS, FileChanged, create_run_file, explain_write_error
-from tomo_daq.stream.folder_lock import FolderLock, FolderTaken
-from tomo_daq.stream.limits import MAX_OPEN_RUNS
-from tomo_daq.stream.messages import Ack, Calibrate, Close, Open, Refusal, Refused, Shots, Sync, Warn
-from tomo_daq.stream.opening import check_opening
-from tomo_daq.stream.recorder import RESUMABLE, Recorder
+from tomo_daq.stream.protocol.limits import MAX_OPEN_RUNS
+from tomo_daq.stream.protocol.messages import Ack, Calibrate, Close, Open, Refusal, Refused, Shots, Sync, Warn
+from tomo_daq.stream.protocol.run_validation import check_opening
+from tomo_daq.stream.service.folder_lock import FolderLock, FolderTaken
+from tomo_daq.stream.service.recorder import RESUMABLE, Recorder
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from tomo_daq.errors import Notice
 from tomo_daq.estimation.window import Window
 from tomo_daq.runs.format import RunSummary
-from tomo_daq.stream.limits import MAX_TEXT
+from tomo_daq.stream.protocol.limits import MAX_TEXT
 
 VERSION = 1
 

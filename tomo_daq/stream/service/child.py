@@ -6,7 +6,7 @@ import sys
 
 from tomo_daq.errors import TomoError
 from tomo_daq.stream.process import report_failure, report_ready
-from tomo_daq.stream.service import Service
+from tomo_daq.stream.service.server import Service
 
 
 def main(folder: str) -> None:

@@ -9,14 +9,14 @@ from typing import Self
 from threadpoolctl import threadpool_limits
 
 from tomo_daq.errors import InputError
-from tomo_daq.stream.desk import Desk
-from tomo_daq.stream.doorbell import Doorbell
-from tomo_daq.stream.keys import StrPath
-from tomo_daq.stream.limits import MIB
-from tomo_daq.stream.listener import Listener
-from tomo_daq.stream.messages import GetEstimate, GetLatest, ListRuns, Refusal, Refused, SetWindow
-from tomo_daq.stream.store import Store
-from tomo_daq.stream.wire import Frames, decode_incoming, encode
+from tomo_daq.stream.protocol.keys import StrPath
+from tomo_daq.stream.protocol.limits import MIB
+from tomo_daq.stream.protocol.messages import GetEstimate, GetLatest, ListRuns, Refusal, Refused, SetWindow
+from tomo_daq.stream.protocol.wire import Frames, decode_incoming, encode
+from tomo_daq.stream.service.listener import Listener
+from tomo_daq.stream.service.queries import Desk
+from tomo_daq.stream.service.store import Store
+from tomo_daq.stream.wakeup import Doorbell
 
 log = logging.getLogger(__name__)
 

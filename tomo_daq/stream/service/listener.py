@@ -5,10 +5,10 @@ import logging
 import zmq
 
 from tomo_daq.errors import InputError, StreamError
-from tomo_daq.stream.endpoint import parse_endpoint
-from tomo_daq.stream.keys import StrPath, allowed_keys, service_key
-from tomo_daq.stream.limits import MAX_FRAME_BYTES
-from tomo_daq.stream.wire import Frames
+from tomo_daq.stream.protocol.endpoint import parse_endpoint
+from tomo_daq.stream.protocol.keys import StrPath, allowed_keys, service_key
+from tomo_daq.stream.protocol.limits import MAX_FRAME_BYTES
+from tomo_daq.stream.protocol.wire import Frames
 
 log = logging.getLogger(__name__)
 

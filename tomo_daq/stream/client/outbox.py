@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from itertools import islice
 
 from tomo_daq.errors import StreamError
-from tomo_daq.stream.connection import ABSENT, Connection
-from tomo_daq.stream.doorbell import Doorbell
-from tomo_daq.stream.limits import MIB
-from tomo_daq.stream.messages import Ack, Outgoing, Refusal, Sync
-from tomo_daq.stream.wire import encode
+from tomo_daq.stream.client.connection import ABSENT, Connection
+from tomo_daq.stream.protocol.limits import MIB
+from tomo_daq.stream.protocol.messages import Ack, Outgoing, Refusal, Sync
+from tomo_daq.stream.protocol.wire import encode
+from tomo_daq.stream.wakeup import Doorbell
 
 SYNC_SECONDS = 0.25
 REDIAL_SECONDS = 5.0

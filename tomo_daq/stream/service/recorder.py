@@ -19,8 +19,8 @@ from tomo_daq.models.registry import parse_model
 from tomo_daq.runs.format import MAX_WARNINGS, Outcome, RunSummary
 from tomo_daq.runs.reader import RunFile
 from tomo_daq.runs.writer import WRITE_ERRORS, FileChanged, RunWriter
-from tomo_daq.stream.messages import Calibrate, Close, Open, Record, Refused, Settings, Shots, Warn
-from tomo_daq.stream.restoring import restore
+from tomo_daq.stream.protocol.messages import Calibrate, Close, Open, Record, Refused, Settings, Shots, Warn
+from tomo_daq.stream.service.restoring import restore
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from tomo_daq.cli.commands.reconstruct import Figures, _fit
 from tomo_daq.cli.options import Output, Solving
-from tomo_daq.cli.reconstruct import Figures, _fit
 from tomo_daq.cli.report import report
 from tomo_daq.errors import InputError
 from tomo_daq.io.source import Source

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from tomo_daq.errors import TomoError
-from tomo_daq.stream.findings import pack
-from tomo_daq.stream.follower import Result, Stopped
+from tomo_daq.stream.protocol.estimate_codec import pack
+from tomo_daq.stream.service.follower import Result, Stopped
 
 log = logging.getLogger(__name__)
 

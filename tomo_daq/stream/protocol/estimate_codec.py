@@ -9,7 +9,7 @@ from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.estimation.likelihood import Batch, Vector
 from tomo_daq.models.registry import parse_model
 from tomo_daq.runs.format import outcome_warnings
-from tomo_daq.stream.messages import Findings, RunInfo
+from tomo_daq.stream.protocol.messages import Findings, RunInfo
 
 HISTORY_POINTS = 400
 CLOSE_NATS = 1.0

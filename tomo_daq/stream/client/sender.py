@@ -17,16 +17,16 @@ from tomo_daq.errors import InputError, StreamError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
 from tomo_daq.models.base import Model
-from tomo_daq.stream.arguments import as_input_error, confidence_of, json_values, pieces, short_text
-from tomo_daq.stream.client import Client
-from tomo_daq.stream.connection import Connection
-from tomo_daq.stream.keys import StrPath
-from tomo_daq.stream.limits import MIB
-from tomo_daq.stream.messages import Calibrate, Close, Open, Record, Settings, Shots, Warn
-from tomo_daq.stream.opening import check_opening
-from tomo_daq.stream.outbox import Outbox, Parcel
-from tomo_daq.stream.rescue import rescue
-from tomo_daq.stream.wire import check_limits, decode_incoming, encode
+from tomo_daq.stream.client.arguments import as_input_error, confidence_of, json_values, pieces, short_text
+from tomo_daq.stream.client.connection import Connection
+from tomo_daq.stream.client.outbox import Outbox, Parcel
+from tomo_daq.stream.client.rescue import rescue
+from tomo_daq.stream.client.viewer import Client
+from tomo_daq.stream.protocol.keys import StrPath
+from tomo_daq.stream.protocol.limits import MIB
+from tomo_daq.stream.protocol.messages import Calibrate, Close, Open, Record, Settings, Shots, Warn
+from tomo_daq.stream.protocol.run_validation import check_opening
+from tomo_daq.stream.protocol.wire import check_limits, decode_incoming, encode
 
 log = logging.getLogger(__name__)
 

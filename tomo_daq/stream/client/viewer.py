@@ -11,11 +11,11 @@ from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.errors import InputError, StreamError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
-from tomo_daq.stream.arguments import as_input_error, confidence_of
-from tomo_daq.stream.connection import Connection
-from tomo_daq.stream.findings import arrays_under, unpack
-from tomo_daq.stream.keys import StrPath
-from tomo_daq.stream.messages import (
+from tomo_daq.stream.client.arguments import as_input_error, confidence_of
+from tomo_daq.stream.client.connection import Connection
+from tomo_daq.stream.protocol.estimate_codec import arrays_under, unpack
+from tomo_daq.stream.protocol.keys import StrPath
+from tomo_daq.stream.protocol.messages import (
     GetEstimate,
     GetLatest,
     ListRuns,
@@ -27,7 +27,7 @@ from tomo_daq.stream.messages import (
     SetWindow,
     State,
 )
-from tomo_daq.stream.wire import encode
+from tomo_daq.stream.protocol.wire import encode
 
 R = TypeVar("R", bound=Reply)
 

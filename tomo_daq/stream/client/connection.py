@@ -8,11 +8,11 @@ from zmq.utils.monitor import recv_monitor_message
 
 from tomo_daq.errors import InputError, StreamError
 from tomo_daq.estimation.likelihood import Batch
-from tomo_daq.stream.endpoint import parse_endpoint
-from tomo_daq.stream.keys import StrPath, client_key
-from tomo_daq.stream.limits import MAX_REPLY_BYTES
-from tomo_daq.stream.messages import Outgoing, Refused
-from tomo_daq.stream.wire import Frames, decode_reply
+from tomo_daq.stream.protocol.endpoint import parse_endpoint
+from tomo_daq.stream.protocol.keys import StrPath, client_key
+from tomo_daq.stream.protocol.limits import MAX_REPLY_BYTES
+from tomo_daq.stream.protocol.messages import Outgoing, Refused
+from tomo_daq.stream.protocol.wire import Frames, decode_reply
 
 ABSENT = "nothing is listening there: is `tomo-daq serve` running?"
 _TROUBLES: dict[int, str] = {

@@ -19,8 +19,8 @@ from tomo_daq.errors import InputError, TomoError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
 from tomo_daq.runs.reader import RunFile
-from tomo_daq.stream.findings import History, pack
-from tomo_daq.stream.messages import Findings, Settings
+from tomo_daq.stream.protocol.estimate_codec import History, pack
+from tomo_daq.stream.protocol.messages import Findings, Settings
 
 log = logging.getLogger(__name__)
 

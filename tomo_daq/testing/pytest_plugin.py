@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import pytest
 
 if TYPE_CHECKING:
-    from tomo_daq.stream.private import PrivateService
+    from tomo_daq.stream.service.subprocess_service import PrivateService
     from tomo_daq_simulators.alazar import SimulatedAlazar
     from tomo_daq_simulators.artiq import SimulatedArtiq
     from tomo_daq_simulators.lecroy import SimulatedLeCroy

@@ -13,7 +13,7 @@ def keys(
     clients: Annotated[list[str], typer.Argument(help="A name for each PC that is to connect.")],
 ) -> None:
     """Make the keys that a service needs on a network. Run it again to add a client."""
-    from tomo_daq.stream.keys import make_keys
+    from tomo_daq.stream.protocol.keys import make_keys
 
     for path in make_keys(folder, clients):
         print(plain(f"Move {path} to the PC {path.stem}, and give it there as --keys or keys=."))

@@ -6,8 +6,8 @@ from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.options import SolverOptions
 from tomo_daq.models.base import Model
 from tomo_daq.models.registry import parse_model
-from tomo_daq.stream.limits import MAX_DIMENSION
-from tomo_daq.stream.messages import Open, Refused
+from tomo_daq.stream.protocol.limits import MAX_DIMENSION
+from tomo_daq.stream.protocol.messages import Open, Refused
 
 
 def check_opening(opening: Open, arrays: Batch) -> Model:

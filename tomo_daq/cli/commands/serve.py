@@ -34,7 +34,7 @@ def serve(
     ] = 30.0,
 ) -> None:
     """Store the runs that senders stream, and estimate their states. Ctrl-C stops it; open runs resume."""
-    from tomo_daq.stream.service import Service
+    from tomo_daq.stream.service.server import Service
 
     logging.basicConfig(
         format="%(asctime)s %(message)s", datefmt="%X", handlers=[_ToTerminal()], level="INFO"

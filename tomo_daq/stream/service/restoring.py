@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tomo_daq.runs.writer import FileChanged, RunWriter
-from tomo_daq.stream.folder_lock import SETTLE_SECONDS
+from tomo_daq.stream.service.folder_lock import SETTLE_SECONDS
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tomo_daq.runs.format import LOCK_NAME
-from tomo_daq.stream.keys import StrPath
 from tomo_daq.stream.process import child_process
+from tomo_daq.stream.protocol.keys import StrPath
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ def private_service(runs: StrPath | None = None) -> Iterator[PrivateService]:
     """
     folder = Path(tempfile.mkdtemp(prefix="tomo-daq-runs-") if runs is None else runs).absolute()
     try:
-        with child_process("tomo_daq.stream.child", str(folder)) as child:
+        with child_process("tomo_daq.stream.service.child", str(folder)) as child:
             yield PrivateService(child["endpoint"], folder, child["pid"])
     finally:
         if runs is None:

@@ -8,10 +8,8 @@ from typing import TypeAlias
 from tomo_daq.analysis.uncertainty.intervals import DEFAULT_RESAMPLES
 from tomo_daq.errors import TomoError
 from tomo_daq.estimation.likelihood import Batch
-from tomo_daq.stream.error_bars import ErrorBars
-from tomo_daq.stream.follower import Follower, Result
-from tomo_daq.stream.limits import MAX_LISTED_RUNS, MAX_OPEN_RUNS, MAX_WAITING
-from tomo_daq.stream.messages import (
+from tomo_daq.stream.protocol.limits import MAX_LISTED_RUNS, MAX_OPEN_RUNS, MAX_WAITING
+from tomo_daq.stream.protocol.messages import (
     GetEstimate,
     GetLatest,
     ListRuns,
@@ -24,8 +22,10 @@ from tomo_daq.stream.messages import (
     SetWindow,
     State,
 )
-from tomo_daq.stream.recorder import Recorder
-from tomo_daq.stream.store import Store
+from tomo_daq.stream.service.error_bars import ErrorBars
+from tomo_daq.stream.service.follower import Follower, Result
+from tomo_daq.stream.service.recorder import Recorder
+from tomo_daq.stream.service.store import Store
 
 Question: TypeAlias = ListRuns | GetLatest | GetEstimate | SetWindow
 Answer: TypeAlias = tuple[Reply, Batch]

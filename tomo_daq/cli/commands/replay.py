@@ -51,8 +51,8 @@ class Destination:
     ] = 30.0
 
     def __post_init__(self) -> None:
-        from tomo_daq.stream.endpoint import parse_endpoint
-        from tomo_daq.stream.keys import client_key
+        from tomo_daq.stream.protocol.endpoint import parse_endpoint
+        from tomo_daq.stream.protocol.keys import client_key
 
         parse_endpoint(self.to)
         self.window()

@@ -10,8 +10,8 @@ from pydantic import ValidationError
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.models.base import Model, explain
-from tomo_daq.stream.limits import MAX_TEXT, MIB
-from tomo_daq.stream.messages import Refused
+from tomo_daq.stream.protocol.limits import MAX_TEXT, MIB
+from tomo_daq.stream.protocol.messages import Refused
 
 PIECE_BYTES = MIB
 """Longer batches are cut to this, so that acknowledgements keep coming over a slow link."""

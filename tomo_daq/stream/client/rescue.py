@@ -7,10 +7,10 @@ from pathlib import Path
 
 from tomo_daq.models.base import Model
 from tomo_daq.runs.writer import WRITE_ERRORS, RunWriter, create_run_file, explain_write_error
-from tomo_daq.stream.keys import StrPath
-from tomo_daq.stream.messages import Calibrate, Close, Open, Shots, Warn
-from tomo_daq.stream.outbox import Parcel
-from tomo_daq.stream.wire import Frames, decode_incoming
+from tomo_daq.stream.client.outbox import Parcel
+from tomo_daq.stream.protocol.keys import StrPath
+from tomo_daq.stream.protocol.messages import Calibrate, Close, Open, Shots, Warn
+from tomo_daq.stream.protocol.wire import Frames, decode_incoming
 
 
 def rescue(folder: StrPath | None, model: Model, opening: Frames, parcels: Sequence[Parcel], why: str) -> str:

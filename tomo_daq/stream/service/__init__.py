@@ -1,0 +1,1 @@
+"""The service, which stores runs and estimates their states."""

@@ -1,0 +1,1 @@
+"""Help for testing a lab's scripts, models and drivers with pytest."""
