@@ -2,50 +2,14 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-from scipy.stats import chi2
-
 from benchmarks import scenarios
 from benchmarks.harness import Row
-from benchmarks.scenarios import Scenario
-from tomo_daq import Homodyne, target_state
-from tomo_daq.analysis.figures import Figure, Linear, requested_figures, spoken
-from tomo_daq.analysis.uncertainty.intervals import Interval
-from tomo_daq.analysis.uncertainty.profile import profile_interval
+from tests.support.coverage import coverage
+from tomo_daq import Homodyne
+from tomo_daq.analysis.figures import spoken
 from tomo_daq_simulators import states
 
 RUNS = 400
-RESAMPLES = 50
-ROUNDING = 1e-9
-DROP = chi2.ppf(0.95, 1) / 2
-
-
-def _share(intervals: list[Interval], truth: float) -> tuple[float, str]:
-    low, high = np.transpose(intervals)
-    share = float(np.mean((low - ROUNDING <= truth) & (truth <= high + ROUNDING)))
-    return share, f"{share:.1%} of {len(low)} runs, mean width {np.mean(high - low):.3f}"
-
-
-def coverage(scenario: Scenario, names: list[str], runs: int) -> Iterator[tuple[str, float, str]]:
-    """For each figure its name, its coverage and that as text. "heralded" is the four ions' fidelity."""
-    if names == ["heralded"]:
-        figures: dict[str, Figure] = {"heralded": Linear(*scenarios.heralded_fidelity())}
-    else:
-        figures = requested_figures(names, scenario.model, target_state(scenario.target, scenario.model))
-    first, found, plain = figures[names[0]], [], []
-    for seed in range(runs):
-        estimate = scenario.estimate(seed)
-        if isinstance(first, Linear):
-            plain.append(profile_interval(estimate.statistics.likelihood(), estimate, first, DROP))
-        if "heralded" in figures:
-            found.append({"heralded": estimate.interval(first.observable, given=first.given)})
-        else:
-            found.append(estimate.with_intervals(figures=names, resamples=RESAMPLES).intervals)
-    for name, figure in figures.items():
-        share, text = _share([intervals[name] for intervals in found], figure(scenario.rho))
-        if figure is first and plain:
-            text += f" (plain likelihood ratio: {_share(plain, figure(scenario.rho))[0]:.1%})"
-        yield name, share, text
 
 
 def run(runs: int = RUNS) -> Iterator[Row]:

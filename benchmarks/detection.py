@@ -1,23 +1,15 @@
 """How often each warning fires on its fault, and how soon and how well `drift` finds a change."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.faults import ONSET, SHOTS, drifts, faults
+from benchmarks.faults import ONSET, SHOTS, drifts, faults, onset
 from benchmarks.harness import Row
 from tomo_daq import OnlineEstimator
-from tomo_daq.errors import Notice
 
 RUNS = 50
 BATCH = 100
-
-
-def onset(notices: tuple[Notice, ...]) -> int | None:
-    """The shot that a `drift` warning names."""
-    messages = [notice.message for notice in notices if notice.code == "drift"]
-    return int(re.findall(r"shot (\d+)", messages[0])[0]) if messages else None
 
 
 def run(runs: int = RUNS) -> Iterator[Row]:

@@ -3,29 +3,15 @@
 from collections import Counter
 from collections.abc import Iterator
 
-import numpy as np
-
-from benchmarks.faults import clean
+from benchmarks.faults import clean, drift_ever_fires
 from benchmarks.harness import Row
-from benchmarks.scenarios import Scenario, four_ions, light
+from benchmarks.scenarios import four_ions, light
 from tomo_daq import Homodyne
-from tomo_daq.analysis.checks.drift import check_drift
-from tomo_daq.analysis.checks.shot_sample import Record
 from tomo_daq_simulators import states
 
 RUNS = 300
 WATCHED_RUNS = 100
 UPDATES = 100
-
-
-def drift_ever_fires(scenario: Scenario, seed: int, updates: int) -> bool:
-    """The check alone, since it does not use the fit."""
-    data, record = scenario.draw(np.random.default_rng(seed)), Record()
-    for parts in zip(*(np.array_split(column, updates) for column in data.values()), strict=True):
-        record = record.plus(dict(zip(data, parts, strict=True)), len(parts[0]), ordered=True)
-        if check_drift(scenario.model, record.sample()):
-            return True
-    return False
 
 
 def run(runs: int = RUNS, watched_runs: int = WATCHED_RUNS) -> Iterator[Row]:

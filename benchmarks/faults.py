@@ -1,5 +1,6 @@
 """Simulated runs with and without faults, and the warning that each should raise."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from benchmarks import scenarios
 from benchmarks.scenarios import READOUT, Generator, Scenario, ion_shots, light, noisy, pauli_counts, trap
-from tomo_daq import Homodyne, Ions, parity_scan, pauli_settings
+from tomo_daq import Homodyne, Ions, OnlineEstimator, parity_scan, pauli_settings
+from tomo_daq.errors import Notice
 from tomo_daq.estimation.likelihood import Batch, Matrix, Vector
 from tomo_daq_simulators import states
 from tomo_daq_simulators.quadratures import QuadratureSampler
@@ -119,3 +121,22 @@ def drifts() -> dict[str, Scenario]:
         "Lost ion, settings in order": ions_in_order(_pair(), bell, np.arange(SHOTS) * 9 // SHOTS, None, 0),
         "Bell phase jumps by 0.5 rad": ions_in_order(pmt, bell, cycle, turned, None),
     }
+
+
+def onset(notices: tuple[Notice, ...]) -> int | None:
+    """The shot that a `drift` warning names."""
+    messages = [notice.message for notice in notices if notice.code == "drift"]
+    return int(re.findall(r"shot (\d+)", messages[0])[0]) if messages else None
+
+
+def drift_ever_fires(scenario: Scenario, seed: int, updates: int) -> bool:
+    """The check does not use the state, so no time goes into the fits."""
+    data, online = (
+        scenario.draw(np.random.default_rng(seed)),
+        OnlineEstimator(scenario.model, max_iterations=0),
+    )
+    for parts in zip(*(np.array_split(column, updates) for column in data.values()), strict=True):
+        online.add(**dict(zip(data, parts, strict=True)))
+        if onset(online.update().warnings) is not None:
+            return True
+    return False

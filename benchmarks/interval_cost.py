@@ -9,10 +9,10 @@ from benchmarks import scenarios, workloads
 from benchmarks.harness import Row, timed
 from benchmarks.scenarios import Scenario
 from tomo_daq import Homodyne, OnlineEstimator, Pauli, reconstruct
-from tomo_daq.analysis.checks.shot_sample import Record
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.solver import solve
 from tomo_daq.models.base import Model
+from tomo_daq.stream.protocol.messages import Record
 from tomo_daq_simulators import states
 
 SEEDS = 5

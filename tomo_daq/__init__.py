@@ -6,4 +6,7 @@ The exports are listed in `__init__.pyi` and load on first use, so that the pyte
 
 import lazy_loader
 
+from tomo_daq import old_paths
+
+old_paths.install()
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -15,8 +15,8 @@ from qcodes.parameters import Parameter, ParameterWithSetpoints
 from qcodes.validators import Arrays, Ints, Numbers
 
 from tomo_daq.errors import InstrumentError
-from tomo_daq.measurements.ions import Ions
 from tomo_daq.measurements.ions.files.experiment import read_experiment
+from tomo_daq.measurements.ions.model import Ions
 from tomo_daq_drivers.source import Recording, ShotSource, Sink
 
 Experiment = Ions | str | PathLike[str] | Mapping[str, Any]

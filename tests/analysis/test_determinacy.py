@@ -21,7 +21,7 @@ from tomo_daq import (
     purification_experiment,
     target_state,
 )
-from tomo_daq.models import measured_subspace as spans
+from tomo_daq.measurements.ions import subspace
 
 HALF = np.pi / 2
 
@@ -157,7 +157,7 @@ def test_the_largest_models():
 
 
 def test_with_too_many_settings_the_count_errs_low(monkeypatch):
-    monkeypatch.setattr(spans, "MAX_ELEMENTS", 3 * 16)
+    monkeypatch.setattr(subspace, "MAX_ELEMENTS", 3 * 16)
     model = Ions(ions=2, settings=parity_scan(8), readout=READOUT)
     assert determinacy(model).fixed < 7
     assert determinacy(model).fixes(projector("bell", model))

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from benchmarks import scenarios
-from benchmarks.coverage import coverage
 from benchmarks.faults import at_phases
 from benchmarks.scenarios import light, noisy, pauli_counts
+from tests.support.coverage import coverage
 from tomo_daq import Homodyne, InputError, Ions, OnlineEstimator, Pauli, parity_scan, reconstruct
 from tomo_daq.analysis.uncertainty import bias, profile
 from tomo_daq.estimation.solver import solve

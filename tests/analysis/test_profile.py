@@ -9,8 +9,8 @@ from scipy.special import xlogy
 
 from benchmarks import scenarios
 from tomo_daq import Pauli, Povm, reconstruct
-from tomo_daq.analysis.figures import Linear
 from tomo_daq.analysis.uncertainty.profile import TOLERANCE, profile_interval
+from tomo_daq.models.spaces.figures import Linear
 
 DROP = 1.92
 SHOTS, SHARES = st.sampled_from([1, 10, 1000, 10**6]), st.sampled_from([0, 0.001, 0.3, 0.5, 0.99, 1])

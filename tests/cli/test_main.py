@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from tests.cli.commands import command, process, refusal, write_coherent
-from tomo_daq.cli import terminal
+from tomo_daq.io import terminal
 
 
 def test_help_loads_nothing_heavy():

@@ -29,7 +29,7 @@ import sys
 
 def test_unused():
     ours = {name for name in sys.modules if name.startswith("tomo_daq")}
-    assert ours == {"tomo_daq", "tomo_daq.cli", "tomo_daq.testing.pytest_plugin"}
+    assert ours == {"tomo_daq", "tomo_daq.old_paths", "tomo_daq.testing", "tomo_daq.testing.pytest_plugin"}
     assert not {"numpy", "scipy", "qcodes", "pydantic", "zmq", "typer", "rich"} & set(sys.modules)
 """
     result = run_pytest(tmp_path, source)

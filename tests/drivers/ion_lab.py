@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from tomo_daq.measurements.ions import Ions, PoissonReadout, Pulse, Setting
+from tomo_daq.measurements.ions.model import Ions
+from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
+from tomo_daq.measurements.ions.settings import Pulse, Setting
 
 BRIGHT = 400
 LABELLED = Ions(

@@ -13,7 +13,9 @@ from qcodes.station import Station
 from tests.drivers.ion_lab import LABELLED, assert_labelled
 from tomo_daq.analysis.estimator import reconstruct
 from tomo_daq.errors import InputError, InstrumentError
-from tomo_daq.measurements.ions import Ions, PoissonReadout, pauli_settings
+from tomo_daq.measurements.ions.model import Ions
+from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
+from tomo_daq.measurements.ions.schedules import pauli_settings
 from tomo_daq.stream import Sender
 from tomo_daq_drivers import ArtiqPMT, NIDaqPMT
 from tomo_daq_drivers.source import Recording

@@ -8,7 +8,7 @@ from qcodes.parameters import Parameter
 
 from tests.drivers.ion_lab import LABELLED, assert_labelled, labels_of
 from tomo_daq.errors import InputError, InstrumentError
-from tomo_daq.measurements.ions import Ions
+from tomo_daq.measurements.ions.model import Ions
 from tomo_daq_drivers import NIDaqPMT
 from tomo_daq_simulators.nidaqmx import SimulatedNIDaq
 

@@ -3,8 +3,11 @@ import numpy as np
 import pytest
 
 from tomo_daq.errors import InputError
-from tomo_daq.measurements.ions import Ions, PoissonReadout, Setting, pauli_settings
 from tomo_daq.measurements.ions.files.artiq_results import is_artiq_results, read_artiq_results
+from tomo_daq.measurements.ions.model import Ions
+from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
+from tomo_daq.measurements.ions.schedules import pauli_settings
+from tomo_daq.measurements.ions.settings import Setting
 
 READOUT = PoissonReadout(bright_mean=20, dark_mean=1)
 ONE_SETTING = Ions(ions=1, settings=[Setting()], readout=READOUT)

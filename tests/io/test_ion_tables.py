@@ -3,8 +3,10 @@ import pytest
 
 from tomo_daq.errors import InputError
 from tomo_daq.io.tables.base import TableFormat
-from tomo_daq.measurements.ions import Ions, PoissonReadout, parity_scan, pauli_settings
 from tomo_daq.measurements.ions.files.tables import read_ion_pulses, read_ions
+from tomo_daq.measurements.ions.model import Ions
+from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
+from tomo_daq.measurements.ions.schedules import parity_scan, pauli_settings
 
 READOUT = PoissonReadout(bright_mean=20, dark_mean=1)
 SCAN = Ions(ions=2, settings=parity_scan(4), readout=READOUT)

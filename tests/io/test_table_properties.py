@@ -14,8 +14,8 @@ from tomo_daq.io.tables.base import TableFormat
 from tomo_daq.io.tables.open import open_table
 from tomo_daq.io.tables.text_table import TextTable
 from tomo_daq.measurements.homodyne.files.tables import read_homodyne
-from tomo_daq.measurements.ions import PoissonReadout
 from tomo_daq.measurements.ions.files.tables import read_ion_pulses
+from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
 from tomo_daq.measurements.qubits.files.tables import read_qubits
 
 

@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 from tests.problems import assert_physical, random_state, scanned
 from tomo_daq import Homodyne, InputError, OnlineEstimator, fidelity, reconstruct, target_state
-from tomo_daq.measurements.homodyne import model as homodyne
+from tomo_daq.measurements.homodyne import statistics
 from tomo_daq.models.registry import parse_model
 from tomo_daq_simulators import states
 
@@ -154,7 +154,7 @@ def test_a_bad_model_is_refused(fields, cause):
 
 
 def test_an_exact_model_refuses_the_batch_that_would_not_fit_in_memory(monkeypatch):
-    monkeypatch.setattr(homodyne, "MAX_EXACT_BYTES", 150_000)
+    monkeypatch.setattr(statistics, "MAX_EXACT_BYTES", 150_000)
     online, batch = OnlineEstimator(Homodyne(cutoff=2, exact=True)), scanned(states.vacuum(), 1000)
     online.add(**batch)
     with pytest.raises(InputError, match="memory"):

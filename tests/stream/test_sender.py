@@ -8,7 +8,9 @@ import pytest
 from tests.stream.rig import MODEL, numbered, service_in_thread, stored_run, until
 from tomo_daq import Homodyne, InputError, Pauli, Povm, Sender, StreamError, reconstruct
 from tomo_daq.errors import Notice
-from tomo_daq.measurements.ions import Ions, PoissonReadout, pauli_settings
+from tomo_daq.measurements.ions.model import Ions
+from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
+from tomo_daq.measurements.ions.schedules import pauli_settings
 from tomo_daq.runs.reader import RunFile, find_run
 from tomo_daq.stream.protocol.limits import MAX_MESSAGE_BYTES
 

@@ -5,8 +5,10 @@ from functools import cache
 import numpy as np
 
 from tomo_daq import Estimate, Homodyne, Pauli, Povm, reconstruct
-from tomo_daq.measurements.ions import Ions, PoissonReadout, parity_scan, pauli_settings
 from tomo_daq.measurements.ions.frequencies import pattern_probabilities
+from tomo_daq.measurements.ions.model import Ions
+from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
+from tomo_daq.measurements.ions.schedules import parity_scan, pauli_settings
 from tomo_daq.models.spaces.metrics import density_matrix
 from tomo_daq_simulators import states
 from tomo_daq_simulators.quadratures import QuadratureSampler

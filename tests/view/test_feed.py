@@ -36,7 +36,7 @@ def test_a_frame_is_small_at_the_largest_dimensions():
 
 
 def test_an_estimate_that_cannot_be_drawn_says_so_and_the_runs_are_still_listed():
-    frame = json.loads(frame_of(made_up(Pauli(1), [1, 0], overview={"photons": np.zeros(0)})))
+    frame = json.loads(frame_of(made_up(Homodyne(1), [1, 0], overview={"histogram": np.zeros(0)})))
     assert "cannot be drawn" in frame["contents"]["warnings"][0]["message"]
     assert [run["id"] for run in frame["runs"]] == ["a"]
 

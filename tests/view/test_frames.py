@@ -7,7 +7,7 @@ from tests.view.examples import KET, made_up
 from tomo_daq import Pauli, Window
 from tomo_daq.errors import Notice
 from tomo_daq.stream import RunInfo, Snapshot
-from tomo_daq.view.frames import contents, rate_reading, status
+from tomo_daq.view.frames import contents, rate_tile, status
 
 RUN = {"id": "a", "name": "", "kind": "pauli", "file": "a.sqlite", "started": 0.0, "outcome": "open"}
 RUN |= {"reason": "", "shots": 1000, "lost": 0, "warnings": (), "rate": 500.0, "idle": 0.1}
@@ -52,9 +52,9 @@ def test_status(run, state, words):
 
 
 def test_the_rate_is_zero_once_data_stop_and_tells_of_lost_shots():
-    assert rate_reading(RunInfo(**RUN)).text == "500"
-    assert rate_reading(RunInfo(**RUN | {"idle": 4.0})).text == "0"
-    assert rate_reading(RunInfo(**RUN | {"lost": 1200})).detail == "1,200 lost"
+    assert rate_tile(RunInfo(**RUN)).text == "500"
+    assert rate_tile(RunInfo(**RUN | {"idle": 4.0})).text == "0"
+    assert rate_tile(RunInfo(**RUN | {"lost": 1200})).detail == "1,200 lost"
 
 
 def test_an_undetermined_figure_has_an_interval_but_no_value_and_no_history():

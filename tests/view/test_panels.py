@@ -4,8 +4,10 @@ import pytest
 from tests.view import examples
 from tests.view.examples import made_up
 from tomo_daq import Homodyne, Pauli, reconstruct
-from tomo_daq.measurements.ions import Ions, parity_scan
-from tomo_daq.view.panels import UNDETERMINED, panels
+from tomo_daq.measurements.ions.model import Ions
+from tomo_daq.measurements.ions.schedules import parity_scan
+from tomo_daq.models.spaces.pictures import UNDETERMINED
+from tomo_daq.view.panels import panels
 
 
 def by_key(estimate):

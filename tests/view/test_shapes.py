@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tomo_daq.models.plot_spec import linear_axis, log_axis, phase_axis, round_up, short
+from tomo_daq.models.plot_spec import Axis, round_up, short
+from tomo_daq.view.ticks import ticks
 
 
 @pytest.mark.parametrize(
@@ -23,9 +24,9 @@ def test_a_rounded_limit_holds_the_value_and_wastes_little(value):
 @given(st.integers(-(10**10), 10**10), st.integers(2, 10**10), st.sampled_from([1, 1e-3]))
 def test_each_tick_is_on_the_axis_and_says_where(start, span, unit):
     start = max(min(start, 10**6 * span), -(10**6) * span)
-    axis = linear_axis("", start * unit, (start + span) * unit)
-    assert 2 <= len(axis.ticks) <= 7
-    for tick, text in axis.ticks:
+    axis = Axis("", start * unit, (start + span) * unit)
+    assert 2 <= len(ticks(axis)) <= 7
+    for tick, text in ticks(axis):
         number = text.replace("\N{MINUS SIGN}", "-").replace(",", "")
         for prefix, power in zip("kMGT", (3, 6, 9, 12), strict=True):
             number = number.replace(prefix, f"e{power}")
@@ -34,6 +35,12 @@ def test_each_tick_is_on_the_axis_and_says_where(start, span, unit):
 
 
 def test_phase_and_log_ticks():
-    assert [text for _, text in phase_axis(-0.1, 2 * math.pi + 0.1).ticks] == ["0", "π/2", "π", "3π/2", "2π"]
-    assert len(phase_axis(0, 1e6).ticks) <= 9
-    assert [text for _, text in log_axis("", 900, 2e6).ticks] == ["1k", "10k", "100k", "1M"]
+    assert [text for _, text in ticks(Axis("", -0.1, 2 * math.pi + 0.1, "phase"))] == [
+        "0",
+        "π/2",
+        "π",
+        "3π/2",
+        "2π",
+    ]
+    assert len(ticks(Axis("", 0, 1e6, "phase"))) <= 9
+    assert [text for _, text in ticks(Axis("", 900, 2e6, log=True))] == ["1k", "10k", "100k", "1M"]

@@ -1,4 +1,4 @@
-"""An estimate as the objects of other libraries, which are loaded only when asked for."""
+"""An estimate as JSON values, and as the objects of other libraries, which are loaded only when asked for."""
 
 import json
 import math
@@ -7,51 +7,49 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tomo_daq.estimation.likelihood import Matrix, Vector
-from tomo_daq.measurements.homodyne.model import Homodyne
-from tomo_daq.measurements.ions import Ions
-from tomo_daq.measurements.qubits.model import Pauli
-from tomo_daq.models.base import Model
+from tomo_daq.analysis.estimate_data import EstimateData
+from tomo_daq.models.arrays import complex_json
 from tomo_daq.models.spaces.metrics import density_matrix
-from tomo_daq.models.spaces.wigner import wigner
 
 if TYPE_CHECKING:
     import qutip
     import xarray
 
-    from tomo_daq.analysis.estimate import Estimate
+
+def to_dict(estimate: EstimateData) -> dict[str, Any]:
+    """The estimate as JSON values. What it does not have is left out."""
+    optional = {
+        "undetermined": sorted(estimate.undetermined),
+        "intervals": {name: list(interval) for name, interval in estimate.intervals.items()},
+        "confidence": estimate.confidence,
+        "bias": dict(estimate.bias),
+        "window": estimate.window and vars(estimate.window).copy(),
+        **estimate.assumptions,
+    }
+    return {
+        "rho": complex_json(estimate.rho),
+        "shots": estimate.shots,
+        "log_likelihood": estimate.log_likelihood,
+        "gap": estimate.gap,
+        "converged": estimate.converged,
+        "iterations": estimate.iterations,
+        "metrics": estimate.metrics,
+        **{name: value for name, value in optional.items() if value},
+        "warnings": [{"code": notice.code, "message": notice.message} for notice in estimate.warnings],
+    }
 
 
-def qubit_count(model: Model) -> int:
-    """The number of qubits; 0 for a mode, and for a POVM, which does not say what its space is made of."""
-    return model.dimension.bit_length() - 1 if isinstance(model, Pauli | Ions) else 0
-
-
-def basis_labels(model: Model) -> list[str]:
-    """Bit strings with qubit 0 first, or else the numbers of the basis states."""
-    qubits = qubit_count(model)
-    return [f"{index:0{qubits}b}" if qubits else str(index) for index in range(model.dimension)]
-
-
-def wigner_axis(rho: Matrix) -> Vector:
-    """Values of x or p that cover, and resolve, the Wigner function of every state of this dimension."""
-    turning_point = math.sqrt(2 * len(rho) - 1)
-    reach = math.ceil(turning_point + 1.5)
-    steps_per_unit = max(10, math.ceil(turning_point))
-    return np.arange(-reach * steps_per_unit, reach * steps_per_unit + 1) / steps_per_unit
-
-
-def to_qutip(estimate: "Estimate") -> "qutip.Qobj":
+def to_qutip(estimate: EstimateData) -> "qutip.Qobj":
     """The density matrix, with one tensor factor for each qubit."""
     try:
         import qutip
     except ModuleNotFoundError as error:
         raise ModuleNotFoundError("to_qutip() needs QuTiP: pip install qutip", name="qutip") from error
-    factors = [2] * qubit_count(estimate.model) or [len(estimate.rho)]
+    factors = list(estimate.model.space.factors)
     return qutip.Qobj(np.array(estimate.rho), dims=[factors, factors])
 
 
-def to_xarray(estimate: "Estimate") -> "xarray.Dataset":
+def to_xarray(estimate: EstimateData) -> "xarray.Dataset":
     """The state and all that is known of it. A figure that the data do not fix is NaN.
 
     Each metric is a variable, and `intervals` is at [figure, bound]. The attributes `model`, `warnings`,
@@ -59,17 +57,15 @@ def to_xarray(estimate: "Estimate") -> "xarray.Dataset":
     """
     import xarray
 
-    rho, matrix = np.array(estimate.rho), ("row", "column")
-    labels = np.array(basis_labels(estimate.model)) if qubit_count(estimate.model) else np.arange(len(rho))
-    coordinates: dict[str, Any] = dict.fromkeys(matrix, labels)
+    rho, matrix, space = np.array(estimate.rho), ("row", "column"), estimate.model.space
+    coordinates: dict[str, Any] = dict.fromkeys(matrix, np.array(space.label_coordinates))
     variables: dict[str, Any] = {"rho": (matrix, rho), "populations": ("row", rho.diagonal().real.copy())}
     if estimate.target is not None:
         variables["target"] = (matrix, np.array(density_matrix(estimate.target)))
-    if isinstance(estimate.model, Homodyne):
-        axis = wigner_axis(rho)
+    if (axis := space.wigner_axis()) is not None:
         coordinates |= {"x": axis, "p": axis}
-        variables["wigner"] = (("p", "x"), wigner(rho, axis))
-        variables["vacuum_variance"] = estimate.vacuum_variance
+        variables["wigner"] = (("p", "x"), space.wigner(rho, axis))
+    variables |= estimate.assumptions
     for name in ("shots", "log_likelihood", "gap", "converged", "iterations"):
         variables[name] = getattr(estimate, name)
     variables |= estimate.metrics | dict.fromkeys(sorted(estimate.undetermined), math.nan)

@@ -6,23 +6,15 @@ positivity is left out of this: it can confine a nearly pure state further, whic
 
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tomo_daq.analysis.positivity import leeway_operator
-from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Matrix, Measurement, Statistics
-from tomo_daq.measurements.homodyne.model import Homodyne, HomodyneStatistics
-from tomo_daq.measurements.ions import Ions
-from tomo_daq.measurements.ions.statistics import IonStatistics
-from tomo_daq.measurements.povm.model import Povm
-from tomo_daq.measurements.qubits.model import Pauli
-from tomo_daq.models import measured_subspace as spans
-from tomo_daq.models.arrays import complex_array
+from tomo_daq.models.arrays import hermitian_matrix
 from tomo_daq.models.base import Model
-from tomo_daq.models.counts import CountStatistics
+from tomo_daq.models.measured_subspace import MeasuredSubspace
 
 TOLERANCE = 2e-3
 """The leeway, as a share of an observable's range, up to which it counts as fixed for every state."""
@@ -37,23 +29,29 @@ MAX_OCCUPIED = 48
 class Determinacy:
     """The data fix `fixed` of the `parameters` = d^2 - 1 real numbers of a density matrix."""
 
-    def __init__(self, dimension: int, span: spans.Span) -> None:
+    def __init__(self, dimension: int, subspace: MeasuredSubspace) -> None:
         self.dimension = dimension
         self.parameters = dimension**2 - 1
-        self.fixed = span.rank - 1
-        self._span = span
-        self._ranges = lru_cache(maxsize=8)(partial(_ranges, dimension, span.unmeasured))
+        self.fixed = subspace.rank - 1
+        self._subspace = subspace
+        self._ranges = lru_cache(maxsize=8)(partial(_ranges, dimension, subspace.unmeasured))
         self._bounds: dict[bytes, tuple[Matrix, Matrix]] = {}
 
     @property
     def complete(self) -> bool:
+        """Whether the data fix every state."""
         return self.fixed == self.parameters
+
+    def fixes_state(self, rho: Matrix) -> bool:
+        """Whether the data fix this state. A few phases are enough for light with few photons."""
+        test = self._subspace.fixes_state
+        return self.complete or (test is not None and test(rho))
 
     def leeway(self, observable: ArrayLike, rho: ArrayLike | None = None) -> float:
         """An upper bound on the difference in Tr(A rho) between two states that predict the same data.
 
         It is the range of the eigenvalues of A's part outside V, or of A itself if that is smaller. For
-        `Homodyne` that worst case lies near the cutoff, far from any real state. Given the estimate `rho`,
+        light that worst case lies near the cutoff, far from any real state. Given the estimate `rho`,
         the bound is for states that predict its data, and have no more photons than it has.
         """
         return self._judge(observable, rho)[0]
@@ -68,10 +66,10 @@ class Determinacy:
         matrix = self._checked(observable)
         whole, unmeasured = self._ranges(matrix.tobytes())
         leeway = min(whole, unmeasured)
-        if leeway <= TOLERANCE * whole or rho is None or self._span.truncated is None:
+        if leeway <= TOLERANCE * whole or rho is None or self._subspace.truncated is None:
             return leeway, leeway <= TOLERANCE * whole
         enough = TOLERANCE_AT_STATE * min(whole, 1)
-        leeway = min(leeway, self._at_state(self._span.truncated, matrix, self._checked(rho), enough))
+        leeway = min(leeway, self._at_state(self._subspace.truncated, matrix, self._checked(rho), enough))
         return leeway, leeway <= enough
 
     def _at_state(
@@ -94,12 +92,7 @@ class Determinacy:
         return max(float(np.vdot(bound, block).real), 0.0)
 
     def _checked(self, operator: ArrayLike) -> Matrix:
-        matrix = complex_array(operator)
-        if matrix.shape != (self.dimension, self.dimension):
-            raise InputError(f"an operator must have shape {(self.dimension,) * 2}, not {matrix.shape}")
-        if np.abs(matrix - matrix.conj().T).max() > 1e-6 * np.abs(matrix).max():
-            raise InputError("an operator must be Hermitian")
-        return matrix
+        return hermitian_matrix("an operator", operator, self.dimension, tolerance=1e-6)
 
     def __repr__(self) -> str:
         return f"The measurement fixes {self.fixed:,} of the state's {self.parameters:,} parameters"
@@ -113,34 +106,21 @@ def _ranges(dimension: int, unmeasured: Callable[[Matrix], Matrix], key: bytes) 
 
 
 def determinacy(model: Model, statistics: Statistics | None = None) -> Determinacy:
-    """What the settings that have shots in `statistics` fix. Answers are cached by that set of settings.
+    """Find out how much of the state a measurement fixes, however many shots it is given.
 
-    Without statistics it is what all of the model's settings would fix: for `Homodyne`, every phase.
+    Args:
+        model: The measurement.
+        statistics: An estimate's `statistics`, to count only the settings that have shots. Without them
+            all of the model's settings count: for `Homodyne`, every phase.
+
+    Returns:
+        An object that prints as a sentence. Its `fixes(observable)` says whether Tr(A rho) is measured.
+
+    Example:
+        `determinacy(Pauli(qubits=2)).complete` is True.
     """
-    d = model.dimension
-    if isinstance(model, Homodyne):
-        phases = np.pi * np.arange(d) / d
-        if statistics is not None:
-            histogram = cast(HomodyneStatistics, statistics).histogram
-            rows, width = histogram.folded(), histogram.grid.phase_width
-            # The mean phase of a bin moves with every batch unless it is locked, and would defeat the cache.
-            phases = np.where(rows.spread < 1e-5, rows.phase.round(6), np.rint(rows.phase / width) * width)
-        return _cached(d, spans.of_phases, d, tuple(phases.tolist()))
-    if isinstance(model, Pauli):
-        seen = np.ones(3**model.qubits, dtype=bool)
-        if statistics is not None:
-            seen = np.asarray(cast(CountStatistics, statistics).counts.any(axis=1))
-        return _cached(d, spans.of_pauli, model.qubits, seen.tobytes())
-    if isinstance(model, Ions):
-        seen = np.ones(len(model.settings), dtype=bool)
-        if statistics is not None:
-            seen = cast(IonStatistics, statistics).setting_shots() > 0
-        return _cached(d, spans.of_ions, model.ideal, model.detectors, seen.tobytes())
-    if isinstance(model, Povm):
-        return _cached(d, spans.of_povm, model)
-    raise InputError(f"there is no way to tell what a model of type {type(model).__name__} fixes")
+    return _cached(model.dimension, model.measured_subspace(statistics))
 
 
-@lru_cache(maxsize=16)
-def _cached(dimension: int, find: Callable[..., spans.Span], *key: object) -> Determinacy:
-    return Determinacy(dimension, find(*key))
+# Models give the same subspace again while their settings stay the same, so a live run keeps what it found.
+_cached = lru_cache(maxsize=16)(Determinacy)

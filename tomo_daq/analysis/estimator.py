@@ -8,7 +8,7 @@ from numbers import Real
 from numpy.typing import ArrayLike
 
 from tomo_daq.analysis.checks.assessment import Assessment
-from tomo_daq.analysis.checks.shot_sample import Record
+from tomo_daq.analysis.checks.shot_sample import ShotSample
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.targets import prepare_target
 from tomo_daq.errors import InputError
@@ -16,7 +16,7 @@ from tomo_daq.estimation.online import OnlineSolver
 from tomo_daq.estimation.options import DEFAULT_GAP, DEFAULT_MAX_ITERATIONS, Method, SolverOptions, Strategy
 from tomo_daq.estimation.solver import Progress
 from tomo_daq.estimation.window import Window
-from tomo_daq.models.base import Model
+from tomo_daq.models.base import Model, require_model
 
 
 class OnlineEstimator:
@@ -37,15 +37,14 @@ class OnlineEstimator:
         window: Window | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        if not isinstance(model, Model):
-            raise InputError(f"the model must be one such as Homodyne(cutoff=10), not {model!r:.60}")
+        require_model(model)
         self.model = model
         prepared = None if target is None else prepare_target(target, model)
         self.target = None if prepared is None else prepared[0]
         self._notices = [] if prepared is None else prepared[1]
         self._solver = OnlineSolver(model, SolverOptions(gap, max_iterations, method, epsilon), clock)
-        self._record = Record()
-        self._lock = threading.Lock()  # keeps the record in step with the solver's statistics
+        self._sample = ShotSample()
+        self._lock = threading.Lock()  # keeps the sample in step with the solver's statistics
         self.window = window
 
     @property
@@ -65,11 +64,10 @@ class OnlineEstimator:
     def add(self, **columns: ArrayLike) -> None:
         """Take a batch. A bad one raises `InputError` and changes nothing."""
         batch = self.model.check(columns)
-        ordered = self.model.split(batch, 0) is not None
         with self._lock:
-            record = self._record.plus(batch, self.model.shots(batch), ordered)
+            sample = self._sample.plus(batch, self.model)
             self._solver.add(batch)
-            self._record = record
+            self._sample = sample
 
     def update(self, budget: float | None = None, progress: Progress | None = None) -> Estimate:
         """The estimate for the shots so far, within `budget` seconds, with its true gap.
@@ -79,7 +77,7 @@ class OnlineEstimator:
         if budget is not None and not (isinstance(budget, Real) and budget >= 0):
             raise InputError(f"budget must be a number of seconds, not {budget!r}")
         with self._lock:
-            snapshot, record = self._solver.snapshot(), self._record
+            snapshot, sample = self._solver.snapshot(), self._sample
         fit = self._solver.fit(snapshot, budget, progress)
         return Estimate.of(
             fit,
@@ -94,7 +92,7 @@ class OnlineEstimator:
                 snapshot.statistics,
                 fit,
                 self.target,
-                record,
+                sample,
                 aligning=snapshot.window is not None,
             ),
         )

@@ -2,16 +2,13 @@
 
 import math
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
+from tomo_daq.analysis.estimate_data import EstimateData
 from tomo_daq.analysis.figures import requested_figures, spoken
 from tomo_daq.errors import InputError
 
-if TYPE_CHECKING:
-    from tomo_daq.analysis.estimate import Estimate
 
-
-def summarise(estimate: "Estimate") -> str:
+def summarise(estimate: EstimateData) -> str:
     window = f" (alignment mode: {estimate.window})" if estimate.window else ""
     outcome = "converged" if estimate.converged else "NOT CONVERGED"
     lines = [
@@ -19,8 +16,8 @@ def summarise(estimate: "Estimate") -> str:
         f"  {outcome} after {estimate.iterations:,} iteration{'s' * (estimate.iterations != 1)}: "
         f"log-likelihood {estimate.log_likelihood:.2f}, gap {estimate.gap:.2g} nats",
     ]
-    if estimate.vacuum_variance is not None:
-        lines.append(f"  assuming a vacuum variance of {estimate.vacuum_variance:g} in the data's units")
+    for name, value in estimate.assumptions.items():
+        lines.append(f"  assuming a {spoken(name)} of {value:g} in the data's units")
     values = estimate.metrics
     for name in () if estimate.undetermined else estimate.intervals.keys() - values.keys():
         with suppress(InputError, KeyError):  # The user's own observables are not kept.
@@ -32,7 +29,7 @@ def summarise(estimate: "Estimate") -> str:
     return "\n".join(lines)
 
 
-def _describe(estimate: "Estimate", name: str, value: float | None) -> str:
+def _describe(estimate: EstimateData, name: str, value: float | None) -> str:
     interval = estimate.intervals.get(name)
     digits = 4
     if interval is not None and interval[1] > interval[0]:

@@ -15,9 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from tomo_daq.analysis.estimate import Estimate
-from tomo_daq.cli.terminal import say
-from tomo_daq.measurements.homodyne.model import Homodyne
-from tomo_daq.models.spaces.wigner import wigner
+from tomo_daq.io.terminal import say
 from tomo_daq.stream.protocol.estimate_codec import is_close
 
 WIDTH, HEIGHT = 33, 24
@@ -81,9 +79,10 @@ def _frame(console: Console, estimate: Estimate, rows: list[str], fraction: floa
     wide = console.width >= WIDTH + len(header) + 2
     if not wide or console.options.ascii_only or console.no_color or console.color_system is None:
         return table
-    if isinstance(estimate.model, Homodyne):
+    space = estimate.model.space
+    if space.wigner_axis() is not None:
         x, p = (STEP * (np.arange(size) - size // 2) for size in (WIDTH, HEIGHT))
-        title, image = "Wigner function", wigner(estimate.rho, x, -p)
+        title, image = "Wigner function", space.wigner(estimate.rho, x, -p)
     else:
         index = np.arange(HEIGHT) * len(estimate.rho) // HEIGHT
         title, image = "Re rho", estimate.rho.real[np.ix_(index, index)]

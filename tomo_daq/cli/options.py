@@ -5,16 +5,11 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from tomo_daq.errors import InputError
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    from tomo_daq.models.base import Model
 
 
 def positive(value: float | None) -> float | None:
@@ -32,25 +27,6 @@ Target = Annotated[
     typer.Option(help="Give the fidelity to fock:1, cat:1.8:odd, ghz, ... or a .npy file.", metavar="STATE"),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
-
-
-def is_file_target(target: str | None) -> bool:
-    return target is not None and target.lower().endswith(".npy")
-
-
-def load_target(target: str | None, model: "Model") -> "str | NDArray[Any] | None":
-    """The name or the array that `--target` gives, once it is known to suit the model."""
-    if target is None:
-        return None
-    from tomo_daq.analysis.targets import target_state
-    from tomo_daq.io.tables.array_files import load_npy
-
-    state = load_npy(Path(target)) if is_file_target(target) else target
-    try:
-        target_state(state, model)
-    except InputError as error:
-        raise InputError(f"--target {target}: {error}") from None
-    return state
 
 
 def check_writable(flag: str, path: Path) -> None:

@@ -1,15 +1,17 @@
 """The end of every command that yields an estimate: intervals, the printed result, and files."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from tomo_daq.cli.options import Output
-from tomo_daq.cli.terminal import plain, progress, say
+from tomo_daq.errors import Notice
+from tomo_daq.io.file_command import ExtraOptions, Extras
+from tomo_daq.io.terminal import plain, progress, say, spell
 
 if TYPE_CHECKING:
     from tomo_daq.analysis.estimate import Estimate
-    from tomo_daq.measurements.ions.conditional import Conditional
+    from tomo_daq.models.base import Model
 
 SHOWN = 6
 """The most basis states that the text lists."""
@@ -26,11 +28,9 @@ def status(estimate: "Estimate") -> str:
 
 def _state_lines(estimate: "Estimate") -> list[str]:
     """A small density matrix, or a large one's main populations; nothing unless the data fix all of it."""
-    from tomo_daq.analysis.conversions import basis_labels
-
-    if "purity" in estimate.undetermined:
+    if not estimate.determined:
         return []
-    labels, populations = basis_labels(estimate.model), estimate.rho.diagonal().real
+    labels, populations = estimate.model.space.labels, estimate.rho.diagonal().real
     width = max(map(len, labels))
     if len(labels) <= SHOWN:
         return ["Density matrix"] + [
@@ -48,21 +48,25 @@ def with_intervals(estimate: "Estimate", confidence: float, extra: Sequence[str]
         return estimate.with_intervals(confidence, figures=figures, progress=lambda share: update("", share))
 
 
-def report(
-    estimate: "Estimate", output: Output, conditional: "Callable[[Estimate], Conditional] | None" = None
-) -> None:
+def prepare_extras(groups: Iterable[ExtraOptions], model: "Model", confidence: float | None) -> Extras:
+    """The further results that the measurements' own options ask for."""
+    return {name: work for group in groups for name, work in group.prepare(model, confidence).items()}
+
+
+def report(estimate: "Estimate", output: Output, extras: Extras | None = None) -> None:
     """Print the estimate on standard output, then write the files that were asked for."""
     if output.intervals and not estimate.intervals:
         estimate = with_intervals(estimate, output.confidence)
-    given = None if conditional is None else conditional(estimate)
+    estimate = estimate.with_amended_warnings(lambda notice: Notice(notice.code, spell(notice.message)))
+    further = {name: work(estimate) for name, work in (extras or {}).items()}
     if output.json:
-        result = estimate.to_dict() | ({} if given is None else {"conditional": given.to_dict()})
+        result = estimate.to_dict() | {name: extra.to_dict() for name, extra in further.items()}
         print(json.dumps(result, allow_nan=False), flush=True)
         for notice in estimate.warnings:
             say(f"Warning: {notice}")
     else:
         print(
-            plain("\n".join([str(estimate), *_state_lines(estimate), *([str(given)] if given else [])])),
+            plain("\n".join([str(estimate), *_state_lines(estimate), *map(str, further.values())])),
             flush=True,
         )
     if output.out is not None:

@@ -24,6 +24,11 @@ def top_eigenvalue(matrix: Matrix) -> float:
     return float(np.linalg.eigvalsh(matrix)[-1]) if np.isfinite(matrix).all() else np.inf
 
 
+def is_hermitian(matrix: Matrix, tolerance: float = 1e-9) -> bool:
+    """Whether `matrix` equals its adjoint, to within `tolerance` times its largest element."""
+    return bool(np.abs(matrix - matrix.conj().T).max() <= tolerance * np.abs(matrix).max())
+
+
 def is_positive(matrix: Matrix) -> bool:
     if not matrix.diagonal().real.min() > 0:
         return False

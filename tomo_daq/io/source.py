@@ -1,49 +1,17 @@
-"""The options that describe data files. `reconstruct` and `replay` share them."""
+"""Data that a command has opened, on their way to a fit or to a service."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict, dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
-import typer
-
-from tomo_daq.cli.terminal import progress, say
+from tomo_daq.io.terminal import progress, say
 
 if TYPE_CHECKING:
     from tomo_daq.analysis.estimate import Estimate
     from tomo_daq.errors import Notice
     from tomo_daq.estimation.likelihood import Batch
     from tomo_daq.io.shots import Shots
-    from tomo_daq.io.tables.base import TableFormat
     from tomo_daq.models.base import Model
-
-Files = Annotated[list[Path], typer.Argument(help="Data files; their shots add up.", metavar="FILE...")]
-PhaseUnit = Annotated[
-    Literal["rad", "deg", "pi", "turns"] | None,
-    typer.Option(help="The unit of angles. Default: the header's, else rad."),
-]
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What a file does not say about itself."""
-
-    columns: Annotated[
-        str | None,
-        typer.Option(
-            help="What the columns hold: quadrature,-,phase or phase=LO,quadrature=ch1.", metavar="LIST"
-        ),
-    ] = None
-    decimal: Annotated[Literal["point", "comma"] | None, typer.Option(help="The decimal mark.")] = None
-    skip_lines: Annotated[int, typer.Option(help="Pass over the first N lines.", metavar="N")] = 0
-    dataset: Annotated[
-        str | None, typer.Option(help="The array or group to read, or a QCoDeS run id.", metavar="NAME")
-    ] = None
-
-    def form(self) -> "TableFormat":
-        from tomo_daq.io.tables.base import TableFormat
-
-        return TableFormat(**asdict(self))
 
 
 @dataclass
@@ -62,12 +30,7 @@ class Source:
 
     def annotate(self, estimate: "Estimate") -> "Estimate":
         """The estimate of these data, with what was assumed in reading them and with advice that fits."""
-        # A stored run's calibration can be any JSON that its sender chose.
-        match self.calibration:
-            case {"vacuum_variance": int() | float() as variance} if variance > 0:
-                estimate = estimate.with_vacuum_variance(variance)
-            case {"vacuum_noise": float(volts)} if 1e-100 < volts < 1e100:
-                estimate = estimate.with_vacuum_variance(volts**2)
+        estimate = estimate.with_calibration(self.calibration)
         return estimate if self.amend is None else estimate.with_amended_warnings(self.amend)
 
     def batches(self, title: str = "Reading") -> Iterator["Batch"]:
@@ -78,6 +41,14 @@ class Source:
                 yield batch
                 shots += self.model.shots(batch)
                 update(f"{shots:,} shots", fraction)
+
+    def set_cutoff(self, cutoff: int | None) -> None:
+        """Give the model this cutoff, or for None the one that the data need."""
+        if cutoff is not None:
+            self.model = self.model.replace(cutoff=cutoff)
+            return
+        self.model = self.model.with_suggested_cutoff(self.batches("Choosing the cutoff"))
+        say(f"Note: --cutoff auto is {self.model.model_dump()['cutoff']}")
 
 
 def aloud(shots: "Shots") -> Callable[[], Iterator[tuple["Batch", float]]]:

@@ -1,1 +1,5 @@
-"""Measurement models: each folds batches into statistics and supplies the solver's map."""
+"""What a measurement provides. A plugin imports its parts from here; `__init__.pyi` lists them."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

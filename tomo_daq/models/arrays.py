@@ -1,4 +1,4 @@
-"""Complex arrays as fields of a model. In JSON they are {"real": [...], "imag": [...]}."""
+"""Complex arrays from users, and as fields of a model. In JSON they are {"real": [...], "imag": [...]}."""
 
 from typing import Annotated, Any
 
@@ -7,6 +7,7 @@ from pydantic import PlainSerializer, PlainValidator
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Matrix
+from tomo_daq.estimation.linalg import is_hermitian
 
 MAX_ELEMENTS = 2**26
 """One GiB of complex numbers."""
@@ -30,7 +31,21 @@ def complex_array(value: Any) -> Matrix:
     return array
 
 
+def hermitian_matrix(what: str, value: Any, dimension: int, tolerance: float = 1e-9) -> Matrix:
+    """A user's operator, made exactly Hermitian. An `InputError` calls it `what`."""
+    try:
+        matrix = complex_array(value)
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+    if matrix.shape != (dimension, dimension):
+        raise InputError(f"{what} must have shape {dimension, dimension} for this model, not {matrix.shape}")
+    if not is_hermitian(matrix, tolerance):
+        raise InputError(f"{what} must be Hermitian")
+    return (matrix + matrix.conj().T) / 2
+
+
 def complex_json(array: Matrix) -> dict[str, Any]:
+    """The JSON form of a complex array."""
     return {"real": array.real.tolist(), "imag": array.imag.tolist()}
 
 

@@ -1,65 +1,53 @@
 """What every measurement model provides."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, Self
 
-from numpy.typing import ArrayLike
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch, Statistics
+from tomo_daq.models.evidence import Check, Evidence
+from tomo_daq.models.frozen import Frozen, explain, memory_limit
+from tomo_daq.models.measured_subspace import MeasuredSubspace, subspace_of
+from tomo_daq.models.plot_spec import Overview, Panel
+from tomo_daq.models.spaces.base import Space
+from tomo_daq.models.spaces.levels import Levels
+
+__all__ = ["MAX_DIMENSION", "Frozen", "Model", "explain", "memory_limit"]
 
 MAX_DIMENSION = 1024
 """Ten qubits. A larger model is refused before any memory is taken."""
 
 
-def explain(error: ValidationError) -> str:
-    """Pydantic's complaints as one line that names each field."""
-    parts = []
-    for item in error.errors(include_url=False)[:3]:
-        place = ".".join(str(step) for step in item["loc"])
-        message = item["msg"].removeprefix("Value error, ")
-        if item["type"] not in ("value_error", "missing") and isinstance(item["input"], int | float | str):
-            message += f", not {item['input']!r:.40}"
-        parts.append(f"{place}: {message}" if place else message)
-    return "; ".join(parts)
-
-
-def memory_limit(limit: int) -> AfterValidator:
-    """For a size that is limited by the memory which a fit would take."""
-
-    def check(size: int) -> int:
-        if size > limit:
-            raise InputError(f"{size} makes the model too large for memory: the limit is {limit}")
-        return size
-
-    return AfterValidator(check)
-
-
-class Frozen(BaseModel):
-    """An immutable description that travels as JSON. Bad arguments raise `InputError`."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    def __init__(self, **fields: Any) -> None:
-        try:
-            super().__init__(**fields)
-        except ValidationError as error:
-            raise InputError(explain(error)) from None
-
-    def replace(self, **changes: Any) -> Self:
-        """A checked copy with some fields changed."""
-        return type(self)(**{name: getattr(self, name) for name in type(self).model_fields} | changes)
-
-
 class Model(Frozen):
-    """A kind of measurement. Each subclass has a literal `kind` field that names it in JSON."""
+    """The base class of every measurement: subclass it to add your own.
+
+    A model is an immutable pydantic model whose fields describe the apparatus. One of them is `kind`, a
+    literal that names it in messages and run files. A subclass supplies `space`, `check` and `statistics`,
+    whose likelihood holds the map from states to probabilities. If the data are a table of counts, subclass
+    `tomo_daq.models.CountModel`, which needs only the space and the map.
+
+    That is enough for targets, figures, intervals, pictures and QCoDeS. To stream it, also register the class
+    under its `kind` in the entry-point group `tomo_daq.measurements`. The other methods are optional.
+    """
+
+    reports_undetermined: ClassVar[bool] = False
+    """Whether `metrics` keeps the figures that the data do not strictly fix, since they are usually close."""
 
     @property
-    @abstractmethod
+    def space(self) -> Space:
+        """The states measured: `Mode`, `Qubits` or `Levels`. By default, `dimension` plain levels."""
+        if type(self).dimension is Model.dimension:
+            raise NotImplementedError(f"{type(self).__name__} must have a property `space`")
+        return Levels(self.dimension)
+
+    @property
     def dimension(self) -> int:
         """The size of the density matrix."""
+        return self.space.dimension
 
     @abstractmethod
     def check(self, columns: Mapping[str, ArrayLike]) -> Batch:
@@ -67,12 +55,59 @@ class Model(Frozen):
 
     @abstractmethod
     def statistics(self) -> Statistics:
-        """New, empty statistics."""
+        """New, empty statistics, into which batches are folded."""
 
     def shots(self, batch: Batch) -> int:
-        """The number of shots in a checked batch."""
+        """The number of shots in a checked batch. By default each row is one."""
         return len(next(iter(batch.values())))
 
     def split(self, batch: Batch, shots: int) -> tuple[Batch, Batch] | None:
         """A checked batch as its first `shots` shots and the rest; None for a table, which has no order."""
         return {k: v[:shots] for k, v in batch.items()}, {k: v[shots:] for k, v in batch.items()}
+
+    def table_shots(self, table: Batch, numbers: NDArray[np.int64]) -> Batch:
+        """Some shots of a table, a row for each, for the check for drift. Number them in any fixed way."""
+        return {}
+
+    def measured_subspace(self, statistics: Statistics | None) -> MeasuredSubspace:
+        """What the settings that have shots in `statistics` can see, or for None, what all settings can."""
+        if statistics is None:
+            raise InputError(f"what a {type(self).__name__} fixes depends on its data: give `statistics`")
+        return subspace_of(statistics.likelihood(), ladder=self.space.has_cutoff)
+
+    def diagnostics(self, evidence: Evidence, standard: Mapping[str, Check]) -> Mapping[str, Check]:
+        """The checks of an estimate, by warning code, in the order in which their warnings are listed.
+
+        `standard` has those that suit any model: not_converged, outlier, drift, misfit and incomplete.
+        Override this to add your own, or to replace one.
+        """
+        return standard
+
+    def advice(self, code: str) -> str:
+        """What to do about the warning drift, misfit or incomplete, as a sentence with no full stop."""
+        return {
+            "drift": "Check what has changed in the apparatus",
+            "misfit": "Check that the model describes the apparatus, and that the source was steady",
+            "incomplete": "The whole state needs more settings",
+        }[code]
+
+    def assumptions(self, calibration: Mapping[str, Any] | None) -> dict[str, float]:
+        """Values that the estimate rests on and that no check can verify. Every result states them.
+
+        `calibration` is what a driver or a reader recorded of how it converted its raw values, if known.
+        """
+        return {}
+
+    def pictures(self, overview: Overview) -> list[Panel]:
+        """Pictures of the data, from the statistics' `overview`. They stand beside those of the state."""
+        return []
+
+    def with_suggested_cutoff(self, batches: Iterable[Batch]) -> Self:
+        """This model with the cutoff that the batches need, which is what `cutoff` "auto" asks for."""
+        raise InputError(f"a {type(self).__name__} cannot choose a cutoff from its data")
+
+
+def require_model(model: Any) -> None:
+    """Refuse an argument that is not a model, such as the class in place of an instance."""
+    if not isinstance(model, Model):
+        raise InputError(f"the model must be one such as Homodyne(cutoff=10), not {model!r:.60}")

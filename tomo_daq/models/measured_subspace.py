@@ -1,53 +1,91 @@
-"""The span of each model's operators, found from its structure instead of a matrix for each outcome."""
+"""The part of a state that a measurement can see.
 
-from collections.abc import Callable, Sequence
+The data depend on rho only through its part in the span of the outcomes' operators. `subspace_of` finds that
+span for any measurement. The built-in models know their own structure, and find it faster.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial, reduce
-from typing import Any
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg.lapack import dpstrf
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from tomo_daq.estimation.likelihood import Matrix, Measurement, Vector
-from tomo_daq.measurements.homodyne.maps import BinnedMap, expansion, harmonics
-from tomo_daq.measurements.ions.maps import DenseSettings, PatternMeasurement
-from tomo_daq.measurements.povm.model import DenseMap, Povm
-from tomo_daq.measurements.qubits.model import PAULI
+from tomo_daq.estimation.likelihood import Likelihood, Matrix, Measurement, Vector
+from tomo_daq.estimation.linalg import inner
+from tomo_daq.estimation.maps import Selected, Transformed
+from tomo_daq.models.dense import DenseMap
 
 WEAK = 1e-6
 """A direction that would take over 1 / WEAK times the shots of the others counts as not measured."""
 MAX_ELEMENTS = 2**23
-"""With more settings than fit in this, the rank is that of an even selection of them: a lower bound."""
+"""The most numbers in a table of operators that is built to find a rank."""
+MAX_EXACT_DIMENSION = 32
+"""Beyond this, the d^2 by d^2 eigenvalue problem of `subspace_of` would take seconds."""
 MAX_STEPS = 150
+"""Of the least-squares iteration."""
 
 
 @dataclass(frozen=True, eq=False)
-class Span:
+class MeasuredSubspace:
+    """The span of the operators that were measured."""
+
     rank: int
     """Its dimension, the identity included."""
     unmeasured: Callable[[Matrix], Matrix]
-    """A Hermitian matrix less an element of the span that is as near to it as can be found quickly."""
+    """Takes from a Hermitian matrix the nearest element of the span that can be found quickly."""
     truncated: Callable[[int], Measurement] | None = None
-    """For a mode of light, the same measurement on only the first so many Fock states."""
+    """For a mode of light, gives the same measurement on only the first so many Fock states."""
+    fixes_state: Callable[[Matrix], bool] | None = None
+    """Says whether a state is the only one with its data, although the span is not complete."""
 
 
-def _rank(rows: Vector) -> int:
+def subspace_of(likelihood: Likelihood, *, ladder: bool = False) -> MeasuredSubspace:
+    """The span of all outcomes of the settings that have shots, found from the measurement's map alone.
+
+    `ladder` says that the levels are photon numbers, so that a state leaves the highest ones empty.
+    """
+    outcomes = np.flatnonzero(np.isin(likelihood.settings, likelihood.settings[likelihood.counts > 0]))
+    measurement: Measurement = Selected(likelihood.measurement, outcomes, len(likelihood.counts))
+    d = measurement.dimension
+    if d <= MAX_EXACT_DIMENSION and len(outcomes) * d * d <= MAX_ELEMENTS:
+        basis = _orthonormal_basis(measurement, with_identity=likelihood.total is None)
+        measurement, rank = DenseMap(basis), len(basis)
+    else:
+        rank = _estimated_rank(measurement)
+    if likelihood.total is not None and not measures_trace(measurement):
+        return MeasuredSubspace(rank, np.copy)
+    truncated = partial(_on_lowest_levels, measurement) if ladder else None
+    return MeasuredSubspace(rank, partial(least_squares_residual, measurement), truncated)
+
+
+def measures_trace(measurement: Measurement) -> bool:
+    """Whether the span holds the identity. If not, ratios of counts do not give any expectation value."""
+    identity = np.eye(measurement.dimension, dtype=np.complex128)
+    return bool(np.abs(least_squares_residual(measurement, identity)).max() <= WEAK**0.5)
+
+
+def rank_of_rows(rows: Vector) -> int:
+    """The number of independent rows, each of about unit length. `WEAK` directions do not count."""
     gram = rows @ rows.T if rows.shape[0] < rows.shape[1] else rows.T @ rows
     scale = np.einsum("ij,ij->i", rows, rows).max(initial=0)
-    # Rows are of about unit length, unless rounding is all that there is in them.
+    # Rows that are all far shorter than that hold nothing but rounding.
     return int(dpstrf(gram, tol=WEAK * max(scale, 1))[2]) if scale > WEAK else 0
 
 
-def _rank_of_operators(operators: Matrix) -> int:
+def rank_of_operators(operators: Matrix) -> int:
+    """The number of independent ones among Hermitian matrices, whatever their sizes."""
     rows = (operators.real + operators.imag).reshape(len(operators), -1)
     rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-    return _rank(rows)
+    return rank_of_rows(rows)
 
 
-def _residual(measurement: Measurement, observable: Matrix) -> Matrix:
-    """By least squares. Stopping early leaves a part of the span in the result, so bounds from it hold."""
+def least_squares_residual(measurement: Measurement, observable: Matrix) -> Matrix:
+    """`observable` less its least-squares fit by the measurement's operators.
+
+    If the iteration stops early, a part of the span stays in the result. Bounds drawn from it still hold.
+    """
     d = measurement.dimension
     flat = np.ascontiguousarray(observable).view(np.float64).ravel()
     operator = LinearOperator(
@@ -60,111 +98,30 @@ def _residual(measurement: Measurement, observable: Matrix) -> Matrix:
     return observable - measurement.operator(weights)
 
 
-def of_phases(dimension: int, phases: Sequence[float]) -> Span:
-    """m different phases in [0, pi) span m (2d - m) dimensions up to m = d, whatever the efficiency.
-
-    A phase gives the normally ordered powers of its quadrature. The j-th holds the terms of order j in
-    a^dagger and a, of which at most d survive the cutoff, with the weights exp(2 i l phase).
-    """
-    angles = np.array(phases)
-    frequencies = 2 * np.arange(dimension) - (dimension - 1)
-    waves = np.outer(angles, frequencies)
-    m = _rank((np.cos(waves) + np.sin(waves)) / np.sqrt(dimension))
-
-    if m == 0:
-        return Span(1, np.copy)
-    return Span(
-        m * (2 * dimension - m),
-        lambda observable: _residual(_at_phases(angles, dimension), observable),
-        partial(_at_phases, angles),
-    )
+def _hermitian(real: Vector) -> Matrix:
+    """The Hermitian matrices whose real and imaginary parts add up to `real`. This keeps inner products."""
+    return np.asarray((real + real.mT) / 2 + 0.5j * (real - real.mT))
 
 
-def _at_phases(angles: Vector, dimension: int) -> Measurement:
-    series = expansion(dimension, 1.0)
-    rows = series.coefficients.reshape(-1, 2 * dimension - 1)
-    gram = 2 * rows.T @ rows - series.coefficients[0].T @ series.coefficients[0]
-    # In the place of bins, functions whose operators are orthonormal at each phase.
-    basis = np.linalg.inv(np.linalg.cholesky(gram)).T
-    return BinnedMap(series, harmonics(dimension, angles, 0 * angles), basis)
+def _orthonormal_basis(measurement: Measurement, with_identity: bool) -> Matrix:
+    d = measurement.dimension
+    units = _hermitian(np.eye(d * d).reshape(-1, d, d))
+    rows = np.transpose([measurement.probabilities(unit) for unit in units])
+    rows /= np.linalg.norm(rows, axis=1).max()
+    if with_identity:
+        rows = np.vstack([rows, np.eye(d).ravel() / np.sqrt(d)])
+    values, vectors = np.linalg.eigh(rows.T @ rows)
+    return np.ascontiguousarray(_hermitian(vectors.T[values > WEAK].reshape(-1, d, d)))
 
 
-def of_povm(model: Povm) -> Span:
-    """Every operator counts, since to see none of an outcome is also a measurement."""
-    norms = np.linalg.norm(model.operators, axis=(1, 2))
-
-    def unmeasured(observable: Matrix) -> Matrix:
-        measurement = DenseMap(model.operators / np.maximum(norms, 1e-300)[:, None, None])
-        # Only ratios of probabilities are seen. They give expectation values only if the trace is measured.
-        if np.abs(_residual(measurement, np.eye(model.dimension, dtype=np.complex128))).max() > 1e-3:
-            return observable
-        return _residual(measurement, observable)
-
-    return Span(_rank_of_operators(model.operators), unmeasured)
+def _estimated_rank(measurement: Measurement) -> int:
+    """A random matrix has a like share in every direction, so the share that is fitted counts them."""
+    d = measurement.dimension
+    probe = _hermitian(np.random.default_rng(0).normal(size=(d, d)))
+    rest = least_squares_residual(measurement, probe)
+    missing = inner(rest, rest) * d * d / inner(probe, probe)
+    return d * d if missing < WEAK**0.5 else max(d * d - int(np.ceil(missing)), 1)
 
 
-def of_pauli(qubits: int, seen: bytes, detected: Sequence[int] | None = None) -> Span:
-    """`seen` has a flag for each of the 3^n settings. Each fixes the 2^n products of its letters and I."""
-    letters = [
-        np.vstack([np.ones(3), np.eye(3) * (detected is None or q in detected)]) for q in range(qubits)
-    ]
-    fixed = _each_qubit(letters, np.frombuffer(seen, dtype=bool)) > 0
-    fixed[0] = True
-
-    def unmeasured(observable: Matrix) -> Matrix:
-        order = np.arange(2 * qubits).reshape(2, -1).T.ravel()
-        paired = observable.reshape((2,) * 2 * qubits).transpose(order)
-        coefficients = _each_qubit([PAULI.reshape(4, 4).conj() / 2] * qubits, paired) * ~fixed
-        rest = _each_qubit([PAULI.reshape(4, 4).T] * qubits, coefficients)
-        return rest.reshape(paired.shape).transpose(np.argsort(order)).reshape(observable.shape)
-
-    return Span(int(fixed.sum()), unmeasured)
-
-
-def _each_qubit(matrices: Sequence[NDArray[Any]], tensor: NDArray[Any]) -> NDArray[Any]:
-    return reduce(lambda result, m: result.reshape(m.shape[1], -1).T @ m.T, matrices, tensor).ravel()
-
-
-def of_ions(ideal: PatternMeasurement, detectors: Sequence[Sequence[int]], seen: bytes) -> Span:
-    """The counts span the same operators as the numbers of bright ions behind them."""
-    chosen = np.flatnonzero(np.frombuffer(seen, dtype=bool))
-    if len(chosen) == 0:
-        return Span(1, np.copy)
-    measured, d = ideal.select(chosen), ideal.dimension
-    if isinstance(measured.settings, DenseSettings):
-        unitaries = _thinned(measured.settings.unitaries, ideal.pattern_count * d * d)
-        rows = [unitaries[:, ideal.patterns == pattern] for pattern in range(ideal.pattern_count)]
-        rank = _rank_of_operators(np.concatenate([part.conj().mT @ part for part in rows]))
-        return Span(rank, partial(_residual, measured))
-
-    ions, detected = measured.settings.ions, [ion for group in detectors for ion in group]
-    bright = measured.settings.rotations[:, :, 0]
-    axes = np.einsum("sia,pab,sib->sip", bright, PAULI[1:], bright.conj()).real
-    axes[:, np.setdiff1d(np.arange(ions), detected)] = 0
-    if len(detected) == len(detectors) and np.abs(axes[:, detected]).max(axis=2).min() > 1 - 1e-12:
-        flags = np.zeros((3,) * ions, dtype=bool)
-        flags[tuple(np.abs(axes).argmax(axis=2).T)] = True
-        return of_pauli(ions, flags.tobytes(), detected)
-    return Span(_rank_of_axes(_thinned(axes, d * d), detectors), partial(_residual, measured))
-
-
-def _thinned(settings: NDArray[Any], elements_each: int) -> NDArray[Any]:
-    room = max(MAX_ELEMENTS // elements_each, 1)
-    return settings[np.linspace(0, len(settings) - 1, min(room, len(settings))).round().astype(int)]
-
-
-def _rank_of_axes(axes: Vector, detectors: Sequence[Sequence[int]]) -> int:
-    """`axes` (settings, ions, 3) is the direction on the Bloch sphere along which each ion is measured.
-
-    A setting gives one operator for each choice of how many ions of each detector are not the identity,
-    and different choices share no Pauli string, so their ranks add.
-    """
-    count, ions = axes.shape[:2]
-    strings = np.ones((count, 1))
-    for ion in range(ions):
-        strings = (strings[:, :, None] * np.c_[np.ones(count), axes[:, ion]][:, None]).reshape(count, -1)
-    active = np.indices((4,) * ions, dtype=np.int8).reshape(ions, -1) > 0
-    degrees = tuple(active[list(group)].sum(axis=0) for group in detectors)
-    choice = np.ravel_multi_index(degrees, [len(group) + 1 for group in detectors])
-    used = np.abs(strings).max(axis=0) > 1e-12
-    return sum(_rank(strings[:, used & (choice == each)]) for each in np.unique(choice[used]))
+def _on_lowest_levels(measurement: Measurement, levels: int) -> Measurement:
+    return Transformed(measurement, np.eye(measurement.dimension, levels, dtype=np.complex128))

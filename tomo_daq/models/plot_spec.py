@@ -1,27 +1,38 @@
 """What a picture is made of. Matplotlib and the page draw the same descriptions."""
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
+
+from numpy.typing import NDArray
 
 from tomo_daq.estimation.likelihood import Vector
 
+Overview: TypeAlias = Mapping[str, NDArray[Any]]
+"""Small arrays from which the data can be drawn. They travel with an estimate, and the data do not."""
 Ticks: TypeAlias = tuple[tuple[float, str], ...]
+"""The place and the text of each tick."""
 
 
 @dataclass(frozen=True)
 class Axis:
-    """It runs from `start`, at the left or the bottom, to `end`."""
+    """An axis from `start`, at the left or the bottom, to `end`."""
 
     label: str
     start: float
     end: float
-    ticks: Ticks
+    ticks: Ticks | Literal["round", "whole", "phase"] = "round"
+    """Given outright, or left to whoever draws: at round numbers, at integers, or at multiples of pi / 2."""
+    most: int = 6
+    """The most intervals between round or whole ticks."""
     log: bool = False
 
 
 @dataclass(frozen=True)
 class Series:
+    """One set of values in a `Chart`."""
+
     style: Literal["bars", "line", "points", "rings"]
     x: Vector
     y: Vector
@@ -37,7 +48,10 @@ class Series:
 
 @dataclass(frozen=True, kw_only=True)
 class Panel:
+    """What charts and images share."""
+
     key: str
+    """A name that stays the same from one estimate to the next."""
     title: str
     x: Axis
     y: Axis
@@ -48,11 +62,15 @@ class Panel:
 
 @dataclass(frozen=True, kw_only=True)
 class Chart(Panel):
+    """Bars, lines and points on shared axes."""
+
     series: tuple[Series, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Image(Panel):
+    """Values on a grid, shown as colours."""
+
     layers: tuple[tuple[str, Vector], ...]
     """Captions and values, at [y, x] from the axes' starts. They stand side by side on one scale."""
     scale: Axis
@@ -72,6 +90,7 @@ def short(value: float) -> str:
 
 
 def signed(number: str) -> str:
+    """`number` with a true minus sign in place of the hyphen."""
     return number.replace("-", "\N{MINUS SIGN}")
 
 
@@ -84,32 +103,6 @@ def round_up(value: float) -> float:
     return next(step * decade for step in steps if step * decade >= value * (1 - 1e-9))
 
 
-def linear_axis(label: str, start: float, end: float, *, whole: bool = False, most: int = 6) -> Axis:
-    """An axis with up to `most` intervals between round ticks, which are integers if `whole`."""
-    least = max((end - start) / most, 1 if whole else 1e-12)
-    decade = 10.0 ** math.floor(math.log10(least))
-    step = next(factor * decade for factor in (1, 2, 5, 10) if factor * decade >= least * (1 - 1e-9))
-    ticks = [step * k for k in range(math.ceil(start / step - 1e-9), math.floor(end / step + 1e-9) + 1)]
-    texts = [short(tick) for tick in ticks]
-    if len(set(texts)) < len(texts) or max(abs(start), abs(end)) > 500 * step:
-        texts = [signed(f"{tick:,.10g}") for tick in ticks]
-    return Axis(label, start, end, tuple(zip(ticks, texts, strict=True)))
-
-
-def log_axis(label: str, start: float, end: float) -> Axis:
-    decades = range(math.floor(math.log10(start)), math.ceil(math.log10(end)) + 1)
-    factors = (1, 2, 5) if end < 100 * start else (1,)
-    ticks = [tick for k in decades for factor in factors if start <= (tick := factor * 10.0**k) <= end]
-    return Axis(label, start, end, tuple((tick, short(tick)) for tick in ticks), log=True)
-
-
-def phase_axis(start: float, end: float) -> Axis:
-    """Radians, with ticks at multiples of pi / 2, or further apart if there would be too many."""
-    stride = 2 ** max(0, math.ceil(math.log2((end - start) / (4 * math.pi))))
-    first, last = math.ceil(2 * start / math.pi / stride), math.floor(2 * end / math.pi / stride)
-    ticks = []
-    for halves in range(first * stride, last * stride + 1, stride):
-        count, rest = (halves, "π/2") if halves % 2 else (halves // 2, "π")
-        text = {0: "0", 1: rest, -1: f"-{rest}"}.get(count, f"{count}{rest}")
-        ticks.append((halves * math.pi / 2, signed(text)))
-    return Axis("phase", start, end, tuple(ticks)) if len(ticks) > 1 else linear_axis("phase", start, end)
+def height_axis(label: str, series: Iterable[Series]) -> Axis:
+    """A vertical axis from zero to just above the highest value."""
+    return Axis(label, 0, round_up(1.04 * max(float(each.y.max()) for each in series)), most=5)

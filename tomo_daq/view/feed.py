@@ -12,7 +12,7 @@ import numpy as np
 
 from tomo_daq.errors import InputError, Notice, StreamError
 from tomo_daq.stream import Client, RunInfo, Snapshot
-from tomo_daq.view.frames import Status, contents, rate_reading, status
+from tomo_daq.view.frames import Status, contents, rate_tile, status
 
 FRESH_SECONDS = 0.03
 """Pages that ask within this time share one answer from the service."""
@@ -84,7 +84,7 @@ class Feed:
         run = seen.snapshot.run
         head = {
             "status": status(seen.snapshot),
-            "rate": rate_reading(run),
+            "rate": rate_tile(run),
             "run": {**_entry(run), "window": run.window},
         }
         return head, {"runs": self._list, "contents": seen.section}

@@ -6,11 +6,12 @@ from typing import Any, Literal
 import numpy as np
 
 from tomo_daq.analysis.estimate import Estimate
-from tomo_daq.models.plot_spec import Chart, Series, linear_axis, log_axis, round_up, short
+from tomo_daq.models.plot_spec import Axis, Chart, Series, round_up, short
 from tomo_daq.stream import RunInfo, Snapshot
 from tomo_daq.stream.protocol.estimate_codec import CLOSE_NATS
 from tomo_daq.view.panels import panels
-from tomo_daq.view.tiles import Reading, gap_reading, interval_level, metric_readings, shots_reading
+from tomo_daq.view.ticks import with_ticks
+from tomo_daq.view.tiles import Tile, gap_tile, interval_level, metric_tiles, shots_tile
 
 STALE_SECONDS = 3.0
 """An open run with no batch for this long is shown as stalled."""
@@ -47,27 +48,27 @@ def status(snapshot: Snapshot) -> Status:
     return Status("live", "Live" if run.window is None else "Live, aligning")
 
 
-def rate_reading(run: RunInfo) -> Reading:
+def rate_tile(run: RunInfo) -> Tile:
     text = "\N{EN DASH}" if run.outcome != "open" else "0" if _is_stale(run) else short(run.rate)
     if run.lost:
-        return Reading("rate", "Shots per second", text, f"{run.lost:,} lost", "warning")
-    return Reading("rate", "Shots per second", text, f"{short(run.shots)} stored")
+        return Tile("rate", "Shots per second", text, f"{run.lost:,} lost", "warning")
+    return Tile("rate", "Shots per second", text, f"{short(run.shots)} stored")
 
 
 def contents(snapshot: Snapshot) -> dict[str, Any]:
-    """The readings, panels and warnings, which change only with the snapshot's serial."""
+    """The tiles, panels and warnings, which change only with the snapshot's serial."""
     estimate = snapshot.estimate
     if estimate is None:
         return {"readings": [], "panels": [], "warnings": snapshot.run.warnings}
-    readings = metric_readings(estimate, snapshot.intervals, _about_intervals(snapshot))
-    gap = gap_reading(estimate)
+    tiles = metric_tiles(estimate, snapshot.intervals, _about_intervals(snapshot))
+    gap = gap_tile(estimate)
     if not (estimate.converged or snapshot.final) and estimate.gap < CLOSE_NATS:
-        readings = [replace(each, tone="plain") if each.tone == "warning" else each for each in readings]
+        tiles = [replace(each, tone="plain") if each.tone == "warning" else each for each in tiles]
         gap = replace(gap, tone="hint")
     return {
-        "readings": [*readings, shots_reading(estimate), gap],
-        "panels": [*panels(estimate), history_chart(snapshot, estimate)],
-        # A live fit drops in and out of convergence, which the gap's reading shows without moving the page.
+        "readings": [*tiles, shots_tile(estimate), gap],
+        "panels": [*panels(estimate), with_ticks(history_chart(snapshot, estimate))],
+        # A live fit drops in and out of convergence, which the gap's tile shows without moving the page.
         "warnings": [each for each in estimate.warnings if snapshot.final or each.code != "not_converged"],
     }
 
@@ -78,10 +79,10 @@ def history_chart(snapshot: Snapshot, estimate: Estimate) -> Chart:
     close = history["gap"] <= FAR_NATS
     shots = history["shots"]
     if estimate.window is None:
-        x = log_axis("shots", shots[0] / 1.2, max(1.2 * shots[-1], 3 * shots[0]))
+        x = Axis("shots", shots[0] / 1.2, max(1.2 * shots[-1], 3 * shots[0]), log=True)
     else:
         start = max(shots[-1] - WINDOWS_SHOWN * estimate.shots, 0)
-        x = linear_axis("shots", start, shots[-1] + 0.02 * (shots[-1] - start), whole=True, most=5)
+        x = Axis("shots", start, shots[-1] + 0.02 * (shots[-1] - start), ticks="whole", most=5)
     series = []
     for colour, name in enumerate(("fidelity", "purity")):
         if name in history and name not in estimate.undetermined:
@@ -99,7 +100,7 @@ def history_chart(snapshot: Snapshot, estimate: Estimate) -> Chart:
         title="History",
         note=note if series else "no figure is determined",
         x=x,
-        y=linear_axis("", 1 - depth, 1 + 0.03 * depth, most=5),
+        y=Axis("", 1 - depth, 1 + 0.03 * depth, most=5),
         series=tuple(series),
     )
 

@@ -11,12 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, SubFigure
 
-from tomo_daq.analysis.estimate import Estimate
+from tomo_daq.analysis.estimate_data import EstimateData
 from tomo_daq.errors import InputError
 from tomo_daq.io.atomic import replacing
 from tomo_daq.models.plot_spec import Chart, Image, Panel, Series, signed
 from tomo_daq.view.panels import panels
-from tomo_daq.view.tiles import Reading, gap_reading, interval_level, metric_readings, shots_reading
+from tomo_daq.view.ticks import ticks
+from tomo_daq.view.tiles import Tile, gap_tile, interval_level, metric_tiles, shots_tile
 
 FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 MAX_WARNINGS = 8
@@ -32,7 +33,7 @@ def check_plot_path(path: str | os.PathLike[str]) -> None:
         raise InputError(f"{path}: the name of a picture must end in one of {', '.join(FORMATS)}")
 
 
-def save_plot(estimate: Estimate, path: str | os.PathLike[str]) -> None:
+def save_plot(estimate: EstimateData, path: str | os.PathLike[str]) -> None:
     """Draw into a file, with no need of a screen. A failure changes nothing."""
     check_plot_path(path)
     figure = _draw(Figure(), estimate)
@@ -40,7 +41,7 @@ def save_plot(estimate: Estimate, path: str | os.PathLike[str]) -> None:
         figure.savefig(partial, dpi=150)
 
 
-def plot(estimate: Estimate) -> Figure:
+def plot(estimate: EstimateData) -> Figure:
     """A new pyplot figure, which a notebook shows by itself and a script with `pyplot.show()`."""
     from matplotlib import pyplot
 
@@ -57,16 +58,17 @@ class _ShownOnce(Figure):
         return {}
 
 
-def _draw(figure: Figure, estimate: Estimate) -> Figure:
+def _draw(figure: Figure, estimate: EstimateData) -> Figure:
     pictures, lines = panels(estimate), _warning_lines(estimate)
     # The density matrix has two parts, so it takes the room of two other pictures.
-    rows = [pictures[:2], pictures[2:]] if pictures[0].key == "wigner" else [pictures[:1], pictures[1:]]
-    heights = [HEADER, 1.25 * ROW, ROW, *([LINE * (len(lines) + 1)] if lines else [])]
+    first_row = 1 if pictures[0].key == "matrix" else 2
+    rows = [row for row in (pictures[:first_row], pictures[first_row:]) if row]
+    heights = [HEADER, 1.25 * ROW, *[ROW] * (len(rows) - 1), *([LINE * (len(lines) + 1)] if lines else [])]
     figure.set_size_inches(WIDTH, sum(heights))
     figure.set_layout_engine("constrained", h_pad=0.06, w_pad=0.08)
     header, *areas = _split(figure, len(heights), 1, height_ratios=heights)
-    readings = metric_readings(estimate, estimate.intervals, interval_level(estimate.confidence))
-    _draw_readings(header, [*readings, shots_reading(estimate), gap_reading(estimate)])
+    tiles = metric_tiles(estimate, estimate.intervals, interval_level(estimate.confidence))
+    _draw_tiles(header, [*tiles, shots_tile(estimate), gap_tile(estimate)])
     for area, row in zip(areas, rows, strict=False):
         widths = [1.5 if panel.key == "matrix" else 1 for panel in row]
         for cell, panel in zip(_split(area, 1, len(row), width_ratios=widths), row, strict=True):
@@ -81,7 +83,7 @@ def _split(area: Figure | SubFigure, rows: int, columns: int, **ratios: Any) -> 
     return list(area.subfigures(rows, columns, squeeze=False, **ratios).flat)
 
 
-def _warning_lines(estimate: Estimate) -> list[str]:
+def _warning_lines(estimate: EstimateData) -> list[str]:
     lines = []
     for notice in estimate.warnings[:MAX_WARNINGS]:
         text = "".join(letter if letter.isprintable() else " " for letter in str(notice))
@@ -90,12 +92,12 @@ def _warning_lines(estimate: Estimate) -> list[str]:
     return [*lines, f"and {more} more warnings"] if more > 0 else lines
 
 
-def _draw_readings(area: SubFigure, readings: list[Reading]) -> None:
-    for index, reading in enumerate(readings):
-        x, colour = (index + 0.5) / len(readings), TONES.get(reading.tone, COLOURS[-1])
-        area.text(x, 0.8, reading.label, ha="center", size=10, color=TONES["unknown"])
-        area.text(x, 0.5, reading.text, ha="center", size=12 if reading.tone == "unknown" else 19, c=colour)
-        area.text(x, 0.42, reading.detail, ha="center", va="top", size=9, color=colour)
+def _draw_tiles(area: SubFigure, tiles: list[Tile]) -> None:
+    for index, tile in enumerate(tiles):
+        x, colour = (index + 0.5) / len(tiles), TONES.get(tile.tone, COLOURS[-1])
+        area.text(x, 0.8, tile.label, ha="center", size=10, color=TONES["unknown"])
+        area.text(x, 0.5, tile.text, ha="center", size=12 if tile.tone == "unknown" else 19, c=colour)
+        area.text(x, 0.42, tile.detail, ha="center", va="top", size=9, color=colour)
 
 
 def _draw_panel(area: SubFigure, panel: Panel) -> None:
@@ -142,7 +144,7 @@ def _draw_image(area: SubFigure, panel: Image) -> None:
         _draw_axes(axes, panel)
         axes.label_outer()
     bar = area.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.04, 1)))
-    bar.set_ticks([tick for tick, _ in scale.ticks], labels=[text for _, text in scale.ticks], size=9)
+    bar.set_ticks([tick for tick, _ in ticks(scale)], labels=[text for _, text in ticks(scale)], size=9)
 
 
 def _draw_series(axes: Axes, series: Series) -> None:
@@ -163,9 +165,9 @@ def _draw_series(axes: Axes, series: Series) -> None:
 
 def _draw_axes(axes: Axes, panel: Panel) -> None:
     for target, axis in ((axes.xaxis, panel.x), (axes.yaxis, panel.y)):
-        target.set_ticks([tick for tick, _ in axis.ticks], [text for _, text in axis.ticks])
+        target.set_ticks([tick for tick, _ in ticks(axis)], [text for _, text in ticks(axis)])
         target.set_label_text(axis.label)
     axes.set(xlim=(panel.x.start, panel.x.end), ylim=(panel.y.start, panel.y.end))
-    crowded = sum(len(text) for _, text in panel.x.ticks) > 48
+    crowded = sum(len(text) for _, text in ticks(panel.x)) > 48
     axes.tick_params(labelsize=9)
     axes.tick_params(axis="x", labelrotation=90 if crowded else 0)

@@ -16,7 +16,7 @@ from tornado.web import Application, RequestHandler
 
 from tomo_daq.errors import InputError, TomoError
 from tomo_daq.estimation.window import Window
-from tomo_daq.models.base import explain
+from tomo_daq.models.frozen import explain
 from tomo_daq.stream import Client
 from tomo_daq.stream.protocol.keys import StrPath
 from tomo_daq.view.access import is_loopback, refusal

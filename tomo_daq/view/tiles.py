@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from tomo_daq.analysis.estimate import Estimate
+from tomo_daq.analysis.estimate_data import EstimateData
 from tomo_daq.analysis.figures import spoken
 from tomo_daq.models.plot_spec import short, signed
 
@@ -15,7 +15,7 @@ Intervals = Mapping[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
-class Reading:
+class Tile:
     key: str
     label: str
     text: str
@@ -23,11 +23,11 @@ class Reading:
     tone: Literal["plain", "unknown", "hint", "warning"] = "plain"
 
 
-def metric_readings(estimate: Estimate, intervals: Intervals, about: str) -> list[Reading]:
+def metric_tiles(estimate: EstimateData, intervals: Intervals, about: str) -> list[Tile]:
     """Fidelity first. `about` is the line that stands under each interval."""
     metrics = estimate.metrics
     names = sorted({*metrics, *estimate.undetermined}, key=lambda name: (_FIRST.get(name, 2), name))
-    readings = []
+    tiles = []
     for name in names:
         label = LABELS.get(name, spoken(name).capitalize())
         value, interval = metrics.get(name), intervals.get(name)
@@ -36,29 +36,29 @@ def metric_readings(estimate: Estimate, intervals: Intervals, about: str) -> lis
         text = "" if value is None else signed(f"{value:{form}}")
         if name in estimate.undetermined:
             detail = detail or (text and f"one fit gives {text}")
-            readings.append(Reading(name, label, "undetermined", detail, "unknown"))
+            tiles.append(Tile(name, label, "undetermined", detail, "unknown"))
         else:
-            readings.append(Reading(name, label, text, detail, "plain" if estimate.converged else "warning"))
-    return readings
+            tiles.append(Tile(name, label, text, detail, "plain" if estimate.converged else "warning"))
+    return tiles
 
 
 def interval_level(confidence: float | None, then: str = " interval") -> str:
     return ("" if confidence is None else f"{100 * confidence:g}%") + then
 
 
-def shots_reading(estimate: Estimate) -> Reading:
+def shots_tile(estimate: EstimateData) -> Tile:
     text = f"{estimate.shots:,}" if estimate.shots < 100_000 else short(estimate.shots)
-    return Reading(
+    return Tile(
         "shots", "Shots", text, "" if estimate.window is None else f"alignment mode\n{estimate.window}"
     )
 
 
-def gap_reading(estimate: Estimate) -> Reading:
+def gap_tile(estimate: EstimateData) -> Tile:
     gap = estimate.gap
     text = "<0.001" if gap < 1e-3 else f"{gap:.3f}" if gap < 1 else short(gap) if gap < 1e15 else "∞"
     if estimate.converged:
-        return Reading("gap", "Gap (nats)", text, "converged")
-    return Reading("gap", "Gap (nats)", text, "NOT CONVERGED", "warning")
+        return Tile("gap", "Gap (nats)", text, "converged")
+    return Tile("gap", "Gap (nats)", text, "NOT CONVERGED", "warning")
 
 
 def _digits(value: float | None, interval: tuple[float, float] | None) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import JsonValue
 
 from tomo_daq.errors import InstrumentError
-from tomo_daq.models.base import Frozen
+from tomo_daq.models.frozen import Frozen
 from tomo_daq_drivers.artiq.connection import Master, call
 from tomo_daq_drivers.artiq.schedule import ALIVE, statuses
 

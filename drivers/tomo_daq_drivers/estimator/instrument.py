@@ -14,7 +14,6 @@ from tomo_daq.analysis.stopping import acquire_until
 from tomo_daq.analysis.targets import target_state
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.estimation.window import Window
-from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq.stream import Client, Sender, private_service
 from tomo_daq.stream.protocol.endpoint import DEFAULT_ENDPOINT, parse_endpoint
 from tomo_daq.stream.protocol.keys import StrPath
@@ -88,7 +87,8 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
         model, target = self._model(), self.target()
         figures = metric_figures(model, None if target is None else target_state(target, model))
         ends = ("",) if self._level() is None else ("", "_low", "_high")
-        names = ["acquisition", "density_matrix", "populations", *["wigner"] * isinstance(model, Homodyne)]
+        names = ["acquisition", "density_matrix", "populations"]
+        names += [] if model.space.wigner_axis() is None else ["wigner"]
         names += [figure + end for figure in FIGURES if figure in figures for end in ends]
         return [getattr(self, name) for name in (*names, *_RECORD)]
 

@@ -12,12 +12,9 @@ from qcodes.instrument import Instrument, InstrumentBase, InstrumentBaseKWArgs
 from qcodes.parameters import Parameter, ParameterBase, ParameterWithSetpoints
 from qcodes.validators import Arrays, Strings
 
-from tomo_daq.analysis.conversions import wigner_axis
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.errors import InputError, InstrumentError
-from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq.models.base import Model
-from tomo_daq.models.spaces.wigner import wigner
 from tomo_daq_drivers.estimator.reading import FIGURES, Reading
 from tomo_daq_drivers.provenance import Provenance
 from tomo_daq_drivers.source import ShotSource
@@ -134,13 +131,16 @@ class EstimateReadings(Instrument):
                 f"{setting} has changed since this estimate was made, so {self.name}.{name} is out of date: "
                 f"take a new run or set it back. The estimate as it was made is {self.name}.estimate"
             )
-        return wigner(rho, self._wigner_axis()) if name == "wigner" else copy(reading.values[name])
+        space = reading.estimate.model.space
+        return space.wigner(rho, self._wigner_axis()) if name == "wigner" else copy(reading.values[name])
 
     def _wigner_axis(self) -> NDArray[np.float64]:
-        model = self._model()
-        if not isinstance(model, Homodyne):
-            raise InstrumentError("only a homodyne measurement has a Wigner function")
-        return wigner_axis(np.eye(model.dimension, dtype=np.complex128))
+        axis = self._model().space.wigner_axis()
+        if axis is None:
+            raise InstrumentError(
+                "only a homodyne measurement, or another one of light, has a Wigner function"
+            )
+        return axis
 
     def _value(
         self, name: str, label: str, kind: type[Parameter] = EstimatorParameter, **details: Any

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from tomo_daq.analysis.determinacy import determinacy
 from tomo_daq.analysis.estimate import Estimate
-from tomo_daq.measurements.ions import Ions
 from tomo_daq.stream import Sender
 from tomo_daq_drivers.estimator.conditions import Conditions
 from tomo_daq_drivers.estimator.reading import Reading
@@ -22,7 +21,8 @@ class Run:
         self.sender, self._conditions = sender, conditions
         self.warn = sender.warn
         self._calibration = calibration
-        self._counts = sender.model.statistics() if isinstance(sender.model, Ions) else None
+        # These tell which populations are fixed. For light, W(0, 0) tells that at far less cost.
+        self._counts = None if sender.model.space.has_cutoff else sender.model.statistics()
         self._lock = threading.Lock()
 
     def send(self, **columns: ArrayLike) -> None:

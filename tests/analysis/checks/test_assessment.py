@@ -11,6 +11,7 @@ from benchmarks.faults import at_phases, changed, clean, faults
 from benchmarks.scenarios import light
 from tomo_daq import Homodyne, Pauli, reconstruct
 from tomo_daq.analysis.checks import assessment
+from tomo_daq.measurements.homodyne.checks import suite
 from tomo_daq_simulators import states
 
 FAULTS, CLEAN = faults(), clean()
@@ -29,7 +30,7 @@ def test_a_fault_raises_its_warning_and_no_other_cause(name):
     code, scenario = FAULTS[name]
     found = messages(scenario.estimate(0))
     assert set(found) | {"misfit"} == {code, "misfit"}
-    assert "--" in found[code]
+    assert re.search(r"--|`\w+[`=]", found[code]), "it names an option"
 
 
 def test_clean_runs_seldom_raise_any_warning():
@@ -139,12 +140,18 @@ def test_checks_wait_until_they_are_read_and_a_failure_is_a_warning(monkeypatch)
     monkeypatch.setattr(assessment, "check_misfit", broken)
     estimate = reconstruct(Pauli(1), counts=np.ones((3, 2)))
     assert (estimate.metrics, calls) == ({"purity": pytest.approx(0.5)}, [])
-    assert "`misfit` could not run" in messages(estimate)["unchecked"]
+    assert "check for misfit could not run" in messages(estimate)["unchecked"]
     assert (len(estimate.with_intervals(resamples=0).warnings), len(calls)) == (1, 1)
 
 
 def test_every_failed_check_is_named(monkeypatch):
-    for name in ("check_phases", "check_drift", "check_misfit"):
-        monkeypatch.setattr(assessment, name, lambda *arguments: 1 / 0)
+    for name in ("check_phases", "check_scale", "check_misfit"):
+        monkeypatch.setattr(suite, name, lambda *arguments: 1 / 0)
     found = messages(reconstruct(Homodyne(1), phase=[0, 1, 2], quadrature=[0.1, -0.3, 0.5]))
-    assert re.findall(r"`(\w+)` could not run", found["unchecked"]) == ["phase_unit", "drift", "misfit"]
+    assert re.findall(r"for (\w+) could not run", found["unchecked"]) == [
+        "phase_unit",
+        "offset",
+        "scale",
+        "drift",
+        "misfit",
+    ]

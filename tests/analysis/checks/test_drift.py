@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.detection import onset
-from benchmarks.false_alarms import drift_ever_fires
-from benchmarks.faults import ONSET, SHOTS, at_phases, clean, drifts
+from benchmarks.faults import ONSET, SHOTS, at_phases, clean, drift_ever_fires, drifts, onset
 from benchmarks.scenarios import light, noisy, pauli_counts
 from tomo_daq import Homodyne, OnlineEstimator, Pauli, Povm, Window
 from tomo_daq_simulators import states

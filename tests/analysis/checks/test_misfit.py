@@ -5,6 +5,7 @@ from benchmarks.scenarios import noisy, pauli_counts
 from tomo_daq import reconstruct
 from tomo_daq.analysis.checks.misfit import compare_counts, goodness_of_fit
 from tomo_daq.measurements.qubits.files.tables import read_qubits
+from tomo_daq.models.evidence import Evidence
 
 
 @pytest.mark.parametrize("shots", [5, 30, 3000])
@@ -22,7 +23,9 @@ def test_p_values_are_uniform_however_sparse_the_cells(shots):
 @pytest.mark.parametrize(("fidelity", "shots"), [(1, 200), (0.9, 5), (0.6, 1000)])
 def test_the_fitted_parameters_are_allowed_for(fidelity, shots):
     estimates = map(pauli_counts(noisy("w", 3, fidelity), shots).estimate, range(50))
-    p = np.array([goodness_of_fit(estimate.statistics, estimate, 63).p_value for estimate in estimates])
+    p = np.array(
+        [goodness_of_fit(Evidence(each.statistics, each, dict, lambda: 63)).p_value for each in estimates]
+    )
     assert 0.3 < np.median(p) < 0.75
     assert np.sum(p < 0.01) <= 2
 

@@ -5,13 +5,14 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tomo_daq.analysis.checks.shot_sample import SIZE, Record
+from tomo_daq import Homodyne, Pauli
+from tomo_daq.analysis.checks.shot_sample import SIZE, ShotSample
 
 
 def recorded(edges):
-    record = Record()
+    record = ShotSample()
     for start, stop in pairwise(edges):
-        record = record.plus({"number": np.arange(start, stop)}, stop - start, ordered=True)
+        record = record.plus({"number": np.arange(start, stop)}, Homodyne(1))
     return record
 
 
@@ -21,18 +22,18 @@ def recorded(edges):
     )
 )
 def test_the_batches_do_not_matter(cuts):
-    sample = recorded([0, *sorted(cuts), 300_000]).sample()
-    np.testing.assert_array_equal(sample["shot"], recorded([0, 300_000]).sample()["shot"])
+    sample = recorded([0, *sorted(cuts), 300_000]).columns()
+    np.testing.assert_array_equal(sample["shot"], recorded([0, 300_000]).columns()["shot"])
     np.testing.assert_array_equal(sample["number"], sample["shot"])
 
 
 def test_a_short_run_is_held_whole_even_shot_by_shot():
-    np.testing.assert_array_equal(recorded(range(500)).sample()["number"], np.arange(499))
+    np.testing.assert_array_equal(recorded(range(500)).columns()["number"], np.arange(499))
 
 
 def test_a_long_run_is_held_evenly_in_bounded_memory():
     record = recorded(range(0, 10**7 + 1, 50_000))
-    shot = record.sample()["shot"]
+    shot = record.columns()["shot"]
     assert np.all(np.diff(shot) > 0)
     for classes in (shot * 16 // 10**7, shot % 16):
         np.testing.assert_allclose(np.bincount(classes), SIZE / 16, rtol=0.08)
@@ -40,10 +41,10 @@ def test_a_long_run_is_held_evenly_in_bounded_memory():
 
 
 def test_tables_are_sampled_without_replacement_once_there_are_two():
-    tables = np.array([[[3, 0], [1, 7]], [[0, 2], [5, 0]]])
-    record = Record().plus({"counts": tables[0]}, 11, ordered=False)
-    assert record.sample() == {}
-    sample = record.plus({"counts": tables[1]}, 7, ordered=False).sample()
+    tables = np.array([[[3, 0], [1, 7], [0, 0]], [[0, 2], [5, 0], [0, 0]]])
+    record = ShotSample().plus({"counts": tables[0]}, Pauli(1))
+    assert record.columns() == {}
+    sample = record.plus({"counts": tables[1]}, Pauli(1)).columns()
     found = np.zeros_like(tables)
     np.add.at(found, ((sample["shot"] >= 11).astype(int), sample["setting"], sample["outcome"]), 1)
     np.testing.assert_array_equal(found, tables)

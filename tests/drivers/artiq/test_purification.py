@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from tomo_daq.measurements.ions import PoissonReadout, purification_experiment
 from tomo_daq.measurements.ions.conditional import conditional_state
+from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
+from tomo_daq.measurements.ions.schedules import purification_experiment
 from tomo_daq.stream import Sender
 from tomo_daq_drivers import ArtiqPMT
 

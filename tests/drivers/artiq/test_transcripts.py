@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 
 from tomo_daq.errors import InstrumentError
-from tomo_daq.measurements.ions import Ions, PoissonReadout, Setting
+from tomo_daq.measurements.ions.model import Ions
+from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
+from tomo_daq.measurements.ions.settings import Setting
 from tomo_daq_drivers.artiq import ArtiqPMT
 from tomo_daq_drivers.artiq.connection import Lines
 from tomo_daq_drivers.artiq.pyon import decode

@@ -5,13 +5,9 @@ import pytest
 from scipy import integrate, stats
 
 from tomo_daq.errors import InputError
-from tomo_daq.measurements.ions import (
-    Ions,
-    PoissonReadout,
-    parity_scan,
-    pauli_settings,
-    purification_experiment,
-)
+from tomo_daq.measurements.ions.model import Ions
+from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
+from tomo_daq.measurements.ions.schedules import parity_scan, pauli_settings, purification_experiment
 from tomo_daq_simulators.ions.instrument import SimulatedTrap
 from tomo_daq_simulators.ions.sequence import read_sequence
 

@@ -1,33 +1,25 @@
 """Run the checks of an estimate, once, when their results are first needed."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
 
-from tomo_daq.analysis.checks.drift import check_drift
+from tomo_daq.analysis.checks.drift import check_drift, table_comparisons
 from tomo_daq.analysis.checks.incomplete import check_incomplete, undetermined_metrics
 from tomo_daq.analysis.checks.misfit import check_misfit, goodness_of_fit
-from tomo_daq.analysis.checks.shot_sample import Record
+from tomo_daq.analysis.checks.shot_sample import ShotSample
 from tomo_daq.analysis.determinacy import determinacy
 from tomo_daq.analysis.figures import metric_figures
-from tomo_daq.errors import Notice
+from tomo_daq.errors import Notice, TomoError
 from tomo_daq.estimation.likelihood import Matrix, Statistics
 from tomo_daq.estimation.result import Fit
-from tomo_daq.measurements.homodyne.checks.moments import Moments, check_offset, check_scale
-from tomo_daq.measurements.homodyne.checks.phase_unit import check_phases
-from tomo_daq.measurements.homodyne.checks.truncation import check_cutoff
-from tomo_daq.measurements.homodyne.model import HomodyneStatistics
-from tomo_daq.measurements.povm.model import Povm
 from tomo_daq.models.base import Model
+from tomo_daq.models.evidence import Check, Evidence
 
 log = logging.getLogger(__name__)
-
-MISREAD_PHASES = {"phase_unit", "not_phase"}
-NEED_TRUE_PHASES = ("offset", "drift")
-"""With the phases misread, these checks would name a fault that is not there."""
 
 
 @dataclass(frozen=True)
@@ -40,13 +32,16 @@ class Findings:
 
 @dataclass(eq=False)
 class Assessment:
-    """Two threads may both run the checks, and get the same result. A lock would make each wait instead."""
+    """The checks of one fit.
+
+    There is no lock: two threads may both run the checks, which gives the same result and makes neither wait.
+    """
 
     model: Model
     statistics: Statistics
     fit: Fit
     target: Matrix | None
-    record: Record
+    record: ShotSample
     aligning: bool
     """In alignment mode the state is meant to change."""
     _warnings: tuple[Notice, ...] | None = field(default=None, init=False)
@@ -68,8 +63,8 @@ class Assessment:
         if self._warnings is None:
             found: dict[str, Notice] = {}
             failures: dict[str, Exception] = {}
-            for code, check in self._checks():
-                if code in NEED_TRUE_PHASES and MISREAD_PHASES & found.keys():
+            for code, check in self._checks().items():
+                if self.aligning and code == "drift":
                     continue
                 try:
                     with np.errstate(all="ignore"):
@@ -83,26 +78,21 @@ class Assessment:
             self._warnings = (*found.values(), *([_unchecked(failures)] if failures else []))
         return self._warnings
 
-    def _checks(self) -> Iterator[tuple[str, Callable[[], Notice | list[Notice] | None]]]:
-        """Causes come before `misfit`, which is their common symptom."""
+    def _checks(self) -> Mapping[str, Check]:
+        """The checks that suit any model, as this model amends them."""
         model, statistics, fit = self.model, self.statistics, self.fit
-        sample = cache(self.record.sample)
         known = cache(lambda: determinacy(model, statistics))
-        goodness = cache(lambda: goodness_of_fit(statistics, fit, known().fixed))
-        if isinstance(statistics, HomodyneStatistics):
-            yield "phase_unit", lambda: check_phases(statistics.model, sample())
-        yield "not_converged", lambda: _check_convergence(fit)
-        yield "outlier", statistics.warnings
-        if isinstance(statistics, HomodyneStatistics):
-            moments = cache(lambda: Moments.of(statistics.histogram))
-            yield "offset", lambda: check_offset(moments())
-            yield "scale", lambda: check_scale(moments(), statistics.model.efficiency)
-            yield "cutoff", lambda: check_cutoff(statistics, fit.rho, goodness(), sample())
-        # A POVM does not say which outcomes share a setting, so taking them in turn would look like drift.
-        if not self.aligning and not isinstance(model, Povm):
-            yield "drift", lambda: check_drift(model, sample())
-        yield "misfit", lambda: check_misfit(statistics, goodness())
-        yield "incomplete", lambda: check_incomplete(model, known(), self.target, self.undetermined)
+        evidence = Evidence(statistics, fit, cache(self.record.columns), lambda: known().fixed)
+        standard: dict[str, Check] = {
+            "not_converged": lambda: _check_convergence(fit),
+            "outlier": statistics.warnings,
+            "drift": lambda: check_drift(evidence.sample(), table_comparisons, model.advice("drift")),
+            "misfit": lambda: check_misfit(
+                goodness_of_fit(evidence), statistics.shots, model.advice("misfit")
+            ),
+            "incomplete": lambda: check_incomplete(model, known(), self.target, self.undetermined),
+        }
+        return model.diagnostics(evidence, standard)
 
 
 def _check_convergence(fit: Fit) -> Notice | None:
@@ -117,7 +107,8 @@ def _check_convergence(fit: Fit) -> Notice | None:
 
 def _unchecked(failures: dict[str, Exception]) -> Notice:
     """One warning that names every check that failed, since runs and displays keep one for each code."""
-    sentences = [
-        f"The check for `{code}` could not run ({error!r:.200})." for code, error in failures.items()
-    ]
+    causes = {
+        code: str(error) if isinstance(error, TomoError) else repr(error) for code, error in failures.items()
+    }
+    sentences = [f"The check for {code} could not run ({cause:.200})." for code, cause in causes.items()]
     return Notice("unchecked", f"{' '.join(sentences)} Such faults may go unnoticed.")

@@ -13,12 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from tomo_daq.errors import Notice
-from tomo_daq.estimation.likelihood import Likelihood, Matrix, Statistics, Vector
-from tomo_daq.estimation.result import Fit
-from tomo_daq.measurements.homodyne.model import HomodyneStatistics
-from tomo_daq.measurements.ions.frequencies import cell_counts, cell_probabilities, detector_frequencies
-from tomo_daq.measurements.ions.statistics import IonStatistics
+from tomo_daq.errors import InputError, Notice
+from tomo_daq.estimation.likelihood import Likelihood, Matrix, Vector
+from tomo_daq.models.evidence import Evidence
 
 LEVEL = 0.002
 NEGLIGIBLE = 2e-4
@@ -59,39 +56,17 @@ def compare_counts(observed: Vector, probabilities: Vector, parameters: int = 0,
     return Goodness(statistic, float(origin + unit * freedom), float(p_value))
 
 
-def goodness_of_fit(statistics: Statistics, fit: Fit, fixed: int) -> Goodness:
-    """`fixed` is the number of the state's parameters on which the data depend."""
-    if isinstance(statistics, HomodyneStatistics):
-        # Which parameters the coarse cells resolve is not known. To count none errs on the quiet side.
-        return compare_counts(*_coarse_quadratures(statistics, fit.rho), gap=fit.gap)
-    parameters = min(_free_parameters(fit.rho, statistics.shots), fixed)
-    if not isinstance(statistics, IonStatistics):
-        return compare_counts(*_by_setting(statistics.likelihood(), fit.rho), parameters, fit.gap)
-    model, table = statistics.model, statistics.table()
-    tests = [
-        compare_counts(cell_counts(model, table), cell_probabilities(model, fit.rho), parameters, fit.gap)
-    ]
-    for detector in range(len(model.detectors)):  # for the shapes of the peaks
-        pooled = (rows.sum(axis=0)[None] for rows in detector_frequencies(model, table, fit.rho, detector))
-        tests.append(compare_counts(next(pooled), next(pooled), gap=fit.gap))
-    worst = min(tests, key=lambda test: (test.p_value, test.expected - test.statistic))
-    return Goodness(worst.statistic, worst.expected, min(worst.p_value * len(tests), 1.0))
+def goodness_of_fit(evidence: Evidence) -> Goodness:
+    """For any model whose likelihood lists every outcome of each setting, seen or not."""
+    likelihood, fit = evidence.statistics.likelihood(), evidence.fit
+    if not _lists_all_outcomes(likelihood, fit.rho):
+        raise InputError("it needs every outcome of each setting, or a check of the model's own")
+    return compare_counts(*by_setting(likelihood, fit.rho), free_parameters(evidence), fit.gap)
 
 
-def check_misfit(statistics: Statistics, goodness: Goodness) -> Notice | None:
-    if not goodness.fails(statistics.shots):
+def check_misfit(goodness: Goodness, shots: int, advice: str) -> Notice | None:
+    if not goodness.fails(shots):
         return None
-    if isinstance(statistics, HomodyneStatistics):
-        advice = (
-            "Check --vacuum-variance, --efficiency, --offset, --phase-unit and --cutoff, and for clipping"
-        )
-    elif isinstance(statistics, IonStatistics):
-        advice = "Check --bright-mean and --dark-mean or calibrate the readout, and check the pulses' angles"
-    else:
-        advice = (
-            "Check the settings' labels and --bit-order, and whether the source and the detectors' "
-            "efficiencies were the same throughout; a `Povm` can describe what was really measured"
-        )
     chance = f"p = {goodness.p_value:.1g}" if goodness.p_value > 1e-12 else "p < 1e-12"
     return Notice(
         "misfit",
@@ -100,31 +75,35 @@ def check_misfit(statistics: Statistics, goodness: Goodness) -> Notice | None:
     )
 
 
-def quadrature_counts(statistics: HomodyneStatistics, rho: Matrix) -> tuple[Vector, Vector]:
-    """Observed and expected counts at [phase, quadrature], from the lowest sample to the highest."""
-    observed, density = _by_setting(statistics.binned_likelihood(), rho)
-    return observed, density * (observed.sum(axis=1) / density.sum(axis=1))[:, None]
+def free_parameters(evidence: Evidence) -> int:
+    """How many parameters the fit was free to adjust.
 
-
-def _free_parameters(rho: Matrix, shots: int) -> int:
-    """Those of a state whose rank counts the eigenvalues clear of the noise. Positivity holds the others."""
+    They are those of a state whose rank counts the eigenvalues clear of the noise, since positivity holds
+    the others. There cannot be more than the data depend on.
+    """
+    rho, shots = evidence.fit.rho, evidence.statistics.shots
     d = len(rho)
     squares = np.linalg.eigvalsh(rho) ** 2
     rank = max(float(np.sum(squares / (squares + (d / 4) ** 2 / shots))), 1)
-    return round(rank * (2 * d - rank)) - 1
+    return min(round(rank * (2 * d - rank)) - 1, evidence.fixed())
 
 
-def _by_setting(likelihood: Likelihood, rho: Matrix) -> tuple[Vector, Vector]:
+def by_setting(likelihood: Likelihood, rho: Matrix) -> tuple[Vector, Vector]:
     """Counts and relative probabilities, a row for each setting. All must list equally many outcomes."""
     rows = int(likelihood.settings.max()) + 1
-    order = np.argsort(likelihood.settings.astype(np.uint16), kind="stable").reshape(rows, -1)
+    # NumPy sorts short integers several times as fast.
+    order = np.argsort(likelihood.settings.astype(np.min_scalar_type(rows)), kind="stable").reshape(rows, -1)
     return likelihood.counts[order], likelihood.measurement.probabilities(rho)[order]
 
 
-def _coarse_quadratures(statistics: HomodyneStatistics, rho: Matrix) -> tuple[Vector, Vector]:
-    """Faults change the distributions smoothly, so fewer and fuller cells show them sooner."""
-    observed, expected = quadrature_counts(statistics, rho)
-    sectors = min(len(observed), int(np.clip(statistics.shots // 1000, 4, 12)))
-    rows, columns = np.arange(sectors) * len(observed) // sectors, np.arange(0, observed.shape[1], 4)
-    coarse = np.add.reduceat(np.add.reduceat([observed, expected], rows, axis=1), columns, axis=2)
-    return coarse[0], coarse[1]
+def _lists_all_outcomes(likelihood: Likelihood, rho: Matrix) -> bool:
+    """If it does, the probabilities of a setting add up to the same for every state."""
+    if np.ptp(np.bincount(likelihood.settings)) > 0:
+        return False
+    if likelihood.total is not None:
+        return True
+    mixed = np.eye(len(rho), dtype=np.complex128) / len(rho)
+    sums = (
+        np.bincount(likelihood.settings, likelihood.measurement.probabilities(each)) for each in (rho, mixed)
+    )
+    return bool(np.allclose(next(sums), next(sums), rtol=1e-6))

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tomo_daq.estimation.likelihood import Batch, Vector
+from tomo_daq.models.base import Model
 from tomo_daq.models.columns import MAX_COUNT
 
 SIZE = 2**15
@@ -45,19 +46,9 @@ def _admitted(start: int, stop: int) -> tuple[NDArray[np.int64], Vector]:
     return np.concatenate(shots), np.concatenate(expiries)
 
 
-def _shots_of_table(table: Batch, count: int, seed: int) -> Batch:
-    """`count` of a table's shots, drawn without replacement, in random order."""
-    cumulative = (table["counts"] if "counts" in table else table["repeats"]).cumsum()
-    drawn = np.random.default_rng(seed).choice(cumulative[-1], count, replace=False)
-    row = cumulative.searchsorted(drawn, "right")
-    if "counts" in table:
-        return dict(zip(("setting", "outcome"), np.divmod(row, table["counts"].shape[-1]), strict=True))
-    return {name: column[row] for name, column in table.items() if name != "repeats"}
-
-
 @dataclass(frozen=True, eq=False)
-class Record:
-    """Immutable: adding a batch gives a new record, which shares its arrays with the old."""
+class ShotSample:
+    """Immutable: adding a batch gives a new sample, which shares its arrays with the old."""
 
     shots: int = 0
     _parts: tuple[Batch, ...] = ()
@@ -65,16 +56,17 @@ class Record:
     _first_table: Batch | None = None
     """A table has no order, so one alone says nothing of drift. It is sampled only if more data follow."""
 
-    def plus(self, batch: Batch, shots: int, ordered: bool) -> "Record":
-        """With a checked batch of `shots` shots, which is a table of counts unless it is `ordered`."""
+    def plus(self, batch: Batch, model: Model) -> "ShotSample":
+        """With a batch that `model` has checked."""
+        shots = model.shots(batch)
         if not shots or self.shots + shots >= MAX_COUNT:
             return self
-        if not ordered and not self.shots:
-            return Record(shots, _first_table=batch)
-        earlier = self if self._first_table is None else Record()._plus(self._first_table, self.shots, False)
-        return earlier._plus(batch, shots, ordered)
+        if not self.shots and model.split(batch, 0) is None:
+            return ShotSample(shots, _first_table=batch)
+        earlier = self if self._first_table is None else ShotSample()._plus(self._first_table, model)
+        return earlier._plus(batch, model)
 
-    def sample(self) -> Batch:
+    def columns(self) -> Batch:
         """The held shots as columns, with their numbers in `shot`. Empty if there is only one table."""
         if not self._parts:
             return {}
@@ -82,19 +74,20 @@ class Record:
         kept = np.flatnonzero(joined["expiry"] > self.shots)
         return {name: column.take(kept, axis=0) for name, column in joined.items()}
 
-    def _plus(self, batch: Batch, shots: int, ordered: bool) -> "Record":
-        stop = self.shots + shots
+    def _plus(self, batch: Batch, model: Model) -> "ShotSample":
+        stop = self.shots + model.shots(batch)
         shot, expiry = _admitted(self.shots, stop)
         if not len(shot):
-            return Record(stop, self._parts, self._rows)
+            return ShotSample(stop, self._parts, self._rows)
         part: dict[str, NDArray[Any]] = {"shot": shot, "expiry": expiry}
-        if ordered:
+        if model.split(batch, 0) is not None:
             rows = shot - self.shots
             part |= {name: column[rows] for name, column in batch.items()}
         else:
-            part |= _shots_of_table(batch, len(shot), seed=self.shots)
-        record = Record(stop, (*self._parts, part), self._rows + len(shot))
-        if record._rows > 2 * SIZE or len(record._parts) > MAX_PARTS:
-            sample = record.sample()
-            return Record(stop, (sample,), len(sample["shot"]))
-        return record
+            drawn = np.random.default_rng(self.shots).choice(stop - self.shots, len(shot), replace=False)
+            part |= model.table_shots(batch, drawn)
+        grown = ShotSample(stop, (*self._parts, part), self._rows + len(shot))
+        if grown._rows > 2 * SIZE or len(grown._parts) > MAX_PARTS:
+            sample = grown.columns()
+            return ShotSample(stop, (sample,), len(sample["shot"]))
+        return grown

@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from tomo_daq.analysis.figures import Figure
 from tomo_daq.analysis.parallel import map_in_order
 from tomo_daq.estimation.likelihood import Likelihood, Matrix
 from tomo_daq.estimation.solver import solve
+from tomo_daq.models.spaces.figures import Figure
 
 RESAMPLES_PER_TASK = 4
 """An executor's workers are sent the likelihood once for each task."""

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from tomo_daq.analysis.figures import Figure, Linear
 from tomo_daq.analysis.uncertainty.bias import mean_of_quarters
 from tomo_daq.analysis.uncertainty.bootstrap import bootstrap
 from tomo_daq.analysis.uncertainty.profile import profile_interval
@@ -19,6 +18,7 @@ from tomo_daq.estimation.likelihood import Likelihood, Matrix
 from tomo_daq.estimation.options import DEFAULT_GAP
 from tomo_daq.estimation.result import Fit
 from tomo_daq.estimation.solver import solve
+from tomo_daq.models.spaces.figures import Figure, Linear
 
 Interval: TypeAlias = tuple[float, float]
 

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tomo_daq.analysis.figures import Linear
 from tomo_daq.estimation.likelihood import Likelihood, Matrix
 from tomo_daq.estimation.linalg import inner
 from tomo_daq.estimation.objective import INVISIBLE
 from tomo_daq.estimation.result import Fit
 from tomo_daq.estimation.solver import SolverOptions, solve
+from tomo_daq.models.spaces.figures import Linear
 
 MAX_FITS = 16
 MAX_AIMS = 12

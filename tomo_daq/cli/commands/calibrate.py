@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tomo_daq.cli.options import check_writable
-from tomo_daq.cli.terminal import plain, say
 from tomo_daq.errors import InputError
+from tomo_daq.io.terminal import plain, say
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

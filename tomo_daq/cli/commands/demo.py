@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from tomo_daq.cli.options import Output, Solving, is_file_target, load_target, positive
+from tomo_daq.cli.options import Output, Solving, positive
 from tomo_daq.cli.report import report
-from tomo_daq.cli.terminal import progress, say
+from tomo_daq.io.file_command import load_target
+from tomo_daq.io.terminal import progress, say
 
 if TYPE_CHECKING:
     from tomo_daq.models.base import Model
@@ -67,7 +68,9 @@ def _homodyne(seed: int) -> Iterator[Rig]:
 
 @contextmanager
 def _ions(seed: int) -> Iterator[Rig]:
-    from tomo_daq.measurements.ions import Ions, PoissonReadout, parity_scan, pauli_settings
+    from tomo_daq.measurements.ions.model import Ions
+    from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
+    from tomo_daq.measurements.ions.schedules import parity_scan, pauli_settings
     from tomo_daq_drivers import ArtiqPMT
     from tomo_daq_simulators.artiq import SimulatedArtiq
 
@@ -132,7 +135,7 @@ def demo(
             from tomo_daq.stream import Client, Sender, private_service
 
             rig = stack.enter_context({"homodyne": _homodyne, "ions": _ions}[kind](seed))
-            array = load_target(output.target, rig.uncalibrated)
+            target = load_target(output.target or rig.state, rig.uncalibrated)
             update("the service")
             service = stack.enter_context(private_service(runs or tempfile.mkdtemp(prefix="tomo-daq-demo-")))
             if not no_view:
@@ -150,7 +153,7 @@ def demo(
             service.endpoint,
             rig.source.measurement_model(),
             name=rig.name,
-            target=array if is_file_target(output.target) else output.target or rig.state,
+            target=target,
             intervals=output.level if no_view else output.confidence,
             **solving.keywords(),
         )

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tomo_daq.cli.options import load_target
-from tomo_daq.cli.terminal import plain
+from tomo_daq.io.file_command import load_target
+from tomo_daq.io.terminal import plain
 
 if TYPE_CHECKING:
-    from tomo_daq.measurements.ions import Setting
+    from tomo_daq.measurements.ions.settings import Setting
 
 
 def experiment(

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tomo_daq.cli.options import Output, Solving, is_file_target, load_target, positive
-from tomo_daq.cli.report import report, status
-from tomo_daq.cli.terminal import progress, say
+from tomo_daq.cli.options import Output, Solving, positive
+from tomo_daq.cli.report import prepare_extras, report, status
 from tomo_daq.errors import InputError, StreamError
-from tomo_daq.io.source import Files, Layout, Source
-from tomo_daq.measurements.homodyne.command import HomodyneFiles
-from tomo_daq.measurements.ions.command import Condition, IonFiles
+from tomo_daq.io.file_command import DataOptions, ExtraOptions, Files, TableOptions, load_target
+from tomo_daq.io.source import Source
+from tomo_daq.io.terminal import progress, say
 
 if TYPE_CHECKING:
     from tomo_daq.analysis.estimate import Estimate
     from tomo_daq.estimation.likelihood import Batch
     from tomo_daq.estimation.window import Window
+    from tomo_daq.models.base import Model
     from tomo_daq.stream import Client, Sender
 
 BATCH_SECONDS = 0.05
@@ -73,7 +73,8 @@ def _paced(source: Source, rate: float | None) -> Iterator["Batch"]:
     """Each batch at the time when an instrument would have finished it."""
     start, shots = time.monotonic(), 0
     for batch, _ in source.read():
-        if rate is None:
+        # A table whose first axis is not a list of shots cannot be cut by rows.
+        if rate is None or not _has_rows(source.model, batch):
             yield batch
             continue
         rows, size = len(next(iter(batch.values()))), source.model.shots(batch)
@@ -84,6 +85,14 @@ def _paced(source: Source, rate: float | None) -> Iterator["Batch"]:
             while (wait := start + shots / rate - time.monotonic()) > 0:
                 time.sleep(min(wait, 1.0))
             yield part
+
+
+def _has_rows(model: "Model", batch: "Batch") -> bool:
+    try:
+        model.check({name: column[:0] for name, column in batch.items()})
+    except InputError:
+        return False
+    return True
 
 
 def _send(source: Source, total: int, rate: float | None, run: "Sender", client: "Client") -> None:
@@ -116,7 +125,7 @@ def _stream(
         name=files[0].stem if to.name is None else to.name,
         calibration=source.calibration,
         # A name still means the same state if the run is later fitted with another cutoff.
-        target=target if is_file_target(output.target) else output.target,
+        target=target,
         window=to.window(),
         keys=to.keys,
         timeout=to.timeout,
@@ -135,25 +144,19 @@ def _stream(
         raise
 
 
-def homodyne(
-    files: Files, to: Destination, data: HomodyneFiles, layout: Layout, solving: Solving, output: Output
-) -> None:
-    """Stream homodyne files to a service, and print its final estimate."""
-    output.spare(files)
-    report(_stream(files, data.open(files, layout), to, solving, output), output)
-
-
-def ions(
+def replay(
     files: Files,
     to: Destination,
-    data: IonFiles,
-    layout: Layout,
+    data: DataOptions,
+    layout: TableOptions,
     solving: Solving,
     output: Output,
-    condition: Condition,
+    extras: list[ExtraOptions],
 ) -> None:
-    """Stream ion files to a service, and print its final estimate."""
+    """The command of every measurement. Its `FileCommand` supplies the options in `data` and `extras`."""
     output.spare(files)
     source = data.open(files, layout)
-    conditional = condition.prepare(source.model)
-    report(_stream(files, source, to, solving, output), output, conditional)
+    further = prepare_extras(
+        extras, source.model, None
+    )  # An estimate from the stream has no data for intervals.
+    report(_stream(files, source, to, solving, output), output, further)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tomo_daq.cli.terminal import plain, say
 from tomo_daq.errors import InputError
+from tomo_daq.io.terminal import plain, say
 
 if TYPE_CHECKING:
     from tomo_daq.runs.format import RunSummary

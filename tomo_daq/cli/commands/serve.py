@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from tomo_daq.cli.options import positive
-from tomo_daq.cli.terminal import plain, say
+from tomo_daq.io.terminal import plain, say
 
 
 class _ToTerminal(logging.Handler):

@@ -6,13 +6,12 @@ from typing import Annotated
 
 import typer
 
-from tomo_daq.cli.commands.reconstruct import Figures, _fit
+from tomo_daq.cli.commands.reconstruct import Figures, fit
 from tomo_daq.cli.options import Output, Solving
-from tomo_daq.cli.report import report
+from tomo_daq.cli.report import prepare_extras, report
 from tomo_daq.errors import InputError
+from tomo_daq.io.file_command import CUTOFF_HELP, ExtraOptions, parse_cutoff
 from tomo_daq.io.source import Source
-from tomo_daq.measurements.homodyne.command import CUTOFF_HELP, parse_cutoff, with_cutoff
-from tomo_daq.measurements.ions.command import Condition
 
 
 def run(
@@ -32,10 +31,11 @@ def run(
     ] = False,
     solving: Solving,
     output: Output,
-    condition: Condition,
+    extras: list[ExtraOptions],
     figures: Figures = None,
 ) -> None:
     """A stored run, with its own model and target unless you give others."""
+    from tomo_daq.models.registry import kinds_with
     from tomo_daq.runs.reader import RunFile
     from tomo_daq.runs.recovery import JoinedRun, SalvagedRun
 
@@ -50,19 +50,20 @@ def run(
             if stored.log_advice:
                 sentences[0] = f"{file}: this file holds no shots, and its run was not closed"
             raise InputError(". ".join(filter(None, sentences)))
-        changes = ({} if efficiency is None else {"efficiency": efficiency}) | (
-            {"exact": True} if exact else {}
-        )
-        if (changes or cutoff is not None) and stored.summary.kind != "homodyne":
-            raise InputError(f"{file}: --cutoff, --efficiency and --exact are only for homodyne runs")
+        given = {"cutoff": cutoff, "efficiency": efficiency, "exact": exact or None}
+        changes = {name: value for name, value in given.items() if value is not None}
+        for name in changes:
+            if name not in type(stored.model).model_fields:
+                raise InputError(f"{file}: `{name}` is only for {' and '.join(kinds_with(name))} runs")
+        changes.pop("cutoff", None)
         source = Source(
-            stored.model.replace(**changes) if changes else stored.model,
+            stored.model.replace(**changes),
             lambda: ((batch, None) for batch in whole.batches()),
             {notice.code: notice for notice in whole.warnings},
             stored.settings.get("calibration"),
         )
         if cutoff is not None:
-            source = with_cutoff(source, parse_cutoff(cutoff))
-        conditional = condition.prepare(source.model, output.level)
-        estimate = _fit(source, solving, output, figures, stored.target)
-    report(estimate, output, conditional)
+            source.set_cutoff(parse_cutoff(cutoff))
+        further = prepare_extras(extras, source.model, output.level)
+        estimate = fit(source, solving, output, figures, stored.target)
+    report(estimate, output, further)

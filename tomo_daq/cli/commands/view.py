@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from tomo_daq.cli.terminal import plain
+from tomo_daq.io.terminal import plain
 
 
 def view(

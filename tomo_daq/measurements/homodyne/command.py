@@ -1,4 +1,4 @@
-"""Homodyne data from tables of quadratures, or from recorded traces."""
+"""`tomo-daq reconstruct homodyne` and `replay homodyne`: tables of quadratures, or recorded traces."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,31 +6,9 @@ from typing import Annotated
 
 import typer
 
-from tomo_daq.cli.terminal import say
 from tomo_daq.errors import InputError, Notice
-from tomo_daq.io.source import Layout, PhaseUnit, Source, aloud
-
-CUTOFF_HELP = "The highest photon number, or auto."
-
-
-def parse_cutoff(text: str) -> int | None:
-    """None for auto."""
-    try:
-        return None if text.lower() == "auto" else int(text)
-    except ValueError:
-        raise InputError(f"--cutoff is a whole number or auto, not {text!r:.40}") from None
-
-
-def with_cutoff(source: Source, cutoff: int | None) -> Source:
-    """`source` with this cutoff, or for None with the one that its data need."""
-    if cutoff is None:
-        from tomo_daq.measurements.homodyne.cutoff import suggest_cutoff
-
-        efficiency = source.model.model_dump()["efficiency"]
-        cutoff = suggest_cutoff(source.batches("Choosing the cutoff"), efficiency)
-        say(f"Note: --cutoff auto is {cutoff}")
-    source.model = source.model.replace(cutoff=cutoff)
-    return source
+from tomo_daq.io.file_command import CUTOFF_HELP, FileCommand, PhaseUnit, TableOptions, parse_cutoff
+from tomo_daq.io.source import Source, aloud
 
 
 @dataclass(frozen=True)
@@ -63,7 +41,7 @@ class HomodyneFiles:
     ] = None
     exact: Annotated[bool, typer.Option("--exact", help="Keep every sample instead of binning.")] = False
 
-    def open(self, files: list[Path], layout: Layout) -> Source:
+    def open(self, files: list[Path], layout: TableOptions) -> Source:
         from tomo_daq.measurements.homodyne.checks.advice import OptionsInForce
 
         cutoff = parse_cutoff(self.cutoff)
@@ -82,7 +60,8 @@ class HomodyneFiles:
             auto_cutoff=cutoff is None,
             calibrated=self.calibration is not None,
         ).amend
-        return with_cutoff(source, cutoff)
+        source.set_cutoff(cutoff)
+        return source
 
     def _phase_list(self) -> list[float] | None:
         try:
@@ -92,7 +71,7 @@ class HomodyneFiles:
                 f"--phases is a list of numbers such as 0,30,60, not {self.phases!r:.60}"
             ) from None
 
-    def _tables(self, files: list[Path], layout: Layout) -> Source:
+    def _tables(self, files: list[Path], layout: TableOptions) -> Source:
         from tomo_daq.measurements.homodyne.files.tables import read_homodyne
         from tomo_daq.measurements.homodyne.model import Homodyne
 
@@ -135,3 +114,6 @@ class HomodyneFiles:
             warnings,
             calibration.model_dump(mode="json"),
         )
+
+
+COMMAND = FileCommand("A mode of light, from phases and quadratures or from .trc traces.", HomodyneFiles)

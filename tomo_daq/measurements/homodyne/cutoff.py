@@ -7,6 +7,7 @@ lie beyond that point, the levels above n hold no more than some tens of the sho
 
 import math
 from collections.abc import Iterable, Mapping
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,7 @@ from scipy.special import ndtri
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Vector
-from tomo_daq.measurements.homodyne.model import MAX_CUTOFF, Homodyne
+from tomo_daq.measurements.homodyne.description import MAX_CUTOFF
 from tomo_daq.models.columns import real_column
 
 STEP = 0.01
@@ -23,8 +24,21 @@ MIN_CUTOFF = 2
 
 
 def suggest_cutoff(batches: Iterable[Mapping[str, ArrayLike]], efficiency: float = 1.0) -> int:
-    """A cutoff for these batches, read once. Their column `quadrature` has a vacuum variance of 1/2."""
-    Homodyne(cutoff=1, efficiency=efficiency)  # refuses a bad efficiency before the data are read
+    """Choose the cutoff that homodyne data need, without fitting them.
+
+    Args:
+        batches: Dictionaries with the column `quadrature`, scaled to a vacuum variance of 1/2, or one such
+            dictionary. They are read once.
+        efficiency: The loss that will be corrected for, since the state before it has more photons.
+
+    Returns:
+        The highest photon number, for `Homodyne(cutoff)`.
+
+    Raises:
+        InputError: If there are no data, or if they need a cutoff above 200.
+    """
+    if not isinstance(efficiency, Real) or not 0 < efficiency <= 1:
+        raise InputError(f"efficiency must be greater than 0 and at most 1, not {efficiency!r:.40}")
     counts = np.zeros(BINS)
     for batch in [batches] if isinstance(batches, Mapping) else batches:
         if "quadrature" not in batch:

@@ -1,164 +1,68 @@
 """Balanced homodyne detection of one mode."""
 
-import copy
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, Self, cast
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from pydantic import Field
-
-from tomo_daq.errors import InputError, Notice
-from tomo_daq.estimation.likelihood import Batch, Likelihood, Matrix, Vector
-from tomo_daq.measurements.homodyne.histogram import Grid, Histogram
-from tomo_daq.measurements.homodyne.maps import BinnedMap, SampleMap, bin_means, expansion, harmonics
-from tomo_daq.models.base import Model, memory_limit
-from tomo_daq.models.columns import real_column, require, require_equal_lengths, require_names
-
-MAX_CUTOFF = 200
-MAX_PHASE = 1e12
-"""Radians. Beyond it a float64 no longer resolves a ten-thousandth of a radian."""
-MAX_EXACT_BYTES = 2 * 2**30
+from tomo_daq.estimation.likelihood import Batch, Statistics
+from tomo_daq.measurements.homodyne.checks.suite import ADVICE, homodyne_checks
+from tomo_daq.measurements.homodyne.cutoff import suggest_cutoff
+from tomo_daq.measurements.homodyne.description import HomodyneDescription
+from tomo_daq.measurements.homodyne.pictures import quadrature_image
+from tomo_daq.measurements.homodyne.statistics import HomodyneStatistics
+from tomo_daq.measurements.homodyne.subspace import homodyne_subspace
+from tomo_daq.models.evidence import Check, Evidence
+from tomo_daq.models.measured_subspace import MeasuredSubspace
+from tomo_daq.models.plot_spec import Overview, Panel
 
 
-class Homodyne(Model):
-    """Quadratures x cos(phase) + p sin(phase), with vacuum variance 1/2 and the phase in radians.
+class Homodyne(HomodyneDescription):
+    """Measurements of the quadrature x cos(phase) + p sin(phase) of one mode of light.
 
-    Batches have the columns `phase` and `quadrature`. A single number for `phase` holds for the whole batch.
+    Batches have the columns `phase`, in radians, and `quadrature`, scaled to a vacuum variance of 1/2. A
+    single number for `phase` holds for the whole batch.
+
+    Args:
+        cutoff: The highest photon number, from 1 to 200.
+        efficiency: Of the detection, above 0 and at most 1. The estimate is the state before this loss.
+        exact: Keep every sample instead of a histogram. Time and memory then grow with the shots.
+
+    Raises:
+        InputError: If an argument is out of range.
+
+    Example:
+        `reconstruct(Homodyne(cutoff=10, efficiency=0.8), phase=phases, quadrature=values)`
     """
 
-    kind: Literal["homodyne"] = "homodyne"
-    cutoff: Annotated[int, Field(ge=1), memory_limit(MAX_CUTOFF)]
-    """The highest photon number."""
-    efficiency: float = Field(default=1.0, gt=0, le=1)
-    """Of the detection. The estimate is the state before this loss."""
-    exact: bool = False
-    """Keep every sample instead of a histogram. Time and memory then grow with the shots."""
+    reports_undetermined: ClassVar[bool] = True
 
     def __init__(self, cutoff: int | None = None, **fields: Any) -> None:
         super().__init__(**fields if cutoff is None else {"cutoff": cutoff, **fields})
 
-    @property
-    def dimension(self) -> int:
-        return self.cutoff + 1
-
-    def check(self, columns: Mapping[str, ArrayLike]) -> Batch:
-        require_names(columns, ("phase", "quadrature"))
-        batch = {name: real_column(name, columns[name]) for name in ("phase", "quadrature")}
-        for name, column in batch.items():
-            if column.ndim != 1:
-                raise InputError(f"{name} must be one column, not an array of shape {column.shape}")
-        phase = batch["phase"]
-        if len(phase) and max(phase.max(), -phase.min()) > MAX_PHASE:
-            require("phase", phase, np.abs(phase) <= MAX_PHASE, "that is too large for an angle in radians")
-        if len(phase) == 1 and np.ndim(columns["phase"]) == 0:
-            batch["phase"] = np.full(len(batch["quadrature"]), phase[0])
-        require_equal_lengths(batch)
-        return batch
-
-    def statistics(self) -> "HomodyneStatistics":
+    def statistics(self) -> HomodyneStatistics:
         return HomodyneStatistics(self)
 
+    def measured_subspace(self, statistics: Statistics | None) -> MeasuredSubspace:
+        histogram = None if statistics is None else cast(HomodyneStatistics, statistics).histogram
+        return homodyne_subspace(self.dimension, histogram)
 
-class HomodyneStatistics:
-    """A histogram, and for an exact model the samples too.
+    def diagnostics(self, evidence: Evidence, standard: Mapping[str, Check]) -> Mapping[str, Check]:
+        return homodyne_checks(evidence, standard)
 
-    A sample beyond the grid's reach has no probability under any state below the cutoff, so it says nothing
-    about which of them is the most likely. It is counted and warned of, and left out of the likelihood.
-    """
+    def advice(self, code: str) -> str:
+        return ADVICE[code].format(dimension=self.dimension)
 
-    def __init__(self, model: Homodyne) -> None:
-        self.model = model
-        self.shots = 0
-        self.histogram = Histogram.empty(Grid.for_cutoff(model.cutoff))
-        self.outliers = 0
-        self._farthest = 0.0
-        self._samples: list[tuple[Vector, Vector]] = []
+    def assumptions(self, calibration: Mapping[str, Any] | None) -> dict[str, float]:
+        """No check can see a vacuum variance that is too small, since that looks like a noisier state."""
+        # A stored run's calibration can be any JSON that its sender chose.
+        match calibration:
+            case {"vacuum_variance": int() | float() as variance} if variance > 0:
+                return {"vacuum_variance": float(variance)}
+            case {"vacuum_noise": float(volts)} if 1e-100 < volts < 1e100:
+                return {"vacuum_variance": volts**2}
+        return {"vacuum_variance": 0.5}
 
-    def add(self, batch: Batch) -> None:
-        phase, quadrature = batch["phase"], batch["quadrature"]
-        if not len(phase):
-            return
-        self._require_room(len(phase))
-        self.shots += len(phase)
-        extreme = float(max(quadrature.max(), quadrature.min(), key=abs))
-        if abs(extreme) >= self.histogram.grid.reach:
-            inside = np.abs(quadrature) < self.histogram.grid.reach
-            phase, quadrature = phase[inside], quadrature[inside]
-            self.outliers += len(inside) - len(phase)
-            self._farthest = max(self._farthest, extreme, key=abs)
-        self.histogram.add(phase, quadrature)
-        if self.model.exact:
-            self._samples.append((phase.copy(), quadrature.copy()))
+    def pictures(self, overview: Overview) -> list[Panel]:
+        return [quadrature_image(overview)] if "histogram" in overview else []
 
-    def merge(self, other: Self) -> None:
-        self._require_room(other.shots)
-        self.shots += other.shots
-        self.histogram.merge(other.histogram)
-        self.outliers += other.outliers
-        self._farthest = max(self._farthest, other._farthest, key=abs)
-        self._samples += other._samples
-
-    def copy(self) -> Self:
-        twin = copy.copy(self)
-        histogram = self.histogram
-        twin.histogram = replace(histogram, counts=histogram.counts.copy(), offsets=histogram.offsets.copy())
-        twin._samples = list(self._samples)
-        return twin
-
-    def likelihood(self) -> Likelihood:
-        if self.outliers == self.shots:
-            raise InputError(self._describe_outliers() if self.shots else "there are no data to fit")
-        if not self.model.exact:
-            return self.binned_likelihood()
-        phase, quadrature = (np.concatenate(column) for column in zip(*self._samples, strict=True))
-        measurement = SampleMap.of(self.model.dimension, self.model.efficiency, phase, quadrature)
-        return Likelihood(measurement, np.ones(len(phase)), np.zeros(len(phase), dtype=np.intp))
-
-    def binned_likelihood(self) -> Likelihood:
-        """The likelihood of the histogram, per unit quadrature. Each occupied phase bin is a setting."""
-        d, rows = self.model.dimension, self.histogram.folded()
-        first, last = np.flatnonzero(rows.counts.any(axis=0))[[0, -1]]
-        measurement = BinnedMap(
-            expansion(d, self.model.efficiency),
-            harmonics(d, rows.phase, rows.spread),
-            np.ascontiguousarray(bin_means(d, self.histogram.grid)[:, first : last + 1]),
-        )
-        settings = np.repeat(np.arange(len(rows.phase)), last + 1 - first)
-        return Likelihood(measurement, rows.counts[:, first : last + 1].reshape(-1), settings)
-
-    def warnings(self) -> list[Notice]:
-        return [Notice("outlier", self._describe_outliers())] if self.outliers else []
-
-    def overview(self, rho: Matrix) -> dict[str, NDArray[Any]]:
-        """`histogram` at [phase, quadrature], with `phase_edges` and `quadrature_edges`."""
-        grid, counts = self.histogram.grid, self.histogram.counts
-        marginal = counts.sum(axis=0)
-        occupied = np.flatnonzero(marginal + marginal[::-1])
-        first = int(occupied[0])
-        columns = np.arange(first, grid.quadratures - first, (grid.quadratures - 2 * first) // 100 + 1)
-        rows = np.arange(0, grid.phases, grid.phases // 64 if grid.phases % 64 == 0 else grid.phases // 32)
-        inner = np.add.reduceat(counts, rows)[:, : grid.quadratures - first]
-        return {
-            "histogram": np.add.reduceat(inner, columns, axis=1),
-            "phase_edges": (np.append(rows, grid.phases) - 0.5) * grid.phase_width,
-            "quadrature_edges": np.append(columns, grid.quadratures - first) * grid.quadrature_width
-            - grid.reach,
-        }
-
-    def _require_room(self, more: int) -> None:
-        limit = MAX_EXACT_BYTES // (16 * self.model.dimension + 64)
-        if self.model.exact and self.shots + more > limit:
-            raise InputError(
-                f"an exact fit at cutoff {self.model.cutoff} is limited to {limit:,} samples by its memory "
-                f"({MAX_EXACT_BYTES / 2**30:g} GiB): leave out `exact` to bin them"
-            )
-
-    def _describe_outliers(self) -> str:
-        return (
-            f"{self.outliers:,} of {self.shots:,} samples lie beyond |x| = {self.histogram.grid.reach:.1f} "
-            f"(the farthest at {self._farthest:.4g}), where no state of cutoff {self.model.cutoff} reaches. "
-            "They are counted but cannot enter the fit. Unless they are glitches, raise --cutoff or check "
-            "--vacuum-variance."
-        )
+    def with_suggested_cutoff(self, batches: Iterable[Batch]) -> Self:
+        return self.replace(cutoff=suggest_cutoff(batches, self.efficiency))

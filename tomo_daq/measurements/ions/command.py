@@ -1,7 +1,7 @@
-"""Ion data from tables of shots, or from ARTIQ's result files."""
+"""`tomo-daq reconstruct ions` and `replay ions`: tables of shots, or ARTIQ's result files."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,20 +9,18 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from tomo_daq.cli.options import load_target
-from tomo_daq.cli.terminal import progress
 from tomo_daq.errors import InputError
-from tomo_daq.io.source import Layout, PhaseUnit, Source, aloud
+from tomo_daq.io.file_command import Extras, FileCommand, PhaseUnit, TableOptions, load_target
+from tomo_daq.io.source import Source, aloud
+from tomo_daq.io.terminal import progress
 
 if TYPE_CHECKING:
-    from tomo_daq.analysis.estimate import Estimate
     from tomo_daq.estimation.likelihood import Batch
-    from tomo_daq.measurements.ions import Ions
-    from tomo_daq.measurements.ions.conditional import Conditional
+    from tomo_daq.measurements.ions.model import Ions
     from tomo_daq.models.base import Model
 
 
-def _are_artiq_results(files: list[Path], layout: Layout) -> bool:
+def _are_artiq_results(files: list[Path], layout: TableOptions) -> bool:
     """With --columns or --dataset they are read like any other HDF5 file."""
     from tomo_daq.io.shots import distinct_files
     from tomo_daq.measurements.ions.files.artiq_results import is_artiq_results
@@ -63,7 +61,7 @@ class IonFiles:
         typer.Option(help="ARTIQ: whether zeros at the end are dark shots or were never filled in."),
     ] = None
 
-    def open(self, files: list[Path], layout: Layout) -> Source:
+    def open(self, files: list[Path], layout: TableOptions) -> Source:
         needed = {"--ions": self.ions, "--bright-mean": self.bright_mean, "--dark-mean": self.dark_mean}
         if self.experiment is not None:
             for flag, value in (needed | {"--bright-state": self.bright_state}).items():
@@ -76,7 +74,7 @@ class IonFiles:
             raise InputError(
                 f"give {' and '.join(missing)}, or describe the ions with --experiment FILE.toml"
             )
-        from tomo_daq.measurements.ions import PoissonReadout
+        from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
 
         means: dict[str, Any] = {"bright_mean": self.bright_mean, "dark_mean": self.dark_mean}
         return self._global_pulses(
@@ -87,7 +85,7 @@ class IonFiles:
             bright_state=self.bright_state or 0,
         )
 
-    def _global_pulses(self, files: list[Path], layout: Layout, **fields: Any) -> Source:
+    def _global_pulses(self, files: list[Path], layout: TableOptions, **fields: Any) -> Source:
         from tomo_daq.measurements.ions.files.tables import read_ion_pulses
 
         with progress("Finding the settings") as update:
@@ -119,11 +117,11 @@ class IonFiles:
         source = Source(model, read)
         return source
 
-    def _described(self, files: list[Path], layout: Layout, path: Path) -> Source:
+    def _described(self, files: list[Path], layout: TableOptions, path: Path) -> Source:
         from tomo_daq.io.tables.base import add_warnings
-        from tomo_daq.measurements.ions import Setting
         from tomo_daq.measurements.ions.files.experiment import read_experiment
         from tomo_daq.measurements.ions.files.tables import SettingsNotListedError, read_ions
+        from tomo_daq.measurements.ions.settings import Setting
 
         unlisted = (Setting(name="to be found in the files"),)
         experiment = read_experiment(path, unlisted)
@@ -165,16 +163,14 @@ class Condition:
         str | None, typer.Option(help="Give that state's fidelity to this one.", metavar="STATE")
     ] = None
 
-    def prepare(
-        self, model: "Model", confidence: float | None = None
-    ) -> "Callable[[Estimate], Conditional] | None":
+    def prepare(self, model: "Model", confidence: float | None = None) -> Extras:
         """Checks the options now, and returns what applies them to the estimate."""
         if self.given is None:
             if self.given_target is not None:
                 raise InputError("--given-target needs --given")
-            return None
-        from tomo_daq.measurements.ions import Ions
+            return {}
         from tomo_daq.measurements.ions.conditional import conditional_state
+        from tomo_daq.measurements.ions.model import Ions
         from tomo_daq.measurements.qubits.model import Pauli
 
         match = re.fullmatch(r"(\d):(\d(?:,\d)*)", self.given)
@@ -188,6 +184,10 @@ class Condition:
                 "it must see as many as are to be bright, and leave some"
             )
         target = load_target(self.given_target, Pauli(model.ions - seen))
-        return partial(
-            conditional_state, detector=detector, bright=bright, target=target, confidence=confidence
-        )
+        options: dict[str, Any] = {"detector": detector, "bright": bright, "target": target}
+        return {"conditional": partial(conditional_state, confidence=confidence, **options)}
+
+
+COMMAND = FileCommand(
+    "Ions, from tables of photon counts or from ARTIQ result files.", IonFiles, (Condition,)
+)

@@ -2,22 +2,20 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tomo_daq.analysis.determinacy import determinacy
+from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.targets import target_state
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Matrix
-from tomo_daq.measurements.ions import Ions
+from tomo_daq.measurements.ions.model import Ions
 from tomo_daq.measurements.qubits.model import Pauli
 from tomo_daq.models.arrays import complex_json
 from tomo_daq.models.spaces.metrics import density_matrix, fidelity, is_pure
-
-if TYPE_CHECKING:
-    from tomo_daq.analysis.estimate import Estimate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +63,7 @@ class Conditional:
 
 
 def conditional_state(
-    estimate: "Estimate",
+    estimate: Estimate,
     *,
     detector: int = 0,
     bright: int | Collection[int],

@@ -4,22 +4,19 @@
 """
 
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tomo_daq.estimation.likelihood import Batch, Matrix, Vector
+from tomo_daq.measurements.ions.description import IonDescription
 from tomo_daq.measurements.ions.readout.distributions import Readout
-
-if TYPE_CHECKING:
-    from tomo_daq.measurements.ions.model import Ions
 
 Edges = NDArray[np.int64]
 """The lowest count of each bin, from 0. The last bin has no upper end."""
 
 
-def pattern_probabilities(model: "Ions", rho: Matrix) -> Vector:
+def pattern_probabilities(model: IonDescription, rho: Matrix) -> Vector:
     """P(the detectors see k_0, k_1, ... bright ions | setting), shape (settings, n_0 + 1, n_1 + 1, ...)."""
     shape = [len(group) + 1 for group in model.detectors]
     return np.maximum(model.ideal.probabilities(rho), 0).reshape(-1, *shape)
@@ -38,13 +35,13 @@ def _bins(edges: Edges, photons: NDArray[np.int64]) -> NDArray[np.intp]:
     return (np.searchsorted(edges, np.arange(edges[-1] + 1), "right") - 1)[np.minimum(photons, edges[-1])]
 
 
-def _observed(model: "Ions", batch: Batch, cells: NDArray[np.intp], size: int) -> Vector:
+def _observed(model: IonDescription, batch: Batch, cells: NDArray[np.intp], size: int) -> Vector:
     counts = np.bincount(batch["setting"] * size + cells, batch.get("repeats"), len(model.settings) * size)
     return counts.reshape(-1, size).astype(np.float64)
 
 
 def detector_frequencies(
-    model: "Ions", batch: Batch, rho: Matrix, detector: int, edges: Edges | None = None
+    model: IonDescription, batch: Batch, rho: Matrix, detector: int, edges: Edges | None = None
 ) -> tuple[Vector, Vector]:
     """One detector's observed and expected histograms, each of shape (settings, bins).
 
@@ -74,7 +71,7 @@ def _coarse_edges(readout: Readout, ions: int, parts: int) -> Edges:
     return np.unique(edges)
 
 
-def cell_edges(model: "Ions") -> list[Edges]:
+def cell_edges(model: IonDescription) -> list[Edges]:
     """Each detector's bins of the joint cells. They depend on the model alone.
 
     Each peak is cut in up to four, as far as that gives at most 256 cells.
@@ -83,7 +80,7 @@ def cell_edges(model: "Ions") -> list[Edges]:
     return [_coarse_edges(r, len(g), parts) for r, g in zip(model.readout, model.detectors, strict=True)]
 
 
-def cell_counts(model: "Ions", batch: Batch) -> Vector:
+def cell_counts(model: IonDescription, batch: Batch) -> Vector:
     """The shots in each coarse cell of all detectors' counts together, shape (settings, cells)."""
     edges = cell_edges(model)
     shape = [len(each) for each in edges]
@@ -91,7 +88,7 @@ def cell_counts(model: "Ions", batch: Batch) -> Vector:
     return _observed(model, batch, np.asarray(np.ravel_multi_index(bins, shape)), int(np.prod(shape)))
 
 
-def cell_probabilities(model: "Ions", rho: Matrix) -> Vector:
+def cell_probabilities(model: IonDescription, rho: Matrix) -> Vector:
     """P(cell | setting) for the cells of `cell_counts`, shape (settings, cells). Rows add up to 1."""
     result = pattern_probabilities(model, rho)
     for readout, group, edges in zip(model.readout, model.detectors, cell_edges(model), strict=True):

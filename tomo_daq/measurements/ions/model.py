@@ -1,51 +1,47 @@
 """The model of ions that are read out by counting their fluorescence."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from pydantic import Field, NonNegativeInt, model_validator
 
-from tomo_daq.errors import InputError
-from tomo_daq.estimation.likelihood import Batch
-from tomo_daq.measurements.ions.maps import DenseSettings, PatternMeasurement, ProductSettings
-from tomo_daq.measurements.ions.readout.distributions import MAX_IONS, AnyReadout, Readout
+from tomo_daq.estimation.likelihood import Statistics
+from tomo_daq.measurements.ions.checks import ADVICE, ion_checks
+from tomo_daq.measurements.ions.description import IonDescription
+from tomo_daq.measurements.ions.pictures import count_chart, parity_chart
+from tomo_daq.measurements.ions.readout.distributions import Readout
 from tomo_daq.measurements.ions.settings import Setting
 from tomo_daq.measurements.ions.statistics import IonStatistics
-from tomo_daq.measurements.ions.symmetry import Symmetry
-from tomo_daq.models.base import Model
-from tomo_daq.models.columns import MAX_COUNT, count_column, require, require_equal_lengths, require_names
-
-MAX_SETTINGS = 10_000
-MAX_ELEMENTS = 2**23
-"""Complex numbers in the largest array that the settings need: 134 MB."""
+from tomo_daq.measurements.ions.subspace import ion_subspace
+from tomo_daq.models.evidence import Check, Evidence
+from tomo_daq.models.measured_subspace import MeasuredSubspace
+from tomo_daq.models.plot_spec import Overview, Panel
 
 
-class Ions(Model):
+class Ions(IonDescription):
     """Photon counts from trapped ions, used as they are, with no threshold.
 
     Counts n after setting s have the operator U_s^dagger [sum_b prod_g P_g(n_g | k_g(b)) |b><b|] U_s, where
     k_g(b) is the number of ions of detector g that are bright in the basis state b, and P_g is its readout.
     Ion 0 is the left tensor factor.
 
-    Columns: `setting`, an index into `settings`; `photons`, shape (shots, detectors), or (shots,) for one
-    detector; and optionally `repeats`, the number of shots that each row stands for.
-    """
+    Batches have the columns `setting`, an index into `settings`; `photons`, of shape (shots, detectors), or
+    (shots,) for one detector; and optionally `repeats`, the number of shots that each row stands for.
 
-    kind: Literal["ions"] = "ions"
-    ions: Annotated[int, Field(ge=1, le=MAX_IONS)]
-    settings: Annotated[tuple[Setting, ...], Field(min_length=1, max_length=MAX_SETTINGS)]
-    detectors: tuple[tuple[NonNegativeInt, ...], ...]
-    """The ions behind each column of `photons`, in the order of detection. An ion is detected at most once.
+    Args:
+        ions: The number of ions, from 1 to 8.
+        settings: The pulses before each kind of shot, as from `parity_scan` or `pauli_settings`.
+        readout: How many photons bright and dark ions give: one for all detectors, or one for each.
+        detectors: "all" for one count of all ions together, "each" for a count per ion, or the ions that
+            each detector sees, in the order of detection.
+        bright_state: The qubit state that fluoresces, 0 or 1.
 
-    May be given as "all" (the default: one count for all ions) or "each" (a count per ion).
+    Raises:
+        InputError: If the arguments do not agree with each other, or would need too much memory.
+
+    Example:
+        `Ions(ions=2, settings=parity_scan(8), readout=PoissonReadout(bright_mean=20, dark_mean=1))`
     """
-    readout: tuple[AnyReadout, ...]
-    """One for each detector. A single readout may be given for all."""
-    bright_state: Literal[0, 1] = 0
-    """The qubit state that fluoresces."""
 
     if TYPE_CHECKING:
 
@@ -59,126 +55,21 @@ class Ions(Model):
             bright_state: int = 0,
         ) -> None: ...
 
-    @model_validator(mode="before")
-    @classmethod
-    def _spell_out(cls, fields: Any) -> Any:
-        if not isinstance(fields, dict):
-            return fields
-        fields = dict(fields)
-        detectors = fields.setdefault("detectors", "all")
-        if isinstance(detectors, str):
-            if detectors not in ("all", "each"):
-                raise ValueError(f'detectors: give "all", "each" or lists of ions, not {detectors!r:.40}')
-            ions = fields.get("ions")
-            # A bad number of ions is left for its own field to complain of.
-            every = range(next((n for n in range(1, MAX_IONS + 1) if np.isscalar(ions) and n == ions), 0))
-            fields["detectors"] = [list(every)] if detectors == "all" else [[ion] for ion in every]
-        if isinstance(fields.get("readout"), Readout | dict) and hasattr(fields["detectors"], "__len__"):
-            fields["readout"] = [fields["readout"]] * len(fields["detectors"])
-        return fields
-
-    @model_validator(mode="after")
-    def _check_detectors(self) -> Self:
-        seen = [ion for group in self.detectors for ion in group]
-        if not self.detectors or not all(self.detectors):
-            raise ValueError("detectors: there must be at least one, and each must see an ion")
-        if max(seen) >= self.ions:
-            raise ValueError(
-                f"detectors: there is no ion {max(seen)}; they are numbered 0 to {self.ions - 1}"
-            )
-        if len(set(seen)) < len(seen):
-            raise ValueError("detectors: an ion can be detected only once")
-        if len(self.readout) != len(self.detectors):
-            raise ValueError(f"readout: {len(self.readout)} given for {len(self.detectors)} detectors")
-        for readout, group in zip(self.readout, self.detectors, strict=True):
-            readout.require_ions(len(group))
-        return self
-
-    @model_validator(mode="after")
-    def _check_settings(self) -> Self:
-        for index, setting in enumerate(self.settings):
-            if setting.unitary is not None and len(setting.unitary.real) != self.dimension:
-                raise ValueError(f"setting {index}: the unitary must be {self.dimension} x {self.dimension}")
-            for pulse in setting.pulses:
-                if pulse.ions and max(pulse.ions) >= self.ions:
-                    raise ValueError(
-                        f"setting {index}: there is no ion {max(pulse.ions)}; "
-                        f"they are numbered 0 to {self.ions - 1}"
-                    )
-                if pulse.after >= len(self.detectors) or not pulse.targets(self.ions, self.detectors):
-                    raise ValueError(f"setting {index}: a pulse comes after its ions have been detected")
-        _ = self.ideal  # Settings that need too much memory are refused now, not at the first estimate.
-        return self
-
-    @property
-    def dimension(self) -> int:
-        return 2**self.ions
-
-    def bright_ions(self) -> NDArray[np.intp]:
-        """How many ions each detector sees bright in each basis state, shape (detectors, dimension)."""
-        bright = np.indices((2,) * self.ions).reshape(self.ions, -1) == self.bright_state
-        return np.array([bright[list(group)].sum(axis=0) for group in self.detectors])
-
-    @cached_property
-    def ideal(self) -> PatternMeasurement:
-        """The measurement that the settings would make with perfect readout."""
-        too_many = f"{len(self.settings)} settings of {self.ions} ions need too much memory: use fewer"
-        settings: ProductSettings | DenseSettings
-        if any(setting.unitary for setting in self.settings):
-            if len(self.settings) * self.dimension**2 > MAX_ELEMENTS:
-                raise InputError(too_many)
-            settings = DenseSettings(np.array([s.matrix(self.ions, self.detectors) for s in self.settings]))
-        else:
-            settings = ProductSettings(
-                np.array([s.rotations(self.ions, self.detectors) for s in self.settings])
-            )
-            if settings.size > MAX_ELEMENTS:
-                raise InputError(too_many)
-        shape = [len(group) + 1 for group in self.detectors]
-        return PatternMeasurement(
-            settings, np.asarray(np.ravel_multi_index(tuple(self.bright_ions()), shape))
-        )
-
-    @cached_property
-    def symmetry(self) -> Symmetry:
-        return Symmetry.of(self.ideal)
-
-    def check(self, columns: Mapping[str, ArrayLike]) -> Batch:
-        """`photons` comes back with shape (shots, detectors)."""
-        require_names(columns, ("setting", "photons"), optional=("repeats",))
-        batch = {
-            name: count_column(name, columns[name])
-            for name in ("setting", "photons", "repeats")
-            if name in columns
-        }
-        for name in batch.keys() - {"photons"}:
-            if batch[name].ndim != 1:
-                raise InputError(f"{name} must have one value a row, not shape {batch[name].shape}")
-        photons, detectors = batch["photons"], len(self.detectors)
-        one_shot = np.ndim(columns["setting"]) == 0 and len(photons) == detectors
-        if photons.ndim == 1 and (detectors == 1 or photons.size == 0 or one_shot):
-            batch["photons"] = photons.reshape(-1, detectors)
-        elif photons.shape[1:] != (detectors,):
-            raise InputError(
-                f"photons has shape {photons.shape}, but the model's detectors need (shots, {detectors})"
-            )
-        require_equal_lengths(batch)
-        rule = f"unknown setting; the model's settings are numbered 0 to {len(self.settings) - 1}"
-        require("setting", batch["setting"], batch["setting"] < len(self.settings), rule)
-        if "repeats" in batch and batch["repeats"].sum(dtype=float) >= MAX_COUNT:
-            raise InputError("repeats add up to more shots than can be counted")
-        return batch
-
     def statistics(self) -> IonStatistics:
         return IonStatistics(self)
 
-    def shots(self, batch: Batch) -> int:
-        return int(batch["repeats"].sum()) if "repeats" in batch else len(batch["setting"])
+    def measured_subspace(self, statistics: Statistics | None) -> MeasuredSubspace:
+        seen = np.ones(len(self.settings), dtype=bool)
+        if statistics is not None:
+            seen = cast(IonStatistics, statistics).setting_shots() > 0
+        return ion_subspace(self.ideal, self.detectors, seen.tobytes())
 
-    def split(self, batch: Batch, shots: int) -> tuple[Batch, Batch] | None:
-        return None if "repeats" in batch else super().split(batch, shots)
+    def diagnostics(self, evidence: Evidence, standard: Mapping[str, Check]) -> Mapping[str, Check]:
+        return {**standard, **ion_checks(evidence)}
 
-    def __repr_args__(self) -> Any:
-        # Thousands of settings would bury the rest.
-        for name, value in super().__repr_args__():
-            yield (name, value) if name != "settings" else ("number_of_settings", len(self.settings))
+    def advice(self, code: str) -> str:
+        return ADVICE[code]
+
+    def pictures(self, overview: Overview) -> list[Panel]:
+        parity: list[Panel] = [parity_chart(overview, self)] if "parity" in overview else []
+        return [*parity, count_chart(overview)] if "photons" in overview else parity

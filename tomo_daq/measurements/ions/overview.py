@@ -1,22 +1,20 @@
 """The arrays from which photon counts are drawn beside what a state predicts for them."""
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tomo_daq.estimation.likelihood import Batch, Matrix, Vector
+from tomo_daq.measurements.ions.description import IonDescription
 from tomo_daq.measurements.ions.frequencies import detector_frequencies, pattern_probabilities
 from tomo_daq.measurements.ions.readout.distributions import Readout
-
-if TYPE_CHECKING:
-    from tomo_daq.measurements.ions.model import Ions
 
 MAX_BINS = 160
 
 
-def count_histograms(model: "Ions", table: Batch, rho: Matrix) -> dict[str, NDArray[Any]]:
+def count_histograms(model: IonDescription, table: Batch, rho: Matrix) -> dict[str, NDArray[Any]]:
     """Each detector's counts, over all settings together.
 
     `photons` (bins,) is the lowest count of each bin; the last bin also holds everything above it.
@@ -39,7 +37,7 @@ def count_histograms(model: "Ions", table: Batch, rho: Matrix) -> dict[str, NDAr
     }
 
 
-def parity_curve(model: "Ions", table: Batch, rho: Matrix) -> dict[str, NDArray[Any]]:
+def parity_curve(model: IonDescription, table: Batch, rho: Matrix) -> dict[str, NDArray[Any]]:
     """<Z Z ...> of the pulsed ions against the phase of a pi/2 pulse; nothing if no phase is scanned.
 
     `parity_phase` (radians, rising), `parity`, its standard error `parity_error`, and `parity_model`, each
@@ -71,7 +69,7 @@ def parity_curve(model: "Ions", table: Batch, rho: Matrix) -> dict[str, NDArray[
     }
 
 
-def _parity_scan(model: "Ions") -> tuple[dict[int, float], list[int]]:
+def _parity_scan(model: IonDescription) -> tuple[dict[int, float], list[int]]:
     """The phase of each setting of the longest scan, and the detectors whose ions it pulses."""
     scans: dict[frozenset[int], dict[int, float]] = {}
     for index, setting in enumerate(model.settings):

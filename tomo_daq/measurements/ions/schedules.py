@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tomo_daq.errors import InputError
-from tomo_daq.measurements.ions.model import MAX_SETTINGS, Ions
+from tomo_daq.measurements.ions.description import MAX_SETTINGS
+from tomo_daq.measurements.ions.model import Ions
 from tomo_daq.measurements.ions.readout.distributions import MAX_IONS, Readout
 from tomo_daq.measurements.ions.settings import Pulse, Setting
 from tomo_daq.models.columns import real_column, require_equal_lengths

@@ -11,7 +11,7 @@ from pydantic import Field, NonNegativeInt, field_validator, model_validator
 from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.measurements.ions.readout.distributions import MAX_IONS
 from tomo_daq.models.arrays import complex_array, complex_json
-from tomo_daq.models.base import Frozen
+from tomo_daq.models.frozen import Frozen
 
 MAX_PULSES = 256
 

@@ -2,18 +2,16 @@
 
 import copy
 import math
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Batch, Likelihood, Matrix
+from tomo_daq.measurements.ions.description import IonDescription
 from tomo_daq.measurements.ions.maps import CountMeasurement, response_matrix
 from tomo_daq.measurements.ions.overview import count_histograms, parity_curve
-
-if TYPE_CHECKING:
-    from tomo_daq.measurements.ions.model import Ions
 
 MAX_OUTCOMES = 2**22
 MAX_RESPONSE = 2**26
@@ -44,7 +42,7 @@ def _tally(parts: list[Tally]) -> Tally:
 class IonStatistics:
     """A table of distinct (setting, photons) rows. New rows wait in a list, so that adding is cheap."""
 
-    def __init__(self, model: "Ions") -> None:
+    def __init__(self, model: IonDescription) -> None:
         self.model = model
         self.shots = 0
         self._table: Tally = np.empty((0, 1 + len(model.detectors)), np.int64), np.empty(0, np.int64)

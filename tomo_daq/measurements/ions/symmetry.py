@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from tomo_daq.estimation.likelihood import Matrix, Measurement
+from tomo_daq.models.spaces.base import qubit_count
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Symmetry:
         def unseen(change: Callable[[Matrix], Matrix]) -> bool:
             return bool(np.abs(measurement.probabilities(change(probe)) - reference).max() < 1e-12 * d)
 
-        ions = range(d.bit_length() - 1)
+        ions = range(qubit_count(d))
         return cls(
             tuple(ion for ion in ions if unseen(partial(_dephase, ion=ion))),
             tuple(pair for pair in itertools.combinations(ions, 2) if unseen(partial(_swap, pair=pair))),
@@ -55,5 +56,5 @@ def _dephase(rho: Matrix, ion: int) -> Matrix:
 
 
 def _swap(rho: Matrix, pair: tuple[int, int]) -> Matrix:
-    order = np.arange(len(rho)).reshape((2,) * (len(rho).bit_length() - 1)).swapaxes(*pair).ravel()
+    order = np.arange(len(rho)).reshape((2,) * qubit_count(len(rho))).swapaxes(*pair).ravel()
     return rho[np.ix_(order, order)]

@@ -1,7 +1,7 @@
 """Any measurement, given by its operators."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -9,21 +9,41 @@ from numpy.typing import ArrayLike
 from pydantic import field_validator
 
 from tomo_daq.errors import InputError
-from tomo_daq.estimation.likelihood import Batch, Likelihood, Matrix, Vector
+from tomo_daq.estimation.likelihood import Batch, Likelihood, Matrix, Statistics, Vector
+from tomo_daq.estimation.linalg import is_hermitian
 from tomo_daq.models.arrays import ComplexArray
 from tomo_daq.models.base import MAX_DIMENSION
 from tomo_daq.models.columns import require
 from tomo_daq.models.counts import CountModel
+from tomo_daq.models.dense import DenseMap
+from tomo_daq.models.evidence import Check, Evidence
+from tomo_daq.models.measured_subspace import (
+    MeasuredSubspace,
+    least_squares_residual,
+    measures_trace,
+    rank_of_operators,
+)
+from tomo_daq.models.spaces.levels import Levels
 
 TOLERANCE = 1e-9
 """How far, relative to its size, rounding may have taken an operator from being Hermitian and positive."""
 
 
 class Povm(CountModel):
-    """Positive `operators` of shape (m, d, d). Batches have the column `counts`, of shape (m,).
+    """Any measurement, given by the operator of each outcome.
 
-    The operators need not sum to the identity. With G their sum, outcome j has the probability
-    Tr(P_j rho) / Tr(G rho), so all must have been counted for equally long, or be scaled by their exposure.
+    Batches have the column `counts`, of shape (m,). The operators need not sum to the identity. With G their
+    sum, outcome j has the probability Tr(P_j rho) / Tr(G rho), so all must have been counted for equally
+    long, or be scaled by their exposure.
+
+    Args:
+        operators: Positive matrices, as an array of shape (m, d, d) or as a list of QuTiP operators.
+
+    Raises:
+        InputError: If an operator is not positive, or if d exceeds 1024.
+
+    Example:
+        `Povm([np.diag([1, 0]), np.diag([0, 0.5])])` misses half of the events in |1>.
     """
 
     kind: Literal["povm"] = "povm"
@@ -42,9 +62,9 @@ class Povm(CountModel):
         size = np.abs(operators).max(axis=(1, 2))
         if not 1e-100 < size.max() < 1e100:
             raise InputError(f"the largest element is {size.max():g}: scale them to about 1")
-        skew = np.abs(operators - operators.conj().transpose(0, 2, 1)).max(axis=(1, 2))
-        if (bad := np.flatnonzero(skew > TOLERANCE * size)).size:
-            raise InputError(f"operator {bad[0]} is not Hermitian, and so not positive")
+        for index, operator in enumerate(operators):
+            if not is_hermitian(operator, TOLERANCE):
+                raise InputError(f"operator {index} is not Hermitian, and so not positive")
         lowest = np.linalg.eigvalsh(operators)[:, 0]
         if (bad := np.flatnonzero(lowest < -TOLERANCE * size)).size:
             raise InputError(f"operator {bad[0]} is not positive: it has the eigenvalue {lowest[bad[0]]:.3g}")
@@ -60,8 +80,8 @@ class Povm(CountModel):
         return [("outcomes", len(self.operators)), ("dimension", self.dimension)]
 
     @property
-    def dimension(self) -> int:
-        return int(self.operators.shape[1])
+    def space(self) -> Levels:
+        return Levels(self.operators.shape[1])
 
     @property
     def shape(self) -> tuple[int]:
@@ -81,23 +101,29 @@ class Povm(CountModel):
             return Likelihood(measurement, counts, settings, constant=float(-counts.sum() * np.log(scale)))
         return Likelihood(measurement, counts, settings, total=total)
 
+    def measured_subspace(self, statistics: Statistics | None) -> MeasuredSubspace:
+        """Every operator counts, since to see none of an outcome is also a measurement."""
+        return _subspace(self)
 
-@dataclass(frozen=True, eq=False)
-class DenseMap:
-    """One matrix for each outcome. For Hermitian matrices, Tr(P rho) is a real dot product."""
+    def diagnostics(self, evidence: Evidence, standard: Mapping[str, Check]) -> Mapping[str, Check]:
+        """A POVM does not say which outcomes share a setting, so taking them in turn looks like drift."""
+        return {code: check for code, check in standard.items() if code != "drift"}
 
-    operators: Matrix
+    def advice(self, code: str) -> str:
+        if code == "incomplete":
+            return f"The whole state needs {self.dimension**2:,} independent `operators`"
+        return (
+            "Check the outcomes' labels and operators, and whether the source, the counting times and the "
+            "detectors' efficiencies were the same throughout"
+        )
 
-    @property
-    def dimension(self) -> int:
-        return int(self.operators.shape[1])
 
-    @property
-    def _rows(self) -> Vector:
-        return self.operators.reshape(len(self.operators), -1).view(np.float64)
+@lru_cache(maxsize=4)
+def _subspace(model: Povm) -> MeasuredSubspace:
+    return MeasuredSubspace(rank_of_operators(model.operators), partial(_unmeasured, model.operators))
 
-    def probabilities(self, rho: Matrix) -> Vector:
-        return self._rows @ np.ascontiguousarray(rho, np.complex128).reshape(-1).view(np.float64)
 
-    def operator(self, weights: Vector) -> Matrix:
-        return (weights @ self._rows).view(np.complex128).reshape(self.dimension, self.dimension)
+def _unmeasured(operators: Matrix, observable: Matrix) -> Matrix:
+    norms = np.linalg.norm(operators, axis=(1, 2), keepdims=True)
+    measurement = DenseMap(operators / np.maximum(norms, 1e-300))
+    return least_squares_residual(measurement, observable) if measures_trace(measurement) else observable

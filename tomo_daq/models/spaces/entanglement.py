@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.linalg import factorise
+from tomo_daq.models.spaces.base import qubit_count
 from tomo_daq.models.spaces.metrics import density_matrix
 
 _SPIN_FLIP = np.fliplr(np.diag([-1.0, 1.0, 1.0, -1.0]))
@@ -28,8 +29,8 @@ def negativity(rho: ArrayLike, qubits: Collection[int] | None = None) -> float:
     By default the cut is between the first half of the qubits, rounded down, and the rest.
     """
     matrix = density_matrix(rho)
-    count = len(matrix).bit_length() - 1
-    if count < 2 or len(matrix) != 2**count:
+    count = qubit_count(len(matrix))
+    if count < 2:
         raise InputError(f"negativity is defined for two or more qubits, not for dimension {len(matrix)}")
     side = set(range(count // 2) if qubits is None else qubits)
     if not side or not side < set(range(count)):

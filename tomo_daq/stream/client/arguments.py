@@ -9,7 +9,8 @@ from pydantic import ValidationError
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch
-from tomo_daq.models.base import Model, explain
+from tomo_daq.models.base import Model
+from tomo_daq.models.frozen import explain
 from tomo_daq.stream.protocol.limits import MAX_TEXT, MIB
 from tomo_daq.stream.protocol.messages import Refused
 

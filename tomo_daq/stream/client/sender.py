@@ -16,7 +16,7 @@ from tomo_daq.analysis.targets import target_array
 from tomo_daq.errors import InputError, StreamError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
-from tomo_daq.models.base import Model
+from tomo_daq.models.base import Model, require_model
 from tomo_daq.stream.client.arguments import as_input_error, confidence_of, json_values, pieces, short_text
 from tomo_daq.stream.client.connection import Connection
 from tomo_daq.stream.client.outbox import Outbox, Parcel
@@ -69,8 +69,7 @@ class Sender:
     ) -> None:
         if not timeout > 0 or not buffer_bytes > 0:
             raise InputError(f"timeout and buffer_bytes must be above 0, not {timeout} and {buffer_bytes}")
-        if not isinstance(model, Model):
-            raise InputError(f"the model must be one such as Homodyne(cutoff=10), not {model!r:.60}")
+        require_model(model)
         self.id = uuid.uuid4().hex
         self.model = model
         self.lost = 0

@@ -8,7 +8,7 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch
-from tomo_daq.models.base import explain
+from tomo_daq.models.frozen import explain
 from tomo_daq.runs.format import array_from, portable
 from tomo_daq.stream.protocol.limits import MAX_ARRAYS, MAX_HEADER_BYTES, MAX_MESSAGE_BYTES, MAX_NESTING
 from tomo_daq.stream.protocol.messages import VERSION, Array, Incoming, Message, Outgoing, Refused

@@ -14,7 +14,8 @@ from pydantic import ValidationError
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
-from tomo_daq.models.base import Model, explain
+from tomo_daq.models.base import Model
+from tomo_daq.models.frozen import explain
 from tomo_daq.models.registry import parse_model
 from tomo_daq.runs.format import MAX_WARNINGS, Outcome, RunSummary
 from tomo_daq.runs.reader import RunFile

@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.measurements.homodyne.calibration.traces import Traces
-from tomo_daq.models.base import Frozen
 from tomo_daq.models.columns import real_column
+from tomo_daq.models.frozen import Frozen
 
 REACH = 4
 """Samples on either side that enter a shift by a fraction of a sample."""

@@ -16,7 +16,7 @@ from tomo_daq.measurements.homodyne.calibration.mode_search import find_mode
 from tomo_daq.measurements.homodyne.calibration.projection import project
 from tomo_daq.measurements.homodyne.calibration.traces import Traces
 from tomo_daq.measurements.homodyne.model import Homodyne
-from tomo_daq.models.base import Frozen
+from tomo_daq.models.frozen import Frozen
 
 MIN_SHOTS = 1000
 MAX_FILE_BYTES = 64 << 20

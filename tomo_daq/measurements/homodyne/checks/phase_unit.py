@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tomo_daq.analysis.checks.drift import check_drift
 from tomo_daq.errors import Notice
 from tomo_daq.estimation.likelihood import Batch, Vector
+from tomo_daq.measurements.homodyne.checks.drift import check_quadrature_drift
 from tomo_daq.measurements.homodyne.checks.phase_scale import best_factor, explained, standardised
-from tomo_daq.measurements.homodyne.model import Homodyne
+from tomo_daq.measurements.homodyne.description import HomodyneDescription
 
 DECISIVE = 30.0
 """A difference in explained chi-square, between two fits of six parameters each."""
@@ -29,7 +29,7 @@ UNIT_ADVICE = {
 }
 
 
-def check_phases(model: Homodyne, sample: Batch) -> Notice | None:
+def check_phases(model: HomodyneDescription, sample: Batch) -> Notice | None:
     """Ask whether the quadratures follow some multiple of the phases much better than the phases themselves.
 
     Large phases may be radians that were never wrapped, so their size alone decides nothing.
@@ -47,7 +47,7 @@ def check_phases(model: Homodyne, sample: Batch) -> Notice | None:
         if gain > as_given and factor * np.ptp(phase) > 4 * np.pi:
             return True
         rescaled = {"shot": sample["shot"][::step], "phase": factor * phase, "quadrature": x}
-        return check_drift(model, rescaled) is None
+        return check_quadrature_drift(model, rescaled) is None
 
     # Of units that fit equally well take the smallest, which is the most common.
     unit = next((unit for unit, gain in gains.items() if gain > max(gains.values()) - TIE), None)

@@ -3,11 +3,13 @@
 import numpy as np
 from scipy.special import pdtrc
 
-from tomo_daq.analysis.checks.misfit import NEGLIGIBLE, Goodness, quadrature_counts
+from tomo_daq.analysis.checks.misfit import NEGLIGIBLE, Goodness
 from tomo_daq.errors import Notice
 from tomo_daq.estimation.likelihood import Batch, Matrix
+from tomo_daq.measurements.homodyne.checks.misfit import quadrature_counts
 from tomo_daq.measurements.homodyne.cutoff import needed_cutoff
-from tomo_daq.measurements.homodyne.model import MAX_CUTOFF, HomodyneStatistics
+from tomo_daq.measurements.homodyne.description import MAX_CUTOFF
+from tomo_daq.measurements.homodyne.statistics import HomodyneStatistics
 
 LEVEL = 0.005
 TAIL_LEVEL = 1e-4

@@ -17,7 +17,7 @@ from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.io.tables.array_files import Array, hdf5_arrays
 from tomo_daq.io.tables.base import listing
 from tomo_daq.io.tables.spare_columns import longest_series, stem
-from tomo_daq.measurements.ions import Ions
+from tomo_daq.measurements.ions.model import Ions
 from tomo_daq.models.columns import count_column
 
 MAX_VALUES = 2**24

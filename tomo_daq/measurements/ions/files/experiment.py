@@ -13,11 +13,13 @@ from tomo_daq.errors import InputError, Notice
 from tomo_daq.io.tables.array_files import load_npy
 from tomo_daq.io.tables.base import one_for_each_code
 from tomo_daq.io.text import read_text
-from tomo_daq.measurements.ions import Ions, PoissonReadout, Pulse, Setting, parity_scan, pauli_settings
 from tomo_daq.measurements.ions.files.experiment_readout import read_readouts
 from tomo_daq.measurements.ions.files.experiment_values import angle, checked_table, file_path, tables, within
+from tomo_daq.measurements.ions.model import Ions
 from tomo_daq.measurements.ions.readout.calibration import ReadoutCalibration
-from tomo_daq.measurements.ions.schedules import purification_experiment
+from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
+from tomo_daq.measurements.ions.schedules import parity_scan, pauli_settings, purification_experiment
+from tomo_daq.measurements.ions.settings import Pulse, Setting
 
 FORMAT = 1
 

@@ -26,9 +26,11 @@ from tomo_daq.io.tables.column_names import (
 )
 from tomo_daq.io.tables.open import open_table
 from tomo_daq.io.tables.spare_columns import LONG_SERIES, longest_series, spare_column_warnings
-from tomo_daq.measurements.ions import Ions, Setting, settings_from_pulses
+from tomo_daq.measurements.ions.description import MAX_SETTINGS
 from tomo_daq.measurements.ions.files.setting_labels import setting_labels
-from tomo_daq.measurements.ions.model import MAX_SETTINGS
+from tomo_daq.measurements.ions.model import Ions
+from tomo_daq.measurements.ions.schedules import settings_from_pulses
+from tomo_daq.measurements.ions.settings import Setting
 from tomo_daq.models.columns import MAX_COUNT
 
 ROLES = Roles(

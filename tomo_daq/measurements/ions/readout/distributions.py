@@ -11,8 +11,8 @@ from scipy.special import gammaln, ive, xlogy
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Vector
-from tomo_daq.models.base import Frozen
 from tomo_daq.models.columns import MAX_COUNT, count_column
+from tomo_daq.models.frozen import Frozen
 
 MAX_IONS = 8
 MAX_MEAN = 2000

@@ -11,7 +11,6 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from tomo_daq.analysis.targets import QUBIT_KETS
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.io.tables.array_files import Array
 from tomo_daq.io.tables.base import TableFormat, listing, one_for_each_code, quote
@@ -34,6 +33,7 @@ from tomo_daq.measurements.qubits.files.labelled_counts import (
     whole_count,
 )
 from tomo_daq.measurements.qubits.model import MAX_QUBITS, Pauli
+from tomo_daq.models.spaces.named_states import QUBIT_KETS
 
 _NAMES = {
     "setting": r"(measurement |pauli )?(settings?|bas[ie]s)|paulis?|measurements?"

@@ -1,16 +1,21 @@
 """Messages and progress. They go to standard error, so that standard output holds only the result."""
 
 import re
+import shlex
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
+from types import MappingProxyType
 from typing import Protocol
 
 LOG_SECONDS = 2.0
 """The time between lines of progress where standard error is not a terminal."""
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_OPTION = re.compile(r"`(\w+)(?:=([^`]+))?`")
+_flags: ContextVar[Mapping[str, str]] = ContextVar("flags", default=MappingProxyType({}))
 
 
 def plain(text: str) -> str:
@@ -18,9 +23,35 @@ def plain(text: str) -> str:
     return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
+def use_flags(flags: Mapping[str, str]) -> None:
+    """Tell `spell` the options of the running command: the flag of each, by its name in Python."""
+    _flags.set(flags)
+
+
+def spell(message: str) -> str:
+    """A message of the library, with the options that it names written as the running command takes them.
+
+    The library names an option as Python does, in backticks: `phase_sign`, or `phase_unit="deg"`. Here those
+    become --phase-sign and --phase-unit deg. A name that is no option of the command stays as it is.
+    """
+
+    def as_flag(match: re.Match[str]) -> str:
+        flag, value = _flags.get().get(match[1]), match[2]
+        if flag is None:
+            return match[0]
+        if value is None or value == "True":
+            return flag
+        if value.startswith("["):
+            return f"{flag} {value.strip('[]').replace(' ', '')}"
+        text = value.strip('"')
+        return f"{flag} {shlex.quote(text)}"
+
+    return _OPTION.sub(as_flag, message)
+
+
 def say(message: str) -> None:
     """One message on standard error, never read as markup."""
-    print(plain(message), file=sys.stderr, flush=True)
+    print(plain(spell(message)), file=sys.stderr, flush=True)
 
 
 class Update(Protocol):

@@ -1,0 +1,1 @@
+"""Displaced photon counting: a measurement that tomo-daq does not have."""

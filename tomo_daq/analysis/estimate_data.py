@@ -1,0 +1,132 @@
+"""What an estimate holds. Summaries, exports and pictures need only this, and `Estimate` adds the methods."""
+
+import copy
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, Self
+
+from numpy.typing import NDArray
+
+from tomo_daq.analysis.checks.assessment import Assessment, Findings
+from tomo_daq.analysis.figures import metric_figures
+from tomo_daq.analysis.uncertainty.intervals import Interval
+from tomo_daq.errors import Notice
+from tomo_daq.estimation.likelihood import Matrix, Statistics
+from tomo_daq.estimation.result import Fit
+from tomo_daq.estimation.window import Window
+from tomo_daq.models.base import Model
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class EstimateData(Fit):
+    """The attributes of an `Estimate`."""
+
+    model: Model
+    shots: int
+    target: Matrix | None = None
+    window: Window | None = None
+    """Set if only the latest shots were used."""
+    statistics: Statistics | None = None
+    """None for an estimate that came over the stream."""
+    intervals: Mapping[str, Interval] = field(default_factory=dict)
+    """(low, high) by the name of the figure. Empty until `with_intervals`."""
+    confidence: float | None = None
+    """Of the intervals."""
+    bias: Mapping[str, float] = field(default_factory=dict)
+    """For each interval that came from the bootstrap, the mean of the resampled values minus the estimate."""
+    _assessment: Assessment | Findings = field(default_factory=Findings)
+    _notices: tuple[Notice, ...] = ()
+    _overview: Mapping[str, NDArray[Any]] | None = None
+    _assumptions: Mapping[str, float] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.target is not None:
+            self.target.setflags(write=False)
+        intervals = {name: (float(low), float(high)) for name, (low, high) in self.intervals.items()}
+        vars(self).update(intervals=MappingProxyType(intervals), bias=MappingProxyType(dict(self.bias)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"intervals": dict(self.intervals), "bias": dict(self.bias)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+    @classmethod
+    def of(cls, fit: Fit, **rest: Any) -> Self:
+        return cls(**{item.name: getattr(fit, item.name) for item in fields(Fit)}, **rest)
+
+    @classmethod
+    def assemble(
+        cls,
+        *,
+        warnings: Iterable[Notice] = (),
+        undetermined: Iterable[str] = (),
+        overview: Mapping[str, NDArray[Any]] | None = None,
+        **parts: Any,
+    ) -> Self:
+        """An estimate from the public attributes of another, without its statistics."""
+        findings = Findings(tuple(warnings), frozenset(undetermined))
+        return cls(**parts, _assessment=findings, _overview=overview or {})
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """What speaks against believing this state. The checks run when this is first read."""
+        return (*self._notices, *self._assessment.warnings)
+
+    @property
+    def undetermined(self) -> frozenset[str]:
+        """The names of the metrics that these data do not fix."""
+        return self._assessment.undetermined
+
+    @property
+    def determined(self) -> bool:
+        """Whether the data fix the whole state. The purity tells, since it depends on every element."""
+        return "purity" not in self.undetermined
+
+    @property
+    def assumptions(self) -> dict[str, float]:
+        """Values that this result rests on and that no check can verify, such as `vacuum_variance`."""
+        return dict(self.model.assumptions(None) if self._assumptions is None else self._assumptions)
+
+    @cached_property
+    def overview(self) -> Mapping[str, NDArray[Any]]:
+        """Small arrays from which the data can be drawn."""
+        if self._overview is not None or self.statistics is None:
+            return self._overview or {}
+        return self.statistics.overview(self.rho)
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """The figures of merit that apply to the model.
+
+        Those that the data do not fix are left out, except for the purity and those of homodyne data: with
+        few phases these are usually still close. `undetermined` names them all.
+        """
+        hidden = set() if self.model.reports_undetermined else self.undetermined - {"purity"}
+        return {name: value for name, value in self._values.items() if name not in hidden}
+
+    @cached_property
+    def _values(self) -> dict[str, float]:
+        return {name: figure(self.rho) for name, figure in metric_figures(self.model, self.target).items()}
+
+    def with_warnings(self, notices: Iterable[Notice]) -> Self:
+        """This estimate with further warnings, such as an instrument's."""
+        return self._with(_notices=(*self._notices, *notices))
+
+    def with_amended_warnings(self, amend: Callable[[Notice], Notice]) -> Self:
+        """This estimate with `amend` applied to each of its warnings. This runs the checks."""
+        findings = Findings(tuple(map(amend, self.warnings)), self.undetermined)
+        return self._with(_notices=(), _assessment=findings)
+
+    def with_calibration(self, calibration: Mapping[str, Any] | None) -> Self:
+        """This estimate, with the `assumptions` of the calibration that its data had. No figure changes."""
+        return self._with(_assumptions=self.model.assumptions(calibration))
+
+    def _with(self, **changes: Any) -> Self:
+        twin = copy.copy(self)
+        twin.__setstate__(changes)
+        return twin

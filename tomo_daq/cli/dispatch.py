@@ -1,0 +1,93 @@
+"""The classes that find and run commands. Those of the measurements are loaded only when they are needed."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import typer
+from typer.core import TyperCommand, TyperGroup
+
+from tomo_daq.cli.commands.reconstruct import reconstruct
+from tomo_daq.cli.commands.replay import replay
+from tomo_daq.cli.commands.stored_run import run
+from tomo_daq.cli.option_groups import with_groups
+from tomo_daq.errors import InputError, TomoError
+from tomo_daq.io.file_command import FileCommand
+from tomo_daq.io.terminal import say, use_flags
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class RootGroup(TyperGroup):
+    """Ends a command that fails with one message and an exit status."""
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except (TomoError, OSError) as error:
+            say(f"Error: {error}")
+            raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
+        except KeyboardInterrupt:
+            say("Interrupted.")
+            raise typer.Exit(INTERRUPTED) from None
+
+
+class Command(TyperCommand):
+    """A command whose messages name its options as flags."""
+
+    def invoke(self, ctx: Any) -> Any:
+        use_flags({str(each.name): each.opts[0] for each in self.params if each.opts[0].startswith("--")})
+        return super().invoke(ctx)
+
+
+class ReplayGroup(TyperGroup):
+    """A command for each measurement that reads files."""
+
+    template: Callable[..., None] = staticmethod(replay)
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(_file_commands())
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if (found := _file_commands().get(cmd_name)) is None:
+            return None
+        return _built(
+            cmd_name, with_groups(self.template, data=found.data, extras=found.extras), found.summary
+        )
+
+
+class ReconstructGroup(ReplayGroup):
+    """The same, and `run`, which takes the further options of every measurement."""
+
+    template = staticmethod(reconstruct)
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return [*super().list_commands(ctx), "run"]
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name != "run":
+            return super().get_command(ctx, cmd_name)
+        extras = dict.fromkeys(group for found in _file_commands().values() for group in found.extras)
+        return _built("run", with_groups(run, extras=tuple(extras)), None)
+
+
+@cache
+def _file_commands() -> dict[str, FileCommand]:
+    """A plugin that cannot be loaded is reported, and the other commands still work."""
+    from tomo_daq.entry_points import FILE_COMMANDS, installed, load
+
+    found = {}
+    for name in installed(FILE_COMMANDS):
+        try:
+            found[name] = load(FILE_COMMANDS, name)
+        except InputError as error:
+            say(f"Warning: {error}")
+    return found
+
+
+def _built(name: str, function: Callable[..., Any], summary: str | None) -> Any:
+    single = typer.Typer(add_completion=False, rich_markup_mode=None)
+    single.command(name, cls=Command, help=summary)(function)
+    return typer.main.get_command(single)

@@ -1,0 +1,109 @@
+"""How a measurement adds `tomo-daq reconstruct NAME` and `tomo-daq replay NAME`, and the options they share.
+
+A group of options is a dataclass with one Typer option for each field. `--help` imports the modules that
+define such groups, so they load NumPy and the rest only inside their functions.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol
+
+import typer
+
+from tomo_daq.errors import InputError
+from tomo_daq.io.source import Source
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from tomo_daq.analysis.estimate import Estimate
+    from tomo_daq.io.tables.base import TableFormat
+    from tomo_daq.models.base import Model
+
+CUTOFF_HELP = "The highest photon number, or auto."
+Files = Annotated[list[Path], typer.Argument(help="Data files; their shots add up.", metavar="FILE...")]
+PhaseUnit = Annotated[
+    Literal["rad", "deg", "pi", "turns"] | None,
+    typer.Option(help="The unit of angles. Default: the header's, else rad."),
+]
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """The options that tell what a file does not say about itself."""
+
+    columns: Annotated[
+        str | None,
+        typer.Option(
+            help="What the columns hold: quadrature,-,phase or phase=LO,quadrature=ch1.", metavar="LIST"
+        ),
+    ] = None
+    decimal: Annotated[Literal["point", "comma"] | None, typer.Option(help="The decimal mark.")] = None
+    skip_lines: Annotated[int, typer.Option(help="Pass over the first N lines.", metavar="N")] = 0
+    dataset: Annotated[
+        str | None, typer.Option(help="The array or group to read, or a QCoDeS run id.", metavar="NAME")
+    ] = None
+
+    def form(self) -> "TableFormat":
+        from tomo_daq.io.tables.base import TableFormat
+
+        return TableFormat(**asdict(self))
+
+
+class DataOptions(Protocol):
+    """The options that say what a measurement's files hold."""
+
+    def open(self, files: list[Path], layout: TableOptions) -> Source:
+        """The data in these files, with their model."""
+
+
+class Extra(Protocol):
+    """A result beside the estimate. It is printed with `str`."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """As JSON values."""
+
+
+Extras = Mapping[str, Callable[["Estimate"], Extra]]
+"""What works out each further result, under its key in the JSON output."""
+
+
+class ExtraOptions(Protocol):
+    """Options that ask for further results, which only one measurement can give."""
+
+    def prepare(self, model: "Model", confidence: float | None) -> Extras:
+        """Check the options before any work is done. Refuse them if they are set for another measurement."""
+
+
+@dataclass(frozen=True)
+class FileCommand:
+    """Register one under the command's name, in the entry-point group `tomo_daq.file_commands`."""
+
+    summary: str
+    """For `--help`: what is measured, and from which files."""
+    data: type[DataOptions]
+    extras: tuple[type[ExtraOptions], ...] = ()
+
+
+def parse_cutoff(text: str) -> int | None:
+    """The value of `--cutoff`: a number, or None for auto."""
+    try:
+        return None if text.lower() == "auto" else int(text)
+    except ValueError:
+        raise InputError(f"--cutoff is a whole number or auto, not {text!r:.40}") from None
+
+
+def load_target(target: str | None, model: "Model") -> "str | NDArray[Any] | None":
+    """The name or the array that `--target` gives, once it is known to suit the model."""
+    if target is None:
+        return None
+    from tomo_daq.analysis.targets import target_state
+    from tomo_daq.io.tables.array_files import load_npy
+
+    state = load_npy(Path(target)) if target.lower().endswith(".npy") else target
+    try:
+        target_state(state, model)
+    except InputError as error:
+        raise InputError(f"--target {target}: {error}") from None
+    return state

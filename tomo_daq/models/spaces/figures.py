@@ -1,0 +1,61 @@
+"""The two forms of a figure of merit. Their confidence intervals are found in different ways."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tomo_daq.estimation.likelihood import Matrix
+from tomo_daq.estimation.linalg import inner
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """Tr(A rho), or with an operator B `given`, the conditional value Tr(A rho) / Tr(B rho)."""
+
+    observable: Matrix
+    given: Matrix | None = None
+
+    def __call__(self, rho: Matrix) -> float:
+        return inner(self.observable, rho) / self.weight(rho)
+
+    def weight(self, rho: Matrix) -> float:
+        return 1.0 if self.given is None else max(inner(self.given, rho), 1e-300)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The lowest and the highest value for any state."""
+        observable = self.observable
+        if self.given is not None:
+            values, vectors = np.linalg.eigh(self.given)
+            kept = values > 1e-12 * values[-1]
+            scaled = vectors[:, kept] / np.sqrt(values[kept])
+            observable = scaled.conj().T @ observable @ scaled
+        low, high = np.round(np.linalg.eigvalsh(observable)[[0, -1]], 14 - _magnitude(observable)) + 0.0
+        return float(low), float(high)
+
+
+@dataclass(frozen=True, eq=False)
+class Nonlinear:
+    """Any other function of the state, with the lowest and the highest value that it can have."""
+
+    function: Callable[[Matrix], float]
+    limits: tuple[float, float]
+
+    def __call__(self, rho: Matrix) -> float:
+        return self.function(rho)
+
+
+Figure: TypeAlias = Linear | Nonlinear
+
+
+def diagonal_figure(values: ArrayLike) -> Linear:
+    """The mean of a quantity that has these values in the basis states."""
+    return Linear(np.diag(np.asarray(values, dtype=np.complex128)))
+
+
+def _magnitude(matrix: Matrix) -> int:
+    """The power of ten that bounds the eigenvalues, below which 14 digits are reliable."""
+    return int(np.ceil(np.log10(np.abs(matrix).sum(axis=0).max() or 1.0)))

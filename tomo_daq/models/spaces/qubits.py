@@ -1,0 +1,59 @@
+"""A register of qubits. Qubit 0 is the first bit of a label and the left tensor factor."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from tomo_daq.models.plot_spec import Axis
+from tomo_daq.models.spaces.base import Space, bit_strings
+from tomo_daq.models.spaces.entanglement import concurrence, negativity
+from tomo_daq.models.spaces.figures import Figure, Nonlinear
+from tomo_daq.models.spaces.named_states import QUBIT_STATES, NamedState
+
+MAX_LABELS = 16
+"""On an axis. With more basis states than this, only every eighth part of them is labelled."""
+
+
+@dataclass(frozen=True)
+class Qubits(Space):
+    """The states of `count` qubits."""
+
+    count: int
+
+    @property
+    def dimension(self) -> int:
+        return int(2**self.count)
+
+    @property
+    def qubits(self) -> int:
+        return self.count
+
+    @property
+    def factors(self) -> tuple[int, ...]:
+        return (2,) * self.count
+
+    @property
+    def labels(self) -> list[str]:
+        return bit_strings(self.count)
+
+    @property
+    def label_coordinates(self) -> list[str]:
+        return self.labels
+
+    def named_states(self) -> Mapping[str, NamedState]:
+        return QUBIT_STATES
+
+    def figures(self) -> dict[str, Figure]:
+        if self.count != 2:
+            return {}
+        return {"concurrence": Nonlinear(concurrence, (0.0, 1.0)), **self.optional_figures()}
+
+    def optional_figures(self) -> dict[str, Figure]:
+        """Beyond two qubits the negativity depends on the cut, so it is not reported unasked."""
+        if self.count < 2:
+            return {}
+        return {"negativity": Nonlinear(negativity, (0.0, (2 ** (self.count // 2) - 1) / 2))}
+
+    def basis_axis(self) -> Axis:
+        size, labels = self.dimension, self.labels
+        shown = range(size) if size <= MAX_LABELS else [*range(0, size, size // 8), size - 1]
+        return Axis("", -0.6, size - 0.4, tuple((index, f"|{labels[index]}⟩") for index in shown))
