@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from benchmarks import scenarios
 from benchmarks.harness import Row
+from tests.support import scenarios
 from tests.support.coverage import coverage
 from tomo_daq import Homodyne
 from tomo_daq.analysis.figures import spoken

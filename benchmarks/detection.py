@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.faults import ONSET, SHOTS, drifts, faults, onset
 from benchmarks.harness import Row
+from tests.support.faults import ONSET, SHOTS, drifts, faults, onset
 from tomo_daq import OnlineEstimator
 
 RUNS = 50

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from benchmarks.faults import clean, drift_ever_fires
 from benchmarks.harness import Row
-from benchmarks.scenarios import four_ions, light
+from tests.support.faults import clean, drift_ever_fires
+from tests.support.scenarios import four_ions, light
 from tomo_daq import Homodyne
 from tomo_daq_simulators import states
 

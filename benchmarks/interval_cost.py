@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import scenarios, workloads
 from benchmarks.harness import Row, timed
-from benchmarks.scenarios import Scenario
+from tests.support import scenarios, workloads
+from tests.support.scenarios import Scenario
 from tomo_daq import Homodyne, OnlineEstimator, Pauli, reconstruct
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.solver import solve

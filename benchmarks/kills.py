@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.harness import Row
-from tests.stream.mayhem import survive
+from tests.support.mayhem import survive
 
 
 def run(kills: int = 100, seed: int = 0) -> Iterator[Row]:

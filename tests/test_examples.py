@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from qcodes.dataset import connect, load_by_id
 
-from tests.stream.rig import Port
+from tests.support.stream_rig import Port
 from tomo_daq.runs.reader import list_runs
 
 EXAMPLES = Path(__file__).parents[1] / "examples"

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import qutip
 
-from tests.view import examples
-from tests.view.examples import KET, made_up
+from tests.support import made_up_estimates as examples
+from tests.support.made_up_estimates import KET, made_up
 from tomo_daq import Homodyne, Pauli
 from tomo_daq.models.registry import parse_model
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.linalg import null_space
 from scipy.special import eval_hermite, factorial
 
-from tests.models.ions.oracle import READOUT, pattern_operators, random_state, statistics_of
+from tests.support.ion_oracle import READOUT, pattern_operators, random_state, statistics_of
 from tomo_daq import (
     Homodyne,
     InputError,

@@ -6,7 +6,7 @@ from dataclasses import FrozenInstanceError
 import numpy as np
 import pytest
 
-from benchmarks.scenarios import READOUT, light, noisy, trap
+from tests.support.scenarios import READOUT, light, noisy, trap
 from tomo_daq import Estimate, Homodyne, InputError, Ions, Pauli, parity_scan, reconstruct, wigner
 from tomo_daq.errors import Notice
 from tomo_daq_simulators import states

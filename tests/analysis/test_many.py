@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from benchmarks.scenarios import light
+from tests.support.scenarios import light
 from tomo_daq import Homodyne, InputError, reconstruct, reconstruct_many
 from tomo_daq_simulators import states
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.scenarios import noisy, pauli_counts
+from tests.support.scenarios import noisy, pauli_counts
 from tomo_daq import InputError, OnlineEstimator, Pauli, Sender, Window, acquire_until, private_service
 
 RHO = noisy("bell", 2, 0.9)

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.cli.commands import command, process, refusal, write_coherent
+from tests.support.commands import command, process, refusal, write_coherent
 from tomo_daq.io import terminal
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.drivers.digitizer.rigs import LAB, MODE
+from tests.support.digitizer_rigs import LAB, MODE
 from tomo_daq_drivers import AlazarHomodyne, LeCroyHomodyne
 
 

@@ -10,7 +10,7 @@ from qcodes.dataset import ArraySweep, dond, initialised_database_at, load_or_cr
 from qcodes.parameters import Parameter
 from qcodes.station import Station
 
-from tests.drivers.ion_lab import LABELLED, assert_labelled
+from tests.support.ion_lab import LABELLED, assert_labelled
 from tomo_daq.analysis.estimator import reconstruct
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.measurements.ions.model import Ions

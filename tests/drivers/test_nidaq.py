@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from qcodes.parameters import Parameter
 
-from tests.drivers.ion_lab import LABELLED, assert_labelled, labels_of
+from tests.support.ion_lab import LABELLED, assert_labelled, labels_of
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.measurements.ions.model import Ions
 from tomo_daq_drivers import NIDaqPMT

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.problems import METHODS, method_name, scanned, trace_distance
+from tests.support.problems import METHODS, method_name, scanned, trace_distance
 from tomo_daq import Homodyne, InputError, OnlineEstimator, Pauli, Povm, reconstruct
 from tomo_daq.estimation import solver
 from tomo_daq_simulators import states

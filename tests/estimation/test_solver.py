@@ -3,7 +3,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.problems import METHODS, assert_physical, method_name, random_problem, random_state, scanned
+from tests.support.problems import (
+    METHODS,
+    assert_physical,
+    method_name,
+    random_problem,
+    random_state,
+    scanned,
+)
 from tomo_daq import Homodyne, InputError, Pauli, Povm, reconstruct
 from tomo_daq.estimation.objective import Objective
 from tomo_daq.estimation.scaling import Frame, NewtonScaling

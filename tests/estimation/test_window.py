@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.problems import scanned
+from tests.support.problems import scanned
 from tomo_daq import Homodyne, InputError, OnlineEstimator, Pauli, Window
 from tomo_daq_simulators import states
 

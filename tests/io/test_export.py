@@ -9,8 +9,8 @@ import pytest
 import xarray
 from scipy.io import loadmat
 
-from tests.view import examples
-from tests.view.examples import KET, made_up
+from tests.support import made_up_estimates as examples
+from tests.support.made_up_estimates import KET, made_up
 from tomo_daq import InputError, Pauli, Window
 from tomo_daq.errors import Notice
 from tomo_daq.io.export import export

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import qutip
 
-from tests.problems import random_state, trace_distance
+from tests.support.problems import random_state, trace_distance
 from tomo_daq import InputError, OnlineEstimator, Pauli, Povm, reconstruct
 from tomo_daq.models.registry import parse_model
 

@@ -3,7 +3,7 @@ from contextlib import ExitStack
 import pytest
 import zmq
 
-from tests.stream.rig import Port, ServiceProcess
+from tests.support.stream_rig import Port, ServiceProcess
 from tomo_daq import Client
 
 

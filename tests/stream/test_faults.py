@@ -6,9 +6,9 @@ import sys
 import psutil
 import pytest
 
-from tests.stream.mayhem import survive
-from tests.stream.proxy import FaultyProxy
-from tests.stream.rig import MODEL, numbered, service_in_thread, stored_run, until
+from tests.support.mayhem import survive
+from tests.support.proxy import FaultyProxy
+from tests.support.stream_rig import MODEL, numbered, service_in_thread, stored_run, until
 from tomo_daq import Client, Sender, StreamError, private_service
 from tomo_daq.runs.reader import RunFile, find_run
 from tomo_daq.stream.client import outbox

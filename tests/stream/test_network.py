@@ -6,8 +6,8 @@ import os
 import pytest
 import zmq
 
-from tests.stream.proxy import FaultyProxy
-from tests.stream.rig import MODEL, numbered, service_in_thread, stored_run
+from tests.support.proxy import FaultyProxy
+from tests.support.stream_rig import MODEL, numbered, service_in_thread, stored_run
 from tomo_daq import Client, InputError, Sender, StreamError
 from tomo_daq.runs.reader import list_runs
 from tomo_daq.stream.protocol.endpoint import parse_endpoint

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.stats import chi2
 
-from benchmarks import scenarios
-from benchmarks.scenarios import Scenario
+from tests.support import scenarios
+from tests.support.scenarios import Scenario
 from tomo_daq import target_state
 from tomo_daq.analysis.figures import requested_figures
 from tomo_daq.analysis.uncertainty.intervals import Interval

@@ -11,9 +11,9 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
-from tests.stream.rig import ServiceProcess, numbered, stored_run, until
-from tests.view import examples
-from tests.view.examples import quadratures
+from tests.support import made_up_estimates as examples
+from tests.support.made_up_estimates import quadratures
+from tests.support.stream_rig import ServiceProcess, numbered, stored_run, until
 from tomo_daq import Client, Homodyne, Pauli, Sender, Window
 from tomo_daq.view import live_view
 from tomo_daq_simulators import states

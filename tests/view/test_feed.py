@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 
-from tests.view.examples import made_up
+from tests.support.made_up_estimates import made_up
 from tests.view.test_frames import snapshot
 from tomo_daq import Homodyne, Pauli, StreamError
 from tomo_daq.view.feed import Feed

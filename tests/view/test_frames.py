@@ -3,7 +3,7 @@ from dataclasses import fields
 import numpy as np
 import pytest
 
-from tests.view.examples import KET, made_up
+from tests.support.made_up_estimates import KET, made_up
 from tomo_daq import Pauli, Window
 from tomo_daq.errors import Notice
 from tomo_daq.stream import RunInfo, Snapshot

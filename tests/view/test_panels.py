@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from tests.view import examples
-from tests.view.examples import made_up
+from tests.support import made_up_estimates as examples
+from tests.support.made_up_estimates import made_up
 from tomo_daq import Homodyne, Pauli, reconstruct
 from tomo_daq.measurements.ions.model import Ions
 from tomo_daq.measurements.ions.schedules import parity_scan

@@ -8,8 +8,8 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from tests.view import examples
-from tests.view.examples import KET, made_up
+from tests.support import made_up_estimates as examples
+from tests.support.made_up_estimates import KET, made_up
 from tomo_daq import Homodyne, InputError, Pauli, reconstruct
 from tomo_daq.errors import Notice
 from tomo_daq.view.panels import panels

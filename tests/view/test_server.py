@@ -10,7 +10,7 @@ import psutil
 import pytest
 from typer.testing import CliRunner
 
-from tests.stream.rig import MODEL, end, numbered, service_in_thread, until
+from tests.support.stream_rig import MODEL, end, numbered, service_in_thread, until
 from tomo_daq import Client, InputError, Sender, Window
 from tomo_daq.cli.main import app
 from tomo_daq.stream.protocol.keys import make_keys

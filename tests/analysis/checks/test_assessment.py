@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.faults import at_phases, changed, clean, faults
-from benchmarks.scenarios import light
+from tests.support.faults import at_phases, changed, clean, faults
+from tests.support.scenarios import light
 from tomo_daq import Homodyne, Pauli, reconstruct
 from tomo_daq.analysis.checks import assessment
 from tomo_daq.measurements.homodyne.checks import suite

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.faults import ONSET, SHOTS, at_phases, clean, drift_ever_fires, drifts, onset
-from benchmarks.scenarios import light, noisy, pauli_counts
+from tests.support.faults import ONSET, SHOTS, at_phases, clean, drift_ever_fires, drifts, onset
+from tests.support.scenarios import light, noisy, pauli_counts
 from tomo_daq import Homodyne, OnlineEstimator, Pauli, Povm, Window
 from tomo_daq_simulators import states
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.scenarios import noisy, pauli_counts
+from tests.support.scenarios import noisy, pauli_counts
 from tomo_daq import reconstruct
 from tomo_daq.analysis.checks.misfit import compare_counts, goodness_of_fit
 from tomo_daq.measurements.qubits.files.tables import read_qubits

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.drivers.ion_lab import LABELLED
+from tests.support.ion_lab import LABELLED
 from tomo_daq_drivers.artiq import ArtiqPMT
 
 

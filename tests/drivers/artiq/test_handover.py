@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.drivers.ion_lab import LABELLED
+from tests.support.ion_lab import LABELLED
 from tomo_daq.errors import InstrumentError
 from tomo_daq_drivers.artiq.collectors import RunCollector
 from tomo_daq_drivers.artiq.feed import Arrival

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from tests.drivers.artiq.scripts import append, publish, reset, start, status, until
+from tests.support.artiq_scripts import append, publish, reset, start, status, until
 from tomo_daq.errors import InstrumentError
 from tomo_daq_drivers.source import Recording
 

@@ -7,8 +7,8 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from tests.drivers.artiq.scripts import publish
-from tests.drivers.ion_lab import LABELLED, assert_labelled
+from tests.support.artiq_scripts import publish
+from tests.support.ion_lab import LABELLED, assert_labelled
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq_drivers.artiq import ArtiqPMT, connection, feed
 from tomo_daq_drivers.source import Recording

@@ -6,8 +6,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from tests.drivers.artiq.scripts import append, publish, reset, until
-from tests.drivers.ion_lab import assert_labelled
+from tests.support.artiq_scripts import append, publish, reset, until
+from tests.support.ion_lab import assert_labelled
 from tomo_daq.errors import InstrumentError
 from tomo_daq_drivers.artiq import sync_struct
 from tomo_daq_drivers.source import Recording

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from qcodes.station import Station
 
-from tests.drivers.digitizer.rigs import LAB, MODE, Script
+from tests.support.digitizer_rigs import LAB, MODE, Script
 from tomo_daq.errors import InstrumentError
 from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration
 from tomo_daq_drivers.source import Recording

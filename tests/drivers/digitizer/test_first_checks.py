@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.drivers.digitizer.rigs import MODE, Script
+from tests.support.digitizer_rigs import MODE, Script
 from tomo_daq import reconstruct
 from tomo_daq.errors import InstrumentError
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from tests.drivers.digitizer.rigs import MODE
+from tests.support.digitizer_rigs import MODE
 from tomo_daq import fidelity, reconstruct
 from tomo_daq_simulators.states import with_loss
 

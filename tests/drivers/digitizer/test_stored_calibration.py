@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.drivers.digitizer.rigs import Script
+from tests.support.digitizer_rigs import Script
 from tomo_daq.errors import InputError, InstrumentError
 
 

@@ -3,7 +3,7 @@ from contextlib import closing
 import pytest
 from qcodes.dataset import connect, new_experiment
 
-from tests.stream.rig import Port
+from tests.support.stream_rig import Port
 from tomo_daq import private_service
 from tomo_daq_drivers import ArtiqPMT, LeCroyHomodyne, LiveEstimator
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from qcodes.instrument import Instrument
 
-from tests.drivers.digitizer.rigs import MODE, Script
+from tests.support.digitizer_rigs import MODE, Script
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq_drivers import LeCroyHomodyne
 from tomo_daq_drivers.lecroy.session import Session

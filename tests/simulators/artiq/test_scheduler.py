@@ -2,7 +2,7 @@
 
 import socket
 
-from tests.drivers.artiq.scripts import start, status, until
+from tests.support.artiq_scripts import start, status, until
 from tomo_daq_simulators.artiq import SimulatedArtiq
 
 
