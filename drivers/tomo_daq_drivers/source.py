@@ -85,12 +85,16 @@ class ShotSource(Instrument):
     def calibration_record(self) -> dict[str, Any]:
         """The present calibration as JSON values, to be stored with a run."""
 
-    @abstractmethod
-    def _run(self, sink: Sink, shots: int | None, stop: threading.Event) -> None:
+    def take_shots(self, sink: Sink, shots: int | None, stop: threading.Event) -> None:
         """Send batches until at least `shots` are sent, or without end, and return soon after `stop` is set.
 
         Shots taken before a fault are sent before it is raised, and the device is left ready to run again.
         """
+        raise NotImplementedError(f"{type(self).__name__} must have a method take_shots")
+
+    def _run(self, sink: Sink, shots: int | None, stop: threading.Event) -> None:
+        """The earlier name of `take_shots`. Drivers that override it keep working."""
+        self.take_shots(sink, shots, stop)
 
     def analysis_settings(self) -> dict[str, Any]:
         """The settings, by name, that would turn the same signals into another state if they changed."""
