@@ -91,7 +91,7 @@ def parse_cutoff(text: str) -> int | None:
     try:
         return None if text.lower() == "auto" else int(text)
     except ValueError:
-        raise InputError(f"--cutoff is a whole number or auto, not {text!r:.40}") from None
+        raise InputError(f"`cutoff` is a whole number or auto, not {text!r:.40}") from None
 
 
 def load_target(target: str | None, model: "Model") -> "str | NDArray[Any] | None":
@@ -105,5 +105,5 @@ def load_target(target: str | None, model: "Model") -> "str | NDArray[Any] | Non
     try:
         target_state(state, model)
     except InputError as error:
-        raise InputError(f"--target {target}: {error}") from None
+        raise InputError(f"`target` {target}: {error}") from None
     return state

@@ -48,7 +48,8 @@ class Source:
             self.model = self.model.replace(cutoff=cutoff)
             return
         self.model = self.model.with_suggested_cutoff(self.batches("Choosing the cutoff"))
-        say(f"Note: --cutoff auto is {self.model.model_dump()['cutoff']}")
+        chosen = self.model.model_dump()["cutoff"]
+        say(f'Note: `cutoff="auto"` is {chosen}')
 
 
 def aloud(shots: "Shots") -> Callable[[], Iterator[tuple["Batch", float]]]:

@@ -85,7 +85,7 @@ def test_a_file_that_is_cut_short_is_named(tmp_path, name):
         ({"phase": STEPS, "x": np.where(GRID[1, 4] == GRID, np.nan, GRID)}, "index 1, 4: 'x' is nan"),
         ({"phase": PHASE, "x": X + 1j}, "complex"),
         ({"phase": [], "x": []}, "no rows"),
-        ({"a": MATRIX, "b": MATRIX}, "--columns"),
+        ({"a": MATRIX, "b": MATRIX}, "`columns="),
         ({"a": MATRIX[:, ::-1]}, "may be swapped"),
         ({"a": np.zeros((2, 3, 4))}, "is not a table"),
         ({"a": np.array([{}])}, "no array of numbers"),
@@ -99,7 +99,7 @@ def test_unusable_arrays(tmp_path, arrays, message):
 
 def test_dataset_chooses_among_groups(tmp_path):
     hdf5(tmp_path / "a.h5", {"vacuum/phase": PHASE, "vacuum/x": 0 * X, "cat/phase": PHASE, "cat/x": X})
-    with pytest.raises(InputError, match="'cat', 'vacuum' with --dataset"):
+    with pytest.raises(InputError, match="'cat', 'vacuum' with `dataset`"):
         assert_clean(tmp_path / "a.h5")
     with pytest.raises(InputError, match="called 'dog'; it has 'cat/phase'"):
         assert_clean(tmp_path / "a.h5", dataset="dog")
@@ -135,7 +135,7 @@ def test_qcodes_runs_and_their_exports(tmp_path):
                 for phase, shots in zip(np.degrees(STEPS), GRID, strict=True):
                     saver.add_result(("lo_phase", phase), ("scope_quadrature", shots))
         saver.dataset.export("netcdf", path=tmp_path)
-    with pytest.raises(InputError, match="--dataset; the run ids are '2', '1'"):
+    with pytest.raises(InputError, match="`dataset`; the run ids are '2', '1'"):
         assert_clean(path)
     assert_clean(path, dataset="1")
     assert_clean(path, dataset="2")

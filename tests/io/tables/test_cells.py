@@ -41,7 +41,7 @@ def test_a_lone_mark_before_three_digits_is_never_guessed_to_separate_thousands(
     assert number("1,234", ",") == number("1.234", ".") == 1.234
     assert number("1,234", ".", stated=True) == number("1.234", ",", stated=True) == 1234
     for cell, decimal in (("1,234", "."), ("1.234", ",")):
-        with pytest.raises(ValueError, match="--decimal"):
+        with pytest.raises(ValueError, match="`decimal="):
             number(cell, decimal)
 
 

@@ -70,4 +70,4 @@ def test_a_stored_run_states_the_vacuum_variance_of_its_files(tmp_path, endpoint
 
 def test_a_calibration_is_not_told_to_take_an_offset():
     notice = OptionsInForce(calibrated=True).amend(Notice("offset", f"A mean of 0.100. {OFFSET_ADVICE}"))
-    assert "--offset" not in notice.message
+    assert notice.message == "A mean of 0.100. Record the vacuum and calibrate again."

@@ -42,7 +42,7 @@ def test_neither_batches_nor_glitches_matter():
         ([{"x": [1]}], 1, "column quadrature"),
         ([{"quadrature": [np.nan]}], 1, "finite"),
         ([{"quadrature": [1]}], 0, "efficiency"),
-        ([{"quadrature": np.arange(1000)}], 1, "--vacuum-variance"),
+        ([{"quadrature": np.arange(1000)}], 1, "`vacuum_variance`"),
     ],
 )
 def test_bad_input_is_refused(batches, efficiency, message):

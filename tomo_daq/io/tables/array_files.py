@@ -145,7 +145,7 @@ def qcodes_arrays(path: Path, dataset: str | None) -> dict[str, Array]:
     with _decoding(path, "a QCoDeS database"), closing(connect(path, read_only=True)) as connection:
         runs = [str(row[0]) for row in connection.execute("SELECT run_id FROM runs ORDER BY run_id DESC")]
         if dataset not in runs and (dataset or len(runs) != 1):
-            fault = f"there is no run {quote(dataset)}" if dataset else "choose a run with --dataset"
+            fault = f"there is no run {quote(dataset)}" if dataset else "choose a run with `dataset`"
             raise InputError(f"{path}: {fault}; the run ids are {listing(runs) or 'none'}")
         run = load_by_id(int(dataset or runs[0]), conn=connection)
         found: dict[str, NDArray[Any]] = {}

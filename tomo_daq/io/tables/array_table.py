@@ -74,7 +74,7 @@ class ArrayTable:
         if len(groups) > 1 and len(set(self.names)) < len(self.names):
             raise InputError(
                 f"{path}: only one group can be read. If the groups are parts of one measurement, save them "
-                f"as one table; if each is a whole measurement, choose from {listing(groups)} with --dataset"
+                f"as one table; if each is a whole measurement, choose from {listing(groups)} with `dataset`"
             )
         if len(chosen) == 1 and not knows(self.names[0]):
             self._arrays = self._columns(self._arrays[0])

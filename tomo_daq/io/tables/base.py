@@ -29,9 +29,9 @@ class TableFormat:
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, "point", "comma"):
-            raise InputError(f"--decimal is point or comma, not {self.decimal!r}")
+            raise InputError(f"`decimal` is point or comma, not {self.decimal!r}")
         if self.skip_lines < 0:
-            raise InputError(f"--skip-lines cannot be negative, but is {self.skip_lines}")
+            raise InputError(f"`skip_lines` cannot be negative, but is {self.skip_lines}")
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,8 @@ def number(cell: str, decimal: str = ".", stated: bool = False) -> float:
             whole, fraction = whole.split(group)
         elif not stated:
             raise ValueError(
-                "may have a decimal mark or a thousands separator; give --decimal point or comma"
+                "may have a decimal mark or a thousands separator; "
+                'give `decimal="point"` or `decimal="comma"`'
             )
     exponent = (match["exponent"] or "0").lstrip("eEdDqQ*^")
     value = float(f"{match['sign']}0{whole.replace(group or ' ', '')}.{fraction or ''}e{exponent}")

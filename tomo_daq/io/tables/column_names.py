@@ -22,13 +22,14 @@ RADIANS = {
 """The size of each unit of angle."""
 
 PhaseUnit: TypeAlias = Literal["rad", "deg", "pi", "turns"]
-"""What --phase-unit takes."""
+"""What `phase_unit` takes."""
 
 SCALED_UNITS = ("v", "mv", "uv", "μv", "volt", "volts", "snu", "adc", "lsb")
 """Units in which a quadrature does not have vacuum variance 1/2."""
 
 LARGEST_BARE_ANGLE = 4 * math.pi + 0.5
 """With no unit given, an angle beyond two turns in radians may well be in degrees."""
+GIVE_ANGLE_UNIT = 'give `phase_unit="deg"` or `phase_unit="rad"`'
 
 _WEIGHTS = re.compile(r"counts?|(n |num )?shots|repe(ats|titions)|occurrences|weights?|probability")
 _PLAIN_UNIT = re.compile(r"[(\[][^\d]+[)\]]|-+|a\.? ?u\.?|arb.*|[mµun]?s|counts?|units?", re.IGNORECASE)
@@ -79,11 +80,12 @@ class Roles:
             if len(indices) > 1 and role not in many:
                 names = [table.names[index] or f"column {index + 1}" for index in indices]
                 if columns:
-                    raise InputError(f"{table.place}: --columns makes each of {listing(names)} the {role}")
+                    raise InputError(f"{table.place}: `columns` makes each of {listing(names)} the {role}")
                 in_groups = len({name.rpartition("/")[0] for name in names}) > 1
+                or_group = " or `dataset`" if in_groups else ""
                 raise InputError(
                     f"{table.place}: {listing(names)} could each be the {role}; if only one is, "
-                    f"choose it with --columns {role}=NAME,...{' or --dataset' * in_groups}"
+                    f'choose it with `columns="{role}=NAME,..."`{or_group}'
                 )
         return found
 
@@ -91,7 +93,7 @@ class Roles:
         entries = [entry.partition("=") for entry in columns.split(",")]
         if not any(equals for _, equals, _ in entries) and len(entries) != len(table.names):
             raise InputError(
-                f"{table.place}: --columns lists {len(entries)} column(s), but the table has "
+                f"{table.place}: `columns` lists {len(entries)} column(s), but the table has "
                 f"{len(table.names)}; write - for each that is not needed"
             )
         stated: dict[int, str] = {}
@@ -100,10 +102,10 @@ class Roles:
                 continue
             role = self.of(label)
             if role is None:
-                raise InputError(f"--columns: {quote(label)} is not one of {', '.join(self._patterns)}")
+                raise InputError(f"`columns`: {quote(label)} is not one of {', '.join(self._patterns)}")
             index = _column(table, source.strip()) if equals else position
             if index in stated or index >= len(table.names):
-                raise InputError(f"{table.place}: --columns leaves no column for {quote(label)}")
+                raise InputError(f"{table.place}: `columns` leaves no column for {quote(label)}")
             stated[index] = role
         return stated
 
@@ -126,10 +128,11 @@ def _column(table: Table, source: str) -> int:
 def require_roles(table: Table, found: Mapping[str, Sequence[int]], roles: Sequence[str]) -> None:
     if missing := [role for role in roles if role not in found]:
         has = listing(table.names) if any(table.names) else f"{len(table.names)} column(s) and no header"
+        in_order, by_name = ",".join(roles), ",".join(f"{role}=NAME" for role in roles)
         raise InputError(
             f"{table.place}: no column for {' or '.join(missing)}; the table has {has}. Say what each holds "
-            f"with --columns {','.join(roles)} (in the file's order, - for one that is not needed) "
-            f"or --columns {','.join(f'{role}=NAME' for role in roles)}"
+            f'with `columns="{in_order}"` (in the order of the file, - for one that is not needed) '
+            f'or `columns="{by_name}"`'
         )
 
 
@@ -147,14 +150,14 @@ def unused(table: Table, used: Collection[int]) -> list[str]:
 
 
 def angle_scale(place: str, name: str, written: str, option: str | None) -> float | None:
-    """Radians per unit, from the unit `written` in the file and from --phase-unit; None if neither says."""
+    """Radians per unit, from the unit `written` in the file and from `phase_unit`; None if neither says."""
     if option not in (None, *get_args(PhaseUnit)):
-        raise InputError(f"--phase-unit is rad, deg, pi or turns, not {option!r}")
+        raise InputError(f"`phase_unit` is rad, deg, pi or turns, not {option!r}")
     if option and RADIANS.get(written, RADIANS[option]) != RADIANS[option]:
-        raise InputError(f"{place}: the {name} is marked as {quote(written)}, but --phase-unit is {option}")
+        raise InputError(f"{place}: the {name} is marked as {quote(written)}, but `phase_unit` is {option}")
     if written and written not in RADIANS and not option:
         raise InputError(
-            f"{place}: the {name} has the unknown unit {quote(written)}; give --phase-unit rad, deg, pi or "
+            f"{place}: the {name} has the unknown unit {quote(written)}; give `phase_unit` as rad, deg, pi or "
             "turns if it is one of those, or else convert it to an angle"
         )
     return RADIANS.get(option or written)
@@ -187,13 +190,13 @@ class Angles:
             return values * self._scale
         large = size > LARGEST_BARE_ANGLE
         if not self._unwrapped:
-            advice = "that is over two turns in radians and may be degrees, so give --phase-unit deg or rad"
+            advice = f"that is over two turns in radians and may be degrees, so {GIVE_ANGLE_UNIT}"
             piece.require(self._name, values, ~large, advice)
         elif large.any() and not self._noted:
             row, self._noted = int(large.argmax()), True
             where = piece.locate(row).rpartition(", ")[2]
             self._note(
                 f"angles over two turns, such as {values[row]:g} at {where}, are read as radians; "
-                "for degrees give --phase-unit deg"
+                'for degrees give `phase_unit="deg"`'
             )
         return values

@@ -140,7 +140,7 @@ class _Sample:
             advice = "give each column one name"
             if len(names) > self.filled:
                 advice += (
-                    f", or give --skip-lines {line.number}, --columns and any unit that the header states"
+                    f", or give `skip_lines={line.number}`, `columns` and any unit that the header states"
                 )
             elif self.separator == ",":
                 advice += ". If commas are decimal marks, the columns need another separator"
@@ -192,7 +192,7 @@ def _sample(path: Path, form: TableFormat, knows: Callable[[str], bool], comment
     lines = list(islice(_lines(path, form.skip_lines, comment), SAMPLE_LINES))
     rows = [line for line in lines if not line.comment]
     if not rows:
-        below = f" below line {form.skip_lines}, where --skip-lines ends" if form.skip_lines else ""
+        below = f" below line {form.skip_lines}, where `skip_lines` ends" if form.skip_lines else ""
         raise InputError(f"{path}: there are no data in this file{below}")
     rows = rows[len(rows) // 2 :][-40:]
     separator = _separator(rows)
@@ -202,7 +202,7 @@ def _sample(path: Path, form: TableFormat, knows: Callable[[str], bool], comment
             separator = ";"
     cells = [split(line.text, separator) for line in rows]
     if not any(map(_has_values, cells)):
-        change = f"raise --skip-lines from {form.skip_lines}" if form.skip_lines else "give --skip-lines"
+        change = f"raise `skip_lines` from {form.skip_lines}" if form.skip_lines else "give `skip_lines`"
         more_below = len(lines) == SAMPLE_LINES or sum(len(line.text) for line in lines) > SAMPLE_CHARACTERS
         hint = f"; if the table starts further down, {change}" if more_below else ""
         last = rows[-1]

@@ -47,7 +47,7 @@ def spare_column_warnings(
     Args:
         table: The open table.
         used: The indices of the columns that are read.
-        columns: The option --columns. If it lists every column in order, the user has chosen each `-`.
+        columns: The option `columns`. If it lists every column in order, the user has chosen each `-`.
         telling: A pattern for the names that matter. A name also does if it is a used one with
             another number, as angle_2 beside angle.
         effect: What the reader assumes by leaving such a column out, for the message.

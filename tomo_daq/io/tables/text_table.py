@@ -106,7 +106,7 @@ class TextTable:
         """Advice to skip the first line, unless it may be a damaged row."""
         starts_with_numbers = all(map(is_number, self._layout.example[:1])) and not self.labels.get(0)
         if place == self.place and starts_with_numbers and not starts_as_value(cells[0]):
-            return f"; if that line is a title, give --skip-lines {self._layout.header_line}"
+            return f"; if that line is a title, give `skip_lines={self._layout.header_line}`"
         return ""
 
     def _looks_like_row(self, text: str, columns: Sequence[int]) -> bool:

@@ -50,7 +50,7 @@ def suggest_cutoff(batches: Iterable[Mapping[str, ArrayLike]], efficiency: float
     cutoff = needed_cutoff((np.arange(BINS) + 0.5) * STEP, counts, efficiency)
     if cutoff > MAX_CUTOFF:
         raise InputError(
-            f"these quadratures need a cutoff above the limit of {MAX_CUTOFF}: check --vacuum-variance"
+            f"these quadratures need a cutoff above the limit of {MAX_CUTOFF}: check `vacuum_variance`"
         )
     return cutoff
 

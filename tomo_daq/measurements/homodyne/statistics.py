@@ -114,6 +114,6 @@ class HomodyneStatistics:
         return (
             f"{self.outliers:,} of {self.shots:,} samples lie beyond |x| = {self.histogram.grid.reach:.1f} "
             f"(the farthest at {self._farthest:.4g}), where no state of cutoff {self.model.cutoff} reaches. "
-            "They are counted but cannot enter the fit. Unless they are glitches, raise --cutoff or check "
-            "--vacuum-variance."
+            "They are counted but cannot enter the fit. Unless they are glitches, raise `cutoff` or check "
+            "`vacuum_variance`."
         )

@@ -46,7 +46,7 @@ def test_a_time_or_a_voltage_is_named_first(state, column, true_phase):
 @pytest.mark.parametrize(("unit", "per_turn"), [("pi", 2), ("turns", 1)])
 def test_the_unit_is_named(state, turns, unit, per_turn):
     found = warnings_of(state, per_turn * turns, 2 * np.pi * turns)
-    assert f"--phase-unit {unit}," in next(iter(found.values()))
+    assert f'`phase_unit="{unit}"`,' in next(iter(found.values()))
     assert "offset" not in found
 
 

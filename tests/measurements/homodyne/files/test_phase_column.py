@@ -76,7 +76,7 @@ def test_a_column_headed_as_a_time_is_no_phase(read):
 def test_no_advice_would_leave_shots_out(read, columns, header):
     with pytest.raises(InputError, match="one shot a row") as refusal:
         read(*columns, header=header)
-    assert "--columns" not in str(refusal.value)
+    assert "`columns" not in str(refusal.value)
 
 
 def test_columns_that_were_given_are_not_asked_for_again(read):

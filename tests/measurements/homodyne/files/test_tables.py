@@ -80,18 +80,18 @@ def test_an_ordinary_file_gives_the_clean_result(read, monkeypatch, content, blo
 
 
 AMBIGUOUS = {
-    "swapped": (rows("{x},{p}"), "may be swapped; give --columns", {"form": {"columns": "quadrature,phase"}}),
-    "unknown unit": ("phase (V),x\n" + PLAIN, "unknown unit 'v'; give --phase-unit", {"phase_unit": "rad"}),
-    "volts": ("phase,x (V)\n" + PLAIN, "--vacuum-variance", {"vacuum_variance": 0.5}),
-    "unknown names": ("a,b\n" + PLAIN, "'a', 'b'.*--columns", {"form": {"columns": "phase=a,quadrature=2"}}),
-    "three columns": (rows("{i},{p},{x}"), "no header.*--columns", {"form": {"columns": "-,phase,x"}}),
+    "swapped": (rows("{x},{p}"), "may be swapped; give `columns=", {"form": {"columns": "quadrature,phase"}}),
+    "unknown unit": ("phase (V),x\n" + PLAIN, "unknown unit 'v'; give `phase_unit`", {"phase_unit": "rad"}),
+    "volts": ("phase,x (V)\n" + PLAIN, "`vacuum_variance`", {"vacuum_variance": 0.5}),
+    "unknown names": ("a,b\n" + PLAIN, "'a', 'b'.*`columns=", {"form": {"columns": "phase=a,quadrature=2"}}),
+    "three columns": (rows("{i},{p},{x}"), "no header.*`columns=", {"form": {"columns": "-,phase,x"}}),
     "two candidates": (
         "phase,x,quadrature\n" + rows("{p},{i},{x}"),
         "could each be the quadrature",
         {"form": {"columns": "phase=phase,quadrature=quadrature"}},
     ),
     "a histogram": ("phase,x,count\n" + rows("{p},{x},{i}"), "how often", {"form": {"columns": "phase,x,-"}}),
-    "title like a row": ("Run 12\n" + rows("{p} {x}"), "line 1.*--skip-lines 1", {"form": {"skip_lines": 1}}),
+    "title like a row": ("Run 12\n" + rows("{p} {x}"), "line 1.*`skip_lines=1`", {"form": {"skip_lines": 1}}),
 }
 
 
@@ -129,8 +129,8 @@ def test_a_damaged_row_is_named_and_never_dropped(read, monkeypatch, bad, above,
         ("phase,x\n", "no data"),
         (PLAIN + HEADED, "line 61: .* is not a number"),
         ("phase,x\n" + PLAIN.replace(".", ","), "line 1: the header has 2 names .* rows have 4"),
-        (rows("{x}"), "only one column.*--phases"),
-        (rows("{x}").replace(".", ","), "only one column.*--phases"),
+        (rows("{x}"), "only one column.*`phases="),
+        (rows("{x}").replace(".", ","), "only one column.*`phases="),
         (HEADED + "Mean,0.1\n", "line 62: 'Mean'"),
     ],
     ids=["empty", "header only", "late header", "commas for both", "one column", "0,5 is one", "footer"],
@@ -141,7 +141,7 @@ def test_unusable_files(read, content, message):
 
 
 def test_an_option_cannot_contradict_the_header(read):
-    with pytest.raises(InputError, match="marked as 'deg', but --phase-unit is rad"):
+    with pytest.raises(InputError, match="marked as 'deg', but `phase_unit` is rad"):
         read(ORDINARY["degrees"], phase_unit="rad")
 
 

@@ -1,5 +1,6 @@
 """`offset` and `scale`: means and variances of the quadratures that no state can have."""
 
+import re
 from dataclasses import dataclass
 from typing import Self
 
@@ -20,7 +21,7 @@ SOUND_LEVERAGE = 0.05
 """The share of a constant that no sinusoid can mimic at the measured phases. Scans of 75 and 135 degrees
 have these. Over a narrow range, a slight error of the phases is magnified into a huge offset."""
 OFFSET_ADVICE = (
-    "Subtract it with --offset, which takes the file's units (this value is for a vacuum variance of 1/2), "
+    "Subtract it with `offset`, which takes the file's units (this value is for a vacuum variance of 1/2), "
     "or record the vacuum again."
 )
 
@@ -73,6 +74,15 @@ def check_offset(moments: Moments) -> Notice | None:
     )
 
 
+def reported_offset(message: str) -> float | None:
+    """The offset that a message of `check_offset` states, or None for any other message.
+
+    A warning reaches a client as a code and a text only, so the number has to be read back from the text.
+    """
+    found = re.search(r"have a mean of (-?\d+\.\d+)", message)
+    return None if found is None else float(found[1])
+
+
 def check_scale(moments: Moments, efficiency: float) -> Notice | None:
     """The uncertainty relation, in a form that holds for any set of phases.
 
@@ -100,10 +110,10 @@ def check_scale(moments: Moments, efficiency: float) -> Notice | None:
             shares.append(variance / least)
     if not shares:
         return None
-    also = " Otherwise --efficiency is too low." if efficiency < 1 else ""
+    also = " Otherwise `efficiency` is too low." if efficiency < 1 else ""
     return Notice(
         "scale",
         f"The quadratures' variance is only {min(shares):.2g} of the least that the uncertainty relation "
-        "allows any state. Give the variance of the vacuum in the data's units with --vacuum-variance (at "
+        "allows any state. Give the variance of the vacuum in the data's units with `vacuum_variance` (at "
         f"most {min(shares):.2g} times the value now in use), or record the vacuum again.{also}",
     )

@@ -21,11 +21,11 @@ MAX_SHOTS = 8192
 FACTORS = {"deg": np.pi / 180, "pi": np.pi, "turns": 2 * np.pi, "rad": 180 / np.pi}
 """What corrects phases that are in this unit and were taken for radians, or for `rad`, for degrees."""
 UNIT_ADVICE = {
-    "deg": "They seem to be degrees that were taken for radians. Give --phase-unit deg, or in Python "
+    "deg": 'They seem to be degrees that were taken for radians. Give `phase_unit="deg"`, or in Python '
     "convert them with numpy.radians.",
-    "pi": "They seem to be in units of pi. Give --phase-unit pi, or in Python multiply them by pi.",
-    "turns": "They seem to be in turns. Give --phase-unit turns, or in Python multiply them by 2 pi.",
-    "rad": "They seem to be radians that were taken for degrees. Give --phase-unit rad.",
+    "pi": 'They seem to be in units of pi. Give `phase_unit="pi"`, or in Python multiply them by pi.',
+    "turns": 'They seem to be in turns. Give `phase_unit="turns"`, or in Python multiply them by 2 pi.',
+    "rad": 'They seem to be radians that were taken for degrees. Give `phase_unit="rad"`.',
 }
 
 

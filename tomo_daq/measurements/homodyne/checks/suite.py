@@ -16,9 +16,9 @@ from tomo_daq.models.evidence import Check, Evidence
 ADVICE = {
     "drift": "Check that the phases are the true ones (not times or voltages), and then the phase lock, the "
     "optical power and the detector's offset",
-    "misfit": "Check --vacuum-variance, --efficiency, --offset, --phase-unit and --cutoff, and for clipping",
+    "misfit": "Check `vacuum_variance`, `efficiency`, `offset`, `phase_unit` and `cutoff`, and for clipping",
     "incomplete": "Scan the phase over half a turn or take {dimension} phases spread over it, or, if the "
-    "state has so few photons, lower --cutoff to less than the number of phases",
+    "state has so few photons, lower `cutoff` to less than the number of phases",
 }
 
 

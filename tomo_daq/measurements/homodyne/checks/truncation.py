@@ -16,7 +16,6 @@ TAIL_LEVEL = 1e-4
 """For each of some dozens of overlapping tails."""
 CROWDED = 1e-3
 """The population of the top two levels, or the share of samples beyond the reach of any level."""
-AUTO_ADVICE = ", or --cutoff auto"
 
 
 def check_cutoff(
@@ -40,12 +39,12 @@ def check_cutoff(
             "scale",
             f"The quadratures are larger than any state up to the highest cutoff, {MAX_CUTOFF}, allows. "
             "Unless those beyond its reach are glitches, give the variance of the vacuum in the data's units "
-            "with --vacuum-variance.",
+            "with `vacuum_variance`.",
         )
     return Notice(
         "cutoff",
-        f"Raise the cutoff to about {needed} (--cutoff {needed}{AUTO_ADVICE}). The Fock space is too "
-        f"small: {seen}. If the state cannot be so bright, check --vacuum-variance.",
+        f"Raise the cutoff to about {needed} (`cutoff={needed}`). The Fock space is too "
+        f"small: {seen}. If the state cannot be so bright, check `vacuum_variance`.",
     )
 
 

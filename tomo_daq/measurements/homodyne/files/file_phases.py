@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from tomo_daq.errors import InputError, Notice
-from tomo_daq.io.tables.column_names import LARGEST_BARE_ANGLE, RADIANS, angle_scale
+from tomo_daq.io.tables.column_names import GIVE_ANGLE_UNIT, LARGEST_BARE_ANGLE, RADIANS, angle_scale
 
 _NUMBER = r"[+-]?\d+(?:[.,p]\d+)?"
 
@@ -28,7 +28,7 @@ def _from_name(path: Path, pattern: str) -> float:
             found.add(_value(match[1]))
     if len(found) != 1:
         fault = "matches it in more than one way" if found else "does not match it"
-        raise InputError(f"{path}: --phase-pattern {pattern} {fault}")
+        raise InputError(f"{path}: `phase_pattern` {pattern} {fault}")
     return found.pop()
 
 
@@ -71,7 +71,7 @@ def order_warnings(paths: Sequence[Path], phases: Sequence[float] | None) -> dic
         return {}
     early, late = next((a, b) for a, b in pairwise(paths) if _by_number(a) > _by_number(b))
     message = (
-        f"The files are in a shell's alphabetical order, with {early} before {late}, and --phases was "
+        f"The files are in a shell's alphabetical order, with {early} before {late}, and `phases` was "
         "matched to them in that order. If it lists the phases in the order of the files' numbers, the state "
         "is wrong: name the files in that order, or pad their numbers with zeros (01, 02, ...)."
     )
@@ -84,8 +84,8 @@ def _check_order(paths: Sequence[Path], phases: Sequence[float]) -> None:
         if sorted(numbers) == sorted(phases) and list(numbers) != list(phases):
             path, phase = next((p, f) for p, f, n in zip(paths, phases, numbers, strict=True) if f != n)
             raise InputError(
-                f"{path}: --phases gives this file the phase {phase:g}, but the names hold the same "
-                "phases in another order; use --phase-pattern, or list the files in the order of the phases"
+                f"{path}: `phases` gives this file the phase {phase:g}, but the names hold the same "
+                "phases in another order; use `phase_pattern`, or list the files in the order of the phases"
             )
 
 
@@ -96,10 +96,10 @@ def file_phases(
     written = ""
     if pattern is not None:
         if phases is not None:
-            raise InputError("give --phases or --phase-pattern, not both")
+            raise InputError("give `phases` or `phase_pattern`, not both")
         if pattern.count("{phase}") != 1 or pattern.count("*") > 4:
             raise InputError(
-                "--phase-pattern needs {phase} once and at most four *, as in quad_{phase}deg.npy"
+                "`phase_pattern` needs {phase} once and at most four *, as in quad_{phase}deg.npy"
             )
         phases = [_from_name(path, pattern) for path in paths]
         word = re.split(r"[^a-zπ°]", pattern.partition("{phase}")[2].lower().lstrip("_ "))[0]
@@ -107,13 +107,13 @@ def file_phases(
     elif phases is None:
         return {}
     elif len(phases) != len(paths):
-        raise InputError(f"--phases lists {len(phases)} phase(s) for {len(paths)} file(s)")
+        raise InputError(f"`phases` lists {len(phases)} phase(s) for {len(paths)} file(s)")
     else:
         _check_order(paths, phases)
-    scale = angle_scale(f"--phase-pattern {pattern}", "phase", written, unit)
+    scale = angle_scale(f"`phase_pattern` {pattern}", "phase", written, unit)
     for path, phase in zip(paths, phases, strict=True):
         if not math.isfinite(phase):
             raise InputError(f"{path}: its phase is {phase}, but must be finite")
         if scale is None and abs(phase) > LARGEST_BARE_ANGLE:
-            raise InputError(f"{path}: its phase, {phase:g}, may be in degrees; give --phase-unit deg or rad")
+            raise InputError(f"{path}: its phase, {phase:g}, may be in degrees; {GIVE_ANGLE_UNIT}")
     return {path: phase * (scale or 1) for path, phase in zip(paths, phases, strict=True)}

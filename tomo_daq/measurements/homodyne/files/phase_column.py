@@ -17,7 +17,7 @@ MIN_SCAN = 0.05
 """Radians. Nobody scans the phase so little, but the time axis of an oscilloscope is often this short."""
 NEED_PHASES = (
     "Each shot needs the phase of the local oscillator: add it as a column, or, if each file was taken at "
-    "one locked phase, give --phases with --columns naming only the quadrature"
+    "one locked phase, give `phases` with `columns` naming only the quadrature"
 )
 
 _CLOCK_NAME = re.compile(r"(\w+ )?(time|timestamp|seconds|index|sample|row|shot)s?( number| stamp)?")
@@ -51,7 +51,7 @@ def refuse_swapped(table: Table, first: Vector, second: Vector) -> None:
     if _looks_like_phases(second) or second.min() >= 0 > first.min():
         raise InputError(
             f"{table.place}: there is no header, and the second column looks like the phase, so the columns "
-            "may be swapped; give --columns quadrature,phase or --columns phase,quadrature"
+            'may be swapped; give `columns="quadrature,phase"` or `columns="phase,quadrature"`'
         )
 
 
@@ -80,7 +80,7 @@ def _short_ramp(values: Vector, fraction: float) -> bool:
 class PhaseColumn:
     """Turns the phases of one table into radians, and refuses or warns of values that are no phases.
 
-    `option` is --phase-unit. `note` takes what was assumed, and `warnings` gains `not_phase` on a doubt.
+    `option` is `phase_unit`. `note` takes what was assumed, and `warnings` gains `not_phase` on a doubt.
     """
 
     def __init__(
@@ -110,7 +110,7 @@ class PhaseColumn:
             if not self._unit:
                 raise InputError(
                     f"{self._place}: the column taken for the phase {counting}, and an index is no phase. "
-                    f"{NEED_PHASES}. Only if these really are degrees, give --phase-unit deg"
+                    f'{NEED_PHASES}. Only if these really are degrees, give `phase_unit="deg"`'
                 )
             self._doubt(f"it {counting}")
         if self._first_piece and not self._unit and _short_ramp(values, piece.fraction):

@@ -38,9 +38,9 @@ MAX_CHOICE = 8
 
 
 def _explain_missing(table: Table, form: TableFormat, missing: list[str], roles: list[str]) -> None:
-    """Refuse a table for which the usual advice, to give --columns, would be no help or do harm."""
+    """Refuse a table for which the usual advice, to give `columns`, would be no help or do harm."""
     if form.columns:
-        raise InputError(f"{table.place}: --columns {form.columns} does not say which is the {missing[0]}")
+        raise InputError(f'{table.place}: `columns="{form.columns}"` does not say which is the {missing[0]}')
     if sum(not _is_word(name) for name in table.names) > MAX_CHOICE:
         raise InputError(
             f"{table.place}: the table has {len(table.names)} columns of numbers, and none is named as the "
@@ -67,11 +67,11 @@ def _choose(table: Table, form: TableFormat, has_phase: bool) -> tuple[list[int]
         return ([0] if has_phase else [1, 0]), True
     found = ROLES.find(table, form.columns)
     if has_phase and "phase" in found:
-        raise InputError(f"{table.place}: this file has its own phases, so drop --phases or --phase-pattern")
+        raise InputError(f"{table.place}: this file has its own phases, so drop `phases` or `phase_pattern`")
     if not has_phase and len(table.names) == 1 and "phase" not in found:
         raise InputError(
             f"{table.place}: there is only one column, so no phases; if each file was taken at one locked "
-            "phase, give --phases 0,30,... or --phase-pattern 'name_{phase}deg.npy'"
+            'phase, give `phases=[0, 30, ...]` or `phase_pattern="name_{phase}deg.npy"`'
         )
     if missing := [role for role in roles if role not in found]:
         _explain_missing(table, form, missing, roles)
@@ -101,11 +101,11 @@ def read_homodyne(
     at the result's `notes` and `warnings`.
     """
     if vacuum_variance is not None and not 1e-100 < vacuum_variance < math.inf:
-        raise InputError(f"--vacuum-variance must be a positive number, not {vacuum_variance:g}")
+        raise InputError(f"`vacuum_variance` must be a positive number, not {vacuum_variance:g}")
     if not abs(offset) < 1e100:
-        raise InputError(f"--offset must be a finite number, not {offset:g}")
+        raise InputError(f"`offset` must be a finite number, not {offset:g}")
     if phase_sign not in (1, -1):
-        raise InputError(f"--phase-sign is 1 or -1, not {phase_sign}")
+        raise InputError(f"`phase_sign` is 1 or -1, not {phase_sign}")
     files, form = distinct_files(paths), form or TableFormat()
     locked = file_phases(files, phases, phase_pattern, phase_unit)
     warnings = order_warnings(files, phases)
@@ -117,7 +117,7 @@ def read_homodyne(
         if name_and_unit(table.names[columns[0]])[1] in SCALED_UNITS and vacuum_variance is None:
             raise InputError(
                 f"{table.place}: {quote(table.names[columns[0]])} is not in units of vacuum variance 1/2; "
-                "give --vacuum-variance in that unit, squared"
+                "give `vacuum_variance` in that unit, squared"
             )
         for text in [*table.notes, *unused(table, columns)]:
             note(text)
