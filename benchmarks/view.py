@@ -9,7 +9,7 @@ from playwright.sync_api import sync_playwright
 from benchmarks.harness import Row, timed
 from benchmarks.stream_load import batches_of, paced
 from benchmarks.workloads import superposition
-from tests.view.conftest import QUIET
+from tests.support.browser import QUIET
 from tomo_daq import Sender, live_view, private_service
 
 RATE = 1e6

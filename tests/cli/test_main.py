@@ -63,3 +63,10 @@ def test_ctrl_c_ends_a_fit_cleanly(tmp_path):
             fit.kill()
     assert (fit.returncode, out, err.splitlines()[-1]) == (130, "", "Interrupted.")
     assert "Traceback" not in err
+
+
+@pytest.mark.parametrize("group", [[], ["reconstruct"], ["replay"], ["simulate"]])
+def test_no_summary_in_a_list_of_commands_is_cut_off(group):
+    listed = command(*group, "--help").stdout.partition("Commands:")[2]
+    assert listed
+    assert "..." not in listed

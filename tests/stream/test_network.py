@@ -4,14 +4,15 @@ import json
 import os
 
 import pytest
-import zmq
 
+from tests.support.commands import refusal
 from tests.support.proxy import FaultyProxy
 from tests.support.stream_rig import MODEL, numbered, service_in_thread, stored_run
 from tomo_daq import Client, InputError, Sender, StreamError
 from tomo_daq.runs.reader import list_runs
 from tomo_daq.stream.protocol.endpoint import parse_endpoint
 from tomo_daq.stream.protocol.keys import make_keys
+from tomo_daq.stream.service.listener import check_exposure
 from tomo_daq.stream.service.server import Service
 
 
@@ -27,30 +28,20 @@ def locked(runs, keys):
         yield endpoint
 
 
-class WouldBind(Exception):
-    pass
-
-
-@pytest.fixture
-def no_sockets(monkeypatch):
-    """Stops a service just before it makes its first socket."""
-
-    def stop(*arguments):
-        raise WouldBind
-
-    monkeypatch.setattr(zmq, "Context", stop)
-
-
 @pytest.mark.parametrize(
     "host", ["*", "0.0.0.0", "192.0.2.10", "[::]", "eth0", "127.0.0.1.example.org", "127.1", "0"]
 )
-def test_other_addresses_need_keys_or_insecure(no_sockets, runs, keys, host):
-    with pytest.raises(InputError, match=r"--keys.*--insecure"):
-        Service(f"tcp://{host}:5750", runs)
+def test_other_addresses_need_keys_or_insecure(keys, host):
+    with pytest.raises(InputError, match=r"`keys`.*`insecure=True`"):
+        check_exposure(f"tcp://{host}:5750", None, insecure=False)
+    check_exposure(f"tcp://{host}:5750", keys, insecure=False)
+    check_exposure(f"tcp://{host}:5750", None, insecure=True)
+
+
+def test_the_command_checks_exposure_before_it_starts_and_names_its_flags(runs, keys):
+    words = ["serve", "--listen", "tcp://127.0.0.1:0", "--runs", runs, "--keys", keys, "--insecure"]
+    assert "either --keys or --insecure" in refusal(*words)
     assert not runs.exists()
-    for permission in ({"keys": keys}, {"insecure": True}):
-        with pytest.raises(WouldBind):
-            Service(f"tcp://{host}:5750", runs, **permission)
 
 
 @pytest.mark.parametrize("text", ["tcp://127.0.0.1:1", "localhost:1", "tcp://127.8.9.1:*", "tcp://[::1]:0"])

@@ -4,17 +4,10 @@ from dataclasses import dataclass, field
 
 import pytest
 
+from tests.support.browser import QUIET
 from tomo_daq import private_service
 from tomo_daq.view import live_view
 
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-sync",
-    "--no-first-run",
-]
 PATIENCE_MS = 60_000
 
 

@@ -1,32 +1,14 @@
-from dataclasses import fields
-
 import numpy as np
 import pytest
 
-from tests.support.made_up_estimates import KET, made_up
-from tomo_daq import Pauli, Window
+from tests.support.snapshots import HISTORY, RUN, snapshot
+from tomo_daq import Window
 from tomo_daq.errors import Notice
-from tomo_daq.stream import RunInfo, Snapshot
+from tomo_daq.stream import RunInfo
 from tomo_daq.view.frames import contents, rate_tile, status
 
-RUN = {"id": "a", "name": "", "kind": "pauli", "file": "a.sqlite", "started": 0.0, "outcome": "open"}
-RUN |= {"reason": "", "shots": 1000, "lost": 0, "warnings": (), "rate": 500.0, "idle": 0.1}
-HISTORY = {
-    "shots": np.array([10.0, 100, 1000]),
-    "fidelity": np.array([np.nan, 0.8, 0.9]),
-    "gap": np.zeros(3),
-    "purity": np.ones(3),
-}
 
-
-def snapshot(estimate=None, run=None, **changes):
-    parts = dict.fromkeys(each.name for each in fields(Snapshot))
-    parts |= {"covered": 1000, "history": HISTORY, "intervals": {}, "interval_shots": 0, "final": False}
-    estimate = made_up(Pauli(2), KET, target=np.eye(4)[0], **estimate or {})
-    return Snapshot(**parts | {"run": RunInfo(**RUN | (run or {})), "estimate": estimate} | changes)
-
-
-def readings(snapshot):
+def tiles(snapshot):
     return {reading.key: reading for reading in contents(snapshot)["readings"]}
 
 
@@ -59,16 +41,14 @@ def test_the_rate_is_zero_once_data_stop_and_tells_of_lost_shots():
 
 def test_an_undetermined_figure_has_an_interval_but_no_value_and_no_history():
     shown = snapshot({"undetermined": ["fidelity", "purity"]}, intervals={"fidelity": (0.1, 0.9)})
-    assert {readings(shown)[name].text for name in ("fidelity", "purity")} == {"undetermined"}
-    assert readings(shown)["fidelity"].detail.startswith("0.100 to 0.900")
+    assert {tiles(shown)[name].text for name in ("fidelity", "purity")} == {"undetermined"}
+    assert tiles(shown)["fidelity"].detail.startswith("0.100 to 0.900")
     assert contents(shown)["panels"][-1].series == ()
 
 
 def test_intervals_say_when_they_are_for_fewer_shots():
     old, new = (
-        readings(snapshot(intervals={"fidelity": (0.6, 0.7)}, interval_shots=shots, confidence=0.9))[
-            "fidelity"
-        ]
+        tiles(snapshot(intervals={"fidelity": (0.6, 0.7)}, interval_shots=shots, confidence=0.9))["fidelity"]
         for shots in (400, 1000)
     )
     assert (old.text, old.detail) == ("0.640", "0.600 to 0.700\n90% at 400 shots")
@@ -81,7 +61,7 @@ def test_intervals_say_when_they_are_for_fewer_shots():
 def test_a_fit_that_has_not_converged_always_says_so(gap, final, tone):
     fit = {"converged": False, "gap": gap, "warnings": [Notice("not_converged", "wait")]}
     shown = snapshot(fit, final=final)
-    assert (readings(shown)["gap"].detail, readings(shown)["gap"].tone) == ("NOT CONVERGED", tone)
+    assert (tiles(shown)["gap"].detail, tiles(shown)["gap"].tone) == ("NOT CONVERGED", tone)
     assert bool(contents(shown)["warnings"]) == final
 
 

@@ -10,11 +10,13 @@ import psutil
 import pytest
 from typer.testing import CliRunner
 
+from tests.support.commands import refusal
 from tests.support.stream_rig import MODEL, end, numbered, service_in_thread, until
 from tomo_daq import Client, InputError, Sender, Window
 from tomo_daq.cli.main import app
 from tomo_daq.stream.protocol.keys import make_keys
 from tomo_daq.view import live_view
+from tomo_daq.view.server import check_host
 
 JSON = {"Content-Type": "application/json"}
 
@@ -97,14 +99,29 @@ def test_an_unknown_run_is_reported(served, run):
 def test_a_port_in_use_is_named(served):
     service, view = served
     port = urlsplit(view.url).port
-    with pytest.raises(InputError, match=f"port {port}.*--port"), live_view(service.endpoint, port=port):
+    with pytest.raises(InputError, match=f"port {port}.*`port`"), live_view(service.endpoint, port=port):
         pass
+
+
+def test_a_command_spells_the_option_in_an_error_of_its_child_process(served, tmp_path):
+    port = urlsplit(served[1].url).port
+    assert "another --port" in refusal("demo", "homodyne", "--view", "--port", port, "--runs", tmp_path)
+
+
+def test_a_host_beyond_this_computer_needs_insecure():
+    with pytest.raises(InputError, match="`insecure=True`"):
+        check_host("0.0.0.0", insecure=False)
+    check_host("0.0.0.0", insecure=True)
+
+
+def test_the_command_checks_its_host_and_names_its_flags(monkeypatch):
+    monkeypatch.setattr("tomo_daq.view.server.is_loopback", lambda host: False)
+    assert "with --from and --keys, or add --insecure" in refusal("view", "--port", 0)
 
 
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (["--host", "0.0.0.0"], "--insecure"),
         (["--from", "nonsense"], "not an endpoint"),
         (["--keys", "absent.secret"], "absent.secret"),
     ],

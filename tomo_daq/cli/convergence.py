@@ -19,10 +19,17 @@ from tomo_daq.io.terminal import say
 from tomo_daq.stream.protocol.estimate_codec import is_close
 
 WIDTH, HEIGHT = 33, 24
-"""In pixels, of which a character holds two, one above the other."""
-STEP = 0.26
-"""Of x and p, from one pixel to the next."""
-_NEGATIVE, _ZERO, _POSITIVE = np.array([(33, 102, 172), (247, 247, 247), (178, 24, 43)])
+"""The size of the picture in pixels. One character shows two pixels, one above the other."""
+QUADRATURE_STEP = 0.26
+"""The change of x or p from one pixel to the next. The picture then spans about 4 in x on each side of 0."""
+BLUE, WHITE, RED = np.array([(33, 102, 172), (247, 247, 247), (178, 24, 43)])
+"""The RGB colours of the most negative value, of zero, and of the most positive value."""
+EARLIER_ROWS = 9
+"""With the header, the newest row and the progress bar, this many make the table as tall as the picture."""
+ROW_GROWTH = 2
+"""A row stays in the table once the shots have grown by this factor since the last one that stayed."""
+GUTTER = 2
+"""Characters between the picture and the table."""
 _HEADER = f"{'shots':>10} {'fidelity':>9} {'purity':>7} {'gap':>8}"
 
 
@@ -48,7 +55,7 @@ def convergence() -> Iterator[Callable[[Estimate, float], None]]:
             say(row if next_row else f"{_HEADER}\n{row}")
         if kept:
             rows.append(row)
-            next_row = 2 * estimate.shots
+            next_row = ROW_GROWTH * estimate.shots
 
     if redrawn:
         with live:
@@ -71,30 +78,30 @@ def _frame(console: Console, estimate: Estimate, rows: list[str], fraction: floa
     header, *earlier, newest = rows
     table = Group(
         Text(header, "bold"),
-        *(Text(row, "dim") for row in earlier[-9:]),
+        *(Text(row, "dim") for row in earlier[-EARLIER_ROWS:]),
         Text(newest, "bold"),
         Text(),
         ProgressBar(total=1, completed=fraction, width=len(header)),
     )
-    wide = console.width >= WIDTH + len(header) + 2
+    wide = console.width >= WIDTH + len(header) + GUTTER
     if not wide or console.options.ascii_only or console.no_color or console.color_system is None:
         return table
     space = estimate.model.space
     if space.wigner_axis() is not None:
-        x, p = (STEP * (np.arange(size) - size // 2) for size in (WIDTH, HEIGHT))
+        x, p = (QUADRATURE_STEP * (np.arange(size) - size // 2) for size in (WIDTH, HEIGHT))
         title, image = "Wigner function", space.wigner(estimate.rho, x, -p)
     else:
         index = np.arange(HEIGHT) * len(estimate.rho) // HEIGHT
         title, image = "Re rho", estimate.rho.real[np.ix_(index, index)]
-    frame = Table.grid(padding=(0, 2))
+    frame = Table.grid(padding=(0, GUTTER))
     frame.add_row(Group(Text(f"{title} (blue < 0)", "bold"), _picture(image)), table)
     return frame
 
 
 def _picture(image: NDArray[np.float64]) -> Text:
-    """On a diverging scale that is centred on zero."""
+    """The image in coloured characters: blue below zero, white at zero and red above."""
     level = image[..., np.newaxis] / (np.abs(image).max() or 1)
-    colours = _ZERO + np.abs(level) * (np.where(level < 0, _NEGATIVE, _POSITIVE) - _ZERO)
+    colours = WHITE + np.abs(level) * (np.where(level < 0, BLUE, RED) - WHITE)
     lines = (
         Text.assemble(
             *(

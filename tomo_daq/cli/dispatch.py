@@ -1,5 +1,6 @@
 """The classes that find and run commands. Those of the measurements are loaded only when they are needed."""
 
+import sys
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -37,6 +38,10 @@ class RootGroup(TyperGroup):
 class Command(TyperCommand):
     """A command whose messages name its options as flags."""
 
+    def get_short_help_str(self, limit: int = 45) -> str:
+        """The whole first sentence of the help. In a list of commands it is wrapped instead of cut off."""
+        return super().get_short_help_str(sys.maxsize)
+
     def invoke(self, ctx: Any) -> Any:
         use_flags({str(each.name): each.opts[0] for each in self.params if each.opts[0].startswith("--")})
         return super().invoke(ctx)
@@ -53,13 +58,13 @@ class ReplayGroup(TyperGroup):
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         if (found := _file_commands().get(cmd_name)) is None:
             return None
-        return _built(
+        return _build_command(
             cmd_name, with_groups(self.template, data=found.data, extras=found.extras), found.summary
         )
 
 
 class ReconstructGroup(ReplayGroup):
-    """The same, and `run`, which takes the further options of every measurement."""
+    """A command for each measurement that reads files, and `run`, which takes all their extra options."""
 
     template = staticmethod(reconstruct)
 
@@ -70,7 +75,7 @@ class ReconstructGroup(ReplayGroup):
         if cmd_name != "run":
             return super().get_command(ctx, cmd_name)
         extras = dict.fromkeys(group for found in _file_commands().values() for group in found.extras)
-        return _built("run", with_groups(run, extras=tuple(extras)), None)
+        return _build_command("run", with_groups(run, extras=tuple(extras)), None)
 
 
 @cache
@@ -87,7 +92,7 @@ def _file_commands() -> dict[str, FileCommand]:
     return found
 
 
-def _built(name: str, function: Callable[..., Any], summary: str | None) -> Any:
+def _build_command(name: str, function: Callable[..., Any], summary: str | None) -> Any:
     single = typer.Typer(add_completion=False, rich_markup_mode=None)
     single.command(name, cls=Command, help=summary)(function)
     return typer.main.get_command(single)

@@ -13,7 +13,7 @@ from tomo_daq.errors import InputError
 
 
 def positive(value: float | None) -> float | None:
-    """A callback for options; Typer's own `min` lets NaN through."""
+    """Refuse an option that is not a finite number above 0. Typer's own `min` would let NaN through."""
     if value is not None and not 0 < value < math.inf:
         raise typer.BadParameter(f"must be a positive number, not {value:g}")
     return value

@@ -78,21 +78,25 @@ class RunSummary:
     """What a run is, how far it got and how it ended."""
 
     id: str
+    """The id that the sender gave the run."""
     name: str
+    """The sender's label for the run, which may be empty."""
     kind: str
-    """The kind of measurement model."""
+    """The name of the measurement, such as "homodyne"."""
     file: str
     """The file's name within its folder."""
     started: float
-    """Seconds since 1970, UTC."""
+    """When the run was opened, in seconds since 1970 (UTC)."""
     outcome: Outcome
+    """It is "open" while the run goes on, and then how it ended. docs/run-file.md lists the outcomes."""
     reason: str
+    """The explanation that was stored with the outcome, if any."""
     shots: int
-    """How many are stored."""
+    """How many shots are stored."""
     lost: int
-    """How many the sender had to give up."""
+    """How many shots the sender had to give up."""
     warnings: tuple[Notice, ...]
-    """The sender's, the latest of each code."""
+    """The sender's warnings, with only the latest of each code."""
 
 
 def outcome_warnings(summary: RunSummary) -> tuple[Notice, ...]:

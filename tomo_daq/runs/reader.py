@@ -40,12 +40,16 @@ _ACCESS_ERRORS = ("SQLITE_CANTOPEN", "SQLITE_BUSY", "SQLITE_PERM", "SQLITE_READO
 
 
 class StoredBatch(NamedTuple):
+    """A batch of shots, with its place in the run file."""
+
     seq: int
+    """The number of its record."""
     time: float
     """When it was stored, in seconds since 1970."""
     total: int
     """The shots in the file up to and including this batch."""
     columns: Batch
+    """The arrays by column name, as `Sender.send` and `OnlineEstimator.add` take them."""
 
 
 class _Record(NamedTuple):
@@ -58,9 +62,32 @@ class _Record(NamedTuple):
 
 
 class RunFile:
-    """A stored run. `summary`, `warnings` and `batches` describe it as it was when it was opened.
+    """Reads a stored run, even one that is still being written.
 
-    A file that is damaged, or is no run file, raises `InputError`. Each batch is checked as it is read.
+    `summary`, `warnings` and `batches` describe the run as it was when the file was opened. Each batch is
+    checked as it is read. Only `model` and the methods that check shots need the measurement's plugin.
+
+    Args:
+        path: The run file. `find_run` finds it from a run's id.
+
+    Attributes:
+        path: The file's path.
+        summary: The run's id, name, number of shots and outcome, as a `RunSummary`.
+        settings: How the run was to be estimated, and its first calibration.
+        version: The file's format version. Version 1 has no checksums.
+        last_seq: The number of the last record.
+
+    Raises:
+        InputError: The file is missing, cannot be read, is damaged or is not a run file.
+
+    Example:
+        Estimate a stored run again::
+
+            with RunFile(find_run("runs", run_id)) as run:
+                online = OnlineEstimator(run.model, target=run.target)
+                for batch in run.batches():
+                    online.add(**batch)
+            print(online.update())
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -79,12 +106,13 @@ class RunFile:
 
     @cached_property
     def model(self) -> Model:
+        """The run's measurement model. If its plugin is not installed, `InputError` names it."""
         with self._reading():
             return parse_model(self._model)
 
     @property
     def target(self) -> str | NDArray[Any] | None:
-        """The name or the array of the state that the run was compared with."""
+        """The state that the run was compared with, as a name or an array. None if it had no target."""
         with self._reading():
             return self._record(0).arrays.get("target", self.settings.get("target"))
 
@@ -98,7 +126,7 @@ class RunFile:
 
     @property
     def log_advice(self) -> str:
-        """What to do if this may be a copy of an open run that was made without its log; otherwise empty."""
+        """Advice for a file that may have been copied without its -wal log while open. Otherwise empty."""
         if self._had_log or self.summary.outcome not in ("open", "unfinished"):
             return ""
         return (
@@ -107,7 +135,14 @@ class RunFile:
         )
 
     def calibrations(self) -> list[tuple[int, dict[str, Any]]]:
-        """Each calibration, with the number of shots that were taken before it came into force."""
+        """Read the calibrations that the sender recorded.
+
+        Returns:
+            Pairs, in order, of the number of shots taken before a calibration and that calibration.
+
+        Raises:
+            InputError: A calibration is damaged or missing.
+        """
         with self._reading():
             first = self.settings.get("calibration")
             later = [
@@ -116,11 +151,18 @@ class RunFile:
             return ([] if first is None else [(0, first)]) + later
 
     def batches(self) -> Iterator[Batch]:
-        """The batches in order, one in memory at a time."""
+        """Read the shots in order, with one batch in memory at a time.
+
+        Yields:
+            The arrays of each batch by column name, as `OnlineEstimator.add` takes them.
+
+        Raises:
+            InputError: A batch is damaged or missing, or the measurement's plugin is not installed.
+        """
         return (stored.columns for stored in self.stored_batches())
 
     def stored_batches(self) -> Iterator[StoredBatch]:
-        """Like `batches`, but each comes with its number and time."""
+        """Like `batches`, but yield each as a `StoredBatch`, with its record number and time."""
         seq = total = 0
         while (
             seq < self.last_seq
@@ -139,7 +181,11 @@ class RunFile:
             )
 
     def check(self) -> None:
-        """Read the whole run, and raise `InputError` if any of it is damaged."""
+        """Read the whole run to see whether it is intact.
+
+        Raises:
+            InputError: Part of it is damaged, or the measurement's plugin is not installed.
+        """
         with self._reading():
             self._record(0)
         self.calibrations()
@@ -147,7 +193,17 @@ class RunFile:
             pass
 
     def batch_after(self, seq: int) -> StoredBatch | None:
-        """The first batch after record `seq` that the file holds by now."""
+        """Read the next batch after a record, even if it was stored after the file was opened.
+
+        Args:
+            seq: A record number. With 0, the first batch is read.
+
+        Returns:
+            The batch, or None if the file holds no later one yet.
+
+        Raises:
+            InputError: The batch is damaged.
+        """
         # No transaction stays open between batches: it would keep the writer's log from being reused.
         with self._reading():
             rows = self._db.execute(
@@ -162,18 +218,19 @@ class RunFile:
             return StoredBatch(record.seq, record.time, record.total, record.arrays)
 
     def first_seq(self) -> int | None:
-        """The number of the first record after the opening, if any. It is 1 except in a rescue file."""
+        """The number of the first record after record 0, or None. It is 1 except in a rescue file."""
         with self._reading():
             (seq,) = self._db.execute("SELECT min(seq) FROM records WHERE seq > 0").fetchone()
             return None if seq is None else self._record(seq).seq
 
     def closing_record(self) -> dict[str, Any] | None:
-        """The `total`, `lost`, `outcome` and `reason` with which the sender closed the run, if it is here."""
+        """The `total`, `lost`, `outcome` and `reason` with which the sender closed the run, or None."""
         with self._reading():
             last = self._record(self.last_seq)
             return last.body if last.kind == "close" else None
 
     def close(self) -> None:
+        """Close the file. Leaving a `with` block does this too."""
         self._db.close()
 
     def __enter__(self) -> Self:
@@ -188,7 +245,6 @@ class RunFile:
         if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
             raise InputError("it is not a run file")
         self.version: int = db.execute("PRAGMA user_version").fetchone()[0]
-        """The file's format version. Version 1 has no checksums."""
         if not 1 <= self.version <= FORMAT_VERSION:
             raise InputError(
                 f"it has format version {self.version}, and only 1 to {FORMAT_VERSION} can be read:"
@@ -200,7 +256,6 @@ class RunFile:
         fields = dict(zip(DESCRIPTION, row[:-1], strict=True))
         self._model = json.loads(fields.pop("model"))
         self.settings: dict[str, Any] = dict(json.loads(fields.pop("settings")))
-        """How the run was to be estimated, and its first calibration."""
         self._extent = self._read_extent()
         self.last_seq: int = self._extent.last_seq
         warnings = {note.body["code"]: note.body for note in self._notes("warning", self._extent.warnings)}
@@ -211,7 +266,7 @@ class RunFile:
         self.summary = _SUMMARY.validate_python(fields | {"warnings": list(warnings.values())[:MAX_WARNINGS]})
 
     def _require_whole(self) -> None:
-        """SQLite reads the missing end of a last page as zeros, which would pass for shots."""
+        """Refuse a file that is cut short. SQLite would read the missing bytes as zeros, and so as shots."""
         pages, size = (self._db.execute(f"PRAGMA page_{what}").fetchone()[0] for what in ("count", "size"))
         if not _has_log(self.path) and self.path.stat().st_size < pages * size:
             raise InputError("it is cut short: copy it again")
@@ -297,17 +352,25 @@ def _has_log(path: Path) -> bool:
 
 def _connect(path: Path) -> sqlite3.Connection:
     path = path.resolve()
-    # Opening for writing lets the last reader tidy the log files away. Where nobody can write, and
-    # there is no log, SQLite has to be told that it needs no lock file.
+    # Open for writing if possible, so that SQLite can remove its log files when the last reader closes.
+    # A read-only file without a log is opened as immutable, since SQLite could not create its lock file.
     writable = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
     mode = "mode=rw" if writable else "mode=ro" if log_path(path).exists() else "immutable=1"
     return sqlite3.connect(sqlite_uri(path, mode), uri=True, isolation_level=None)
 
 
 def list_runs(folder: str | os.PathLike[str], *, check: bool = False) -> tuple[list[RunSummary], list[str]]:
-    """The runs in `folder`, oldest first, and a message for each file that cannot be read.
+    """List the run files in a folder. No service needs to be running.
 
-    With `check`, every batch is read too, so that damage anywhere in a file is found.
+    Args:
+        folder: The folder of run files.
+        check: Read every batch too, so that damage anywhere in a file is found.
+
+    Returns:
+        The runs, oldest first, and a message for each file that cannot be read.
+
+    Raises:
+        InputError: There is no such folder.
     """
     if not Path(folder).is_dir():
         raise InputError(f"{folder}: there is no such folder")
@@ -324,7 +387,18 @@ def list_runs(folder: str | os.PathLike[str], *, check: bool = False) -> tuple[l
 
 
 def find_run(folder: str | os.PathLike[str], run_id: str) -> Path:
-    """The file in `folder` that holds the run with this id. Of several copies, it is the longest."""
+    """Find the file that holds a run.
+
+    Args:
+        folder: The folder of run files.
+        run_id: The run's id, such as `Sender.id`.
+
+    Returns:
+        The file's path. Of several copies, it is the one with the most shots.
+
+    Raises:
+        InputError: No readable file in the folder holds that run.
+    """
     runs, problems = list_runs(folder)
     copies = [run for run in runs if run.id == run_id and run.outcome != "undelivered"]
     if not copies:

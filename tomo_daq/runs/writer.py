@@ -59,9 +59,10 @@ def explain_write_error(folder: Path, error: Exception) -> str:
 def create_run_file(
     folder: Path, run_id: str, name: str, model: Model, settings: Mapping[str, Any], arrays: Batch
 ) -> Path:
-    """A new run file that holds record 0. It appears whole or not at all, under a name of our own making."""
+    """Make a run file that holds record 0. It appears whole or not at all, and no sender chooses its name."""
     now = time.time()
     path = folder / f"{time.strftime('%Y%m%d-%H%M%S', time.localtime(now))}-{secrets.token_hex(4)}{SUFFIX}"
+    # Not `io.atomic.replacing`: its temporary file keeps the suffix, and would be listed as a damaged run.
     draft = path.with_suffix(".draft")
     try:
         with closing(sqlite3.connect(draft, isolation_level=None)) as db:
@@ -183,7 +184,7 @@ class RunWriter:
             self._db.backup(copy)
 
     def close(self) -> None:
-        # With the log folded in, the one file can be copied while a reader still has it open.
+        # Move the log's records into the main file, so that it can be copied even while a reader has it open.
         with suppress(sqlite3.Error):
             self._db.rollback()
             self._db.executescript("PRAGMA busy_timeout = 50; PRAGMA wal_checkpoint(TRUNCATE)")

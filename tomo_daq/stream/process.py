@@ -32,7 +32,7 @@ def child_process(module: str, *arguments: str) -> Iterator[dict[str, Any]]:
         assert child.stdin is not None
         assert child.stdout is not None
         try:
-            # Whatever else runs at the interpreter's start may print too.
+            # Skip anything else that was printed while the child's interpreter started.
             line = next((line for line in child.stdout if line.startswith(b'{"pid":')), None)
             if line is None:
                 raise StreamError(f"{module} did not start: see what it wrote to standard error")
@@ -41,7 +41,8 @@ def child_process(module: str, *arguments: str) -> Iterator[dict[str, Any]]:
                 raise (InputError if report["bad_input"] else StreamError)(report["error"])
             yield report
         finally:
-            # A line, and not just the end of the pipe: a process forked since may hold a copy of it.
+            # Tell the child to stop by sending a line. Closing the pipe would not be enough, because a
+            # process that was forked in the meantime may keep it open.
             with suppress(OSError):
                 child.stdin.write(b"\n")
             with suppress(subprocess.TimeoutExpired):
@@ -51,13 +52,14 @@ def child_process(module: str, *arguments: str) -> Iterator[dict[str, Any]]:
 
 def report_ready(stop: Callable[[], object], **fields: Any) -> None:
     """In the child: hand `fields` to the parent. A thread calls `stop` once the parent is done or dead."""
-    # On Windows, a thread that is blocked on descriptor 0 hangs any import that loads a DLL.
-    lifeline = os.dup(0)
+    # Wait on a copy of standard input: on Windows, a thread that is blocked on descriptor 0 itself
+    # hangs any import that loads a DLL.
+    parent_pipe = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     def wait() -> None:
         try:
-            os.read(lifeline, 1)
+            os.read(parent_pipe, 1)
         finally:
             stop()
 
@@ -73,5 +75,5 @@ def report_failure(error: TomoError) -> None:
 def _report(fields: dict[str, Any]) -> None:
     with suppress(OSError):
         print(json.dumps({"pid": os.getpid(), **fields}), flush=True)
-        # Nobody reads the pipe from now on.
+        # The parent stops reading now, so send later output to standard error, where it cannot block.
         os.dup2(2, 1)

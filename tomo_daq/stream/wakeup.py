@@ -4,30 +4,32 @@ import socket
 from contextlib import suppress
 
 
-class Doorbell:
-    """Any thread may ring it. Rings that have not been answered yet count as one."""
+class Wakeup:
+    """A flag like `threading.Event`, for which a thread can wait together with its sockets."""
 
     def __init__(self) -> None:
-        self._button, self._bell = socket.socketpair()
-        self._button.setblocking(False)
-        self._bell.setblocking(False)
-        self._rung = False
+        self._writer, self._reader = socket.socketpair()
+        self._writer.setblocking(False)
+        self._reader.setblocking(False)
+        self._is_set = False
 
     def fileno(self) -> int:
-        return self._bell.fileno()
+        """The socket to poll. It is readable while the flag is set."""
+        return self._reader.fileno()
 
-    def ring(self) -> None:
-        if not self._rung:
-            self._rung = True
+    def set(self) -> None:
+        """Wake the waiting thread. Any thread may call this, and calls before the next `clear` count once."""
+        if not self._is_set:
+            self._is_set = True
             with suppress(OSError):
-                self._button.send(b"!")
+                self._writer.send(b"!")
 
-    def answer(self) -> None:
-        """Call this before looking for work, so that no ring is missed."""
+    def clear(self) -> None:
+        """Reset the flag. Call this before looking for work, so that no `set` is missed."""
         with suppress(BlockingIOError):
-            self._bell.recv(4096)
-        self._rung = False
+            self._reader.recv(4096)
+        self._is_set = False
 
     def close(self) -> None:
-        self._button.close()
-        self._bell.close()
+        self._writer.close()
+        self._reader.close()

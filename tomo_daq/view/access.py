@@ -1,4 +1,4 @@
-"""Which requests come from our own page. Any web site that a user visits can send some to loopback."""
+"""Telling our own page's requests from others. Any web site that a user visits can send to loopback."""
 
 import ipaddress
 import re

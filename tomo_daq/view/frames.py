@@ -16,14 +16,14 @@ from tomo_daq.view.tiles import Tile, gap_tile, interval_level, metric_tiles, sh
 STALE_SECONDS = 3.0
 """An open run with no batch for this long is shown as stalled."""
 FAR_NATS = 10.0
-"""No point further than this from the maximum is drawn, even if the run asked for no better."""
+"""The history leaves out fits whose gap is larger than this, even if the run counts them as converged."""
 WINDOWS_SHOWN = 20
-"""The length of the history in alignment mode."""
+"""In alignment mode, the history spans this many windows."""
 
 
 @dataclass(frozen=True)
 class Status:
-    """The pictures are dimmed while `state` is "stale" or "lost"."""
+    """The state of the run, for the top of the page. Pictures are dimmed while it is "stale" or "lost"."""
 
     state: Literal["live", "waiting", "ended", "stale", "lost", "trouble"]
     label: str
@@ -68,7 +68,8 @@ def contents(snapshot: Snapshot) -> dict[str, Any]:
     return {
         "readings": [*tiles, shots_tile(estimate), gap],
         "panels": [*panels(estimate), with_ticks(history_chart(snapshot, estimate))],
-        # A live fit drops in and out of convergence, which the gap's tile shows without moving the page.
+        # A live fit often drops out of convergence for a moment. The gap's tile shows that; a warning that
+        # came and went would make the page jump.
         "warnings": [each for each in estimate.warnings if snapshot.final or each.code != "not_converged"],
     }
 

@@ -34,7 +34,16 @@ def check_plot_path(path: str | os.PathLike[str]) -> None:
 
 
 def save_plot(estimate: EstimateData, path: str | os.PathLike[str]) -> None:
-    """Draw into a file, with no need of a screen. A failure changes nothing."""
+    """Draw an estimate into a file. This needs no screen, and a failure leaves an existing file as it was.
+
+    Args:
+        estimate: The estimate to draw.
+        path: The file, whose ending chooses one of the `FORMATS`.
+
+    Raises:
+        InputError: The ending is not that of a picture.
+        OSError: The file cannot be written.
+    """
     check_plot_path(path)
     figure = _draw(Figure(), estimate)
     with replacing(path) as partial:
@@ -42,7 +51,14 @@ def save_plot(estimate: EstimateData, path: str | os.PathLike[str]) -> None:
 
 
 def plot(estimate: EstimateData) -> Figure:
-    """A new pyplot figure, which a notebook shows by itself and a script with `pyplot.show()`."""
+    """Draw an estimate in a new pyplot figure.
+
+    Args:
+        estimate: The estimate to draw.
+
+    Returns:
+        The figure. A notebook shows it by itself, and a script with `pyplot.show()`.
+    """
     from matplotlib import pyplot
 
     return _draw(pyplot.figure(FigureClass=_ShownOnce), estimate)

@@ -20,12 +20,12 @@ from tomo_daq.models.frozen import explain
 from tomo_daq.stream import Client
 from tomo_daq.stream.protocol.keys import StrPath
 from tomo_daq.view.access import is_loopback, refusal
-from tomo_daq.view.feed import Feed
+from tomo_daq.view.frame_source import FrameSource
 
 T = TypeVar("T")
 
 PATIENCE_SECONDS = 2.5
-"""After this silence the service is shown as lost."""
+"""A service that has not answered for this long is shown as lost."""
 MAX_REQUEST_BYTES = 4096
 IDLE_SECONDS = 30
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -35,6 +35,15 @@ _HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
+
+
+def check_host(host: str, insecure: bool) -> None:
+    """Raise `InputError` if the page would be open to other computers without the user having said so."""
+    if not (is_loopback(host) or insecure):
+        raise InputError(
+            f"the view has no password, so on {host} anyone on the network could read every run and set its "
+            "window: run the view on the PC that shows it, with `endpoint` and `keys`, or add `insecure=True`"
+        )
 
 
 class ViewServer:
@@ -49,11 +58,7 @@ class ViewServer:
         keys: StrPath | None = None,
         insecure: bool = False,
     ) -> None:
-        if not (is_loopback(host) or insecure):
-            raise InputError(
-                f"the view has no password, so on {host} anyone on the network could read every run and set "
-                "its window: run the view on the PC that shows it, with --from and --keys, or add --insecure"
-            )
+        check_host(host, insecure)
         self.host = "127.0.0.1" if host.lower() == "localhost" else host.strip("[]")
         self.client = Client(endpoint, keys=keys, timeout=PATIENCE_SECONDS)
         try:
@@ -62,11 +67,11 @@ class ViewServer:
             self.client.close()
             raise InputError(
                 f"the view cannot listen on {host}, port {port} ({getattr(error, 'strerror', error)}): "
-                "choose another --port, or 0 for a free one"
+                "choose another `port`, or 0 for a free one"
             ) from None
         name = socket.gethostname() if self.host in ("", "0.0.0.0", "::") else self.host
         self.url = f"http://{f'[{name}]' if ':' in name else name}:{self._sockets[0].getsockname()[1]}/"
-        self.feed = Feed(self.client)
+        self.frames = FrameSource(self.client)
         self.files = {file.name: file.read_bytes() for file in (files(__package__) / "page").iterdir()}
         self._worker = ThreadPoolExecutor(1, "view")
 
@@ -75,7 +80,7 @@ class ViewServer:
         with self.client, self._worker, threadpool_limits(1):
             asyncio.run(self._serve())
 
-    async def in_turn(self, function: Callable[..., T], *arguments: Any) -> T:
+    async def call_in_worker(self, function: Callable[..., T], *arguments: Any) -> T:
         """Call something that may wait for the service, while the page's files are still served."""
         return await asyncio.get_running_loop().run_in_executor(self._worker, function, *arguments)
 
@@ -128,7 +133,7 @@ class _File(_Handler):
 class _Frame(_Handler):
     async def get(self) -> None:
         run, have = self.get_query_argument("run", ""), self.get_query_arguments("have")
-        self.answer(await self.view.in_turn(self.view.feed.frame, run, have), "application/json")
+        self.answer(await self.view.call_in_worker(self.view.frames.frame, run, have), "application/json")
 
 
 class _WindowChange(BaseModel):
@@ -138,12 +143,13 @@ class _WindowChange(BaseModel):
 
 class _Window(_Handler):
     async def post(self) -> None:
-        # A form on another site cannot send this type, even from a browser that omits the origin.
+        # Require JSON, which a form on another site cannot send. This also protects browsers that leave
+        # out the Origin header.
         if self.request.headers.get("Content-Type", "").partition(";")[0] != "application/json":
             return self.answer("The request must be application/json.", status=415)
         try:
             change = _WindowChange.model_validate_json(self.request.body)
-            await self.view.in_turn(self.view.client.set_window, change.run, change.window)
+            await self.view.call_in_worker(self.view.client.set_window, change.run, change.window)
         except ValidationError as error:
             return self.answer(explain(error), status=400)
         except TomoError as error:

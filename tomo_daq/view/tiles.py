@@ -16,6 +16,8 @@ Intervals = Mapping[str, tuple[float, float]]
 
 @dataclass(frozen=True)
 class Tile:
+    """One figure on the page or in a plot: a `label`, the value as `text`, and a line of `detail`."""
+
     key: str
     label: str
     text: str
@@ -24,7 +26,7 @@ class Tile:
 
 
 def metric_tiles(estimate: EstimateData, intervals: Intervals, about: str) -> list[Tile]:
-    """Fidelity first. `about` is the line that stands under each interval."""
+    """A tile for each metric, fidelity first. `about` is the line that stands under each interval."""
     metrics = estimate.metrics
     names = sorted({*metrics, *estimate.undetermined}, key=lambda name: (_FIRST.get(name, 2), name))
     tiles = []
@@ -62,6 +64,6 @@ def gap_tile(estimate: EstimateData) -> Tile:
 
 
 def _digits(value: float | None, interval: tuple[float, float] | None) -> int:
-    """Three decimals, or one more to tell the interval's ends apart, or the value from 1."""
+    """Three decimals, or four if the interval is narrow or the value would round to 1."""
     narrow = interval is not None and interval[1] - interval[0] < 0.003
     return 4 if narrow or 0.999 < (value or 0) < 1 else 3

@@ -5,29 +5,15 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from tests.support.example_runs import example_runs
 from tests.support.stream_rig import MODEL, numbered, service_in_thread, stored_run, until
-from tomo_daq import Homodyne, InputError, Pauli, Povm, Sender, StreamError, reconstruct
+from tomo_daq import InputError, Pauli, Sender, StreamError, reconstruct
 from tomo_daq.errors import Notice
-from tomo_daq.measurements.ions.model import Ions
-from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
-from tomo_daq.measurements.ions.schedules import pauli_settings
 from tomo_daq.runs.reader import RunFile, find_run
 from tomo_daq.stream.protocol.limits import MAX_MESSAGE_BYTES
 
 
-def examples():
-    rng = np.random.default_rng(1)
-    phase = rng.uniform(0, 2 * np.pi, 5000)
-    quadrature = rng.normal(np.cos(phase - 0.7), np.sqrt(0.5))
-    yield Homodyne(cutoff=6, efficiency=0.9), "coherent:0.7", {"phase": phase, "quadrature": quadrature}
-    yield Pauli(qubits=2), np.array([0.6, 0, 0.8j, 0]), {"counts": rng.integers(1, 99, (9, 4))}
-    kets = np.array([[1, 0], [0, 1], [0.6, 0.8], [0.6, 0.8j]])
-    yield Povm(np.einsum("ki,kj->kij", kets, kets.conj())), None, {"counts": [40, 60, 70, 25]}
-    ions = Ions(ions=1, settings=pauli_settings(1), readout=PoissonReadout(bright_mean=9, dark_mean=0.5))
-    yield ions, None, {"setting": rng.integers(0, 3, 900), "photons": rng.poisson(rng.choice([0.5, 9], 900))}
-
-
-@pytest.mark.parametrize(("model", "target", "columns"), list(examples()))
+@pytest.mark.parametrize(("model", "target", "columns"), list(example_runs()))
 def test_the_stream_gives_the_estimate_of_reconstruct(endpoint, model, target, columns):
     expected = reconstruct(model, gap=1e-6, target=target, **columns)
     with Sender(endpoint, model, gap=1e-6, target=target) as run:

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from tests.stream.client.test_sender import examples
+from tests.support.example_runs import example_runs
 from tests.support.stream_rig import MODEL, numbered, stored_run
 from tomo_daq import InputError, Window
 from tomo_daq.stream import messages as m
@@ -23,10 +23,13 @@ from tomo_daq.stream.service.store import FromSender, Store
 SETTINGS = m.Settings(target="fock:1", window=Window(shots=5), intervals=0.9, calibration={"a": [1]})
 OPENING = m.Open(run="r", seq=0, model=MODEL.model_dump(mode="json"))
 GOOD = [
-    *(encode(m.Open(run="new", seq=0, model=model.model_dump(mode="json"))) for model, _, _ in examples()),
+    *(
+        encode(m.Open(run="new", seq=0, model=model.model_dump(mode="json")))
+        for model, _, _ in example_runs()
+    ),
     encode(OPENING.model_copy(update={"run": "new", "settings": SETTINGS})),
     encode(OPENING.model_copy(update={"run": "new"}), {"target": np.eye(4)[1] + 0j}),
-    encode(m.Shots(run="r", seq=1), numbered(0, 2)),
+    encode(m.BatchRecord(run="r", seq=1), numbered(0, 2)),
     encode(m.Warn(run="r", seq=1, code="c", message="m")),
     encode(m.Calibrate(run="r", seq=1, calibration={"a": 1})),
     encode(m.Close(run="r", seq=1, total=0)),
@@ -108,7 +111,7 @@ def test_any_order_of_repeats_gaps_and_restarts_stores_each_acknowledged_shot_on
                     assert ack.shots == 3 * ack.seq >= acknowledged
                     acknowledged = ack.shots
             else:
-                store.take(b"peer", m.Shots(run="r", seq=step), numbered(3 * step - 3, 3))
+                store.take(b"peer", m.BatchRecord(run="r", seq=step), numbered(3 * step - 3, 3))
         store.close()
         assert stored_run(folder, "r").shots == acknowledged == 15
 
@@ -119,7 +122,7 @@ def test_any_order_of_repeats_gaps_and_restarts_stores_each_acknowledged_shot_on
     )
 )
 def test_arrays_come_through_unchanged(array):
-    _, received = decode_incoming(encode(m.Shots(run="r", seq=1), {"a": array.T}))
+    _, received = decode_incoming(encode(m.BatchRecord(run="r", seq=1), {"a": array.T}))
     assert received["a"].shape == array.T.shape
     np.testing.assert_array_equal(received["a"], array.T)
 

@@ -12,7 +12,7 @@ from tests.support.proxy import FaultyProxy
 from tests.support.stream_rig import MODEL, numbered, stored_run
 from tomo_daq import Pauli, Sender, StreamError, reconstruct
 from tomo_daq.stream.protocol import limits
-from tomo_daq.stream.protocol.messages import Shots
+from tomo_daq.stream.protocol.messages import BatchRecord
 from tomo_daq.stream.protocol.wire import check_limits, encode
 from tomo_daq.stream.service import store
 
@@ -154,7 +154,7 @@ def test_a_huge_frame_ends_only_its_own_connection(opened, endpoint, dealer):
 def test_the_largest_table_fits_in_a_message():
     model = Pauli(qubits=8)
     assert model.dimension == limits.MAX_DIMENSION
-    check_limits(encode(Shots(run="r", seq=1), model.check({"counts": np.ones((3**8, 2**8))})))
+    check_limits(encode(BatchRecord(run="r", seq=1), model.check({"counts": np.ones((3**8, 2**8))})))
 
 
 def test_one_run_too_many_is_refused_until_another_closes(monkeypatch, endpoint):

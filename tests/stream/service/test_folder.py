@@ -15,7 +15,7 @@ from tomo_daq import Client, Homodyne, Sender, StreamError
 from tomo_daq.runs.format import is_served
 from tomo_daq.runs.reader import RunFile, find_run
 from tomo_daq.runs.writer import RunWriter
-from tomo_daq.stream.protocol.messages import Shots
+from tomo_daq.stream.protocol.messages import BatchRecord
 from tomo_daq.stream.service import folder_lock, restoring, store
 from tomo_daq.stream.service.store import Store
 
@@ -213,7 +213,7 @@ def test_an_open_run_of_format_1_is_picked_up_and_stays_format_1(runs):
         db.executescript("DELETE FROM records WHERE kind = 'close'; UPDATE run SET outcome = 'open'")
     with closing(Store(runs)) as service:
         ((run_id, recorder),) = service.open_runs.items()
-        service.take(b"peer", Shots(run=run_id, seq=recorder.next_seq), numbered(5, 10))
+        service.take(b"peer", BatchRecord(run=run_id, seq=recorder.next_seq), numbered(5, 10))
         assert [ack.shots for _, ack in service.commit()] == [15]
     with closing(RunWriter(path)) as writer:
         writer.set_outcome("completed")

@@ -10,7 +10,7 @@ import pytest
 from tests.support.stream_rig import MODEL, numbered, service_in_thread, stored_run, until
 from tomo_daq import Client, Estimate, Homodyne, InputError, OnlineEstimator, Sender, StreamError, Window
 from tomo_daq.stream.protocol.estimate_codec import HISTORY_POINTS, History
-from tomo_daq.stream.service import queries as desk
+from tomo_daq.stream.service import queries
 
 ROOMY = Homodyne(cutoff=8)
 
@@ -75,7 +75,7 @@ def test_a_fit_that_fails_is_reported_and_the_run_is_still_stored(monkeypatch, e
     with pytest.raises(StreamError, match="cannot be estimated"):
         list(client.watch(run.id))
     monkeypatch.undo()
-    monkeypatch.setattr(desk, "RETRY_SECONDS", 0)
+    monkeypatch.setattr(queries, "RETRY_SECONDS", 0)
     assert run.estimate().shots == 20
 
 
@@ -148,7 +148,7 @@ def test_the_history_is_bounded_and_keeps_both_the_start_and_the_present():
 
 
 def test_ended_runs_are_estimated_again_from_their_files(monkeypatch, runs):
-    monkeypatch.setattr(desk, "KEPT_ENDED_RUNS", 1)
+    monkeypatch.setattr(queries, "KEPT_ENDED_RUNS", 1)
     with service_in_thread(runs) as endpoint:
         for shots in (100, 200, 300, 400):
             with Sender(endpoint, MODEL) as run:

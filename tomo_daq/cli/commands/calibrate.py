@@ -46,7 +46,9 @@ def calibrate(
     phase_offset: Annotated[float, typer.Option(help="Radians to add to every phase.")] = 0.0,
     phase_sign: Annotated[int, typer.Option(help="-1 if the phase falls along the ramp or setting.")] = 1,
 ) -> None:
-    """Measure the temporal mode, shot noise and electronic noise in LeCroy .trc files.
+    """Calibrate a homodyne detector from LeCroy .trc files.
+
+    It measures the temporal mode, the shot noise and the electronic noise.
 
     Give the result to `reconstruct homodyne FILE... --calibration`.
     """

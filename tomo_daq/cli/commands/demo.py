@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 CAT, CUTOFF, EFFICIENCY = "cat:1.8:odd", 14, 0.85
 FRAME_SECONDS = 0.2
 MIN_SHOTS = 1500
-"""More than a round of all settings, or a scan of all phases."""
+"""Enough shots to fix a state: more than one round of all settings, or one scan of all phases."""
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ def demo(
     output: Output,
     solving: Solving,
 ) -> None:
-    """Run the whole chain on a simulated instrument, and watch the estimate converge.
+    """Watch an estimate converge on a simulated instrument.
 
     The fidelity is to the simulated state, unless --target names another.
     """

@@ -19,7 +19,10 @@ def experiment(
         str | None, typer.Option(help="Say whether the fidelity to this state is fixed.", metavar="STATE")
     ] = None,
 ) -> None:
-    """List an ion experiment's settings, how well its readout fits, and what it can determine."""
+    """Describe an ion experiment.
+
+    It lists the settings, how well the readout fits, and what the experiment can determine.
+    """
     from tomo_daq.analysis.determinacy import determinacy
     from tomo_daq.analysis.targets import target_state
     from tomo_daq.measurements.ions.files.experiment import read_experiment

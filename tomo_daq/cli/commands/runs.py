@@ -19,7 +19,7 @@ def runs(
     folder: Annotated[Path, typer.Argument(help="A folder of run files.")] = Path("runs"),
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     check: Annotated[
-        bool, typer.Option("--check", help="Read every shot too, and exit with 2 if a file is damaged.")
+        bool, typer.Option("--check", help="Read every shot too, and exit with 2 if a file cannot be read.")
     ] = False,
 ) -> None:
     """List the stored runs in a folder, oldest first. No service needs to be running."""

@@ -33,7 +33,7 @@ def serve(
         typer.Option(metavar="SECONDS", help="Mark a run abandoned after this silence.", callback=positive),
     ] = 30.0,
 ) -> None:
-    """Store the runs that senders stream, and estimate their states. Ctrl-C stops it; open runs resume."""
+    """Store streamed runs and estimate their states. Ctrl-C stops it; open runs resume."""
     from tomo_daq.stream.service.server import Service
 
     logging.basicConfig(

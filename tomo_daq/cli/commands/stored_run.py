@@ -34,7 +34,7 @@ def run(
     extras: list[ExtraOptions],
     figures: Figures = None,
 ) -> None:
-    """A stored run, with its own model and target unless you give others."""
+    """A stored run. Its own model and target are used unless you give others."""
     from tomo_daq.models.registry import kinds_with
     from tomo_daq.runs.reader import RunFile
     from tomo_daq.runs.recovery import JoinedRun, SalvagedRun

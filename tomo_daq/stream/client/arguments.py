@@ -1,4 +1,4 @@
-"""From what a caller passes to what a message can hold."""
+"""Converting a caller's arguments into values that a message can hold."""
 
 import json
 from collections.abc import Iterator, Mapping

@@ -38,12 +38,12 @@ class Connection:
         self._dial()
 
     def redial(self) -> None:
-        """Start afresh, dropping whatever is queued. A link that died in silence is not noticed otherwise."""
+        """Reconnect, dropping whatever is queued. ZeroMQ does not notice a link that died without closing."""
         self.close()
         self._dial()
 
     def send(self, frames: Frames) -> bool:
-        """Whether there was room to queue the message."""
+        """Queue a message without waiting. Returns False if there was no room for it."""
         try:
             # Copied, since pyzmq's zero-copy frames stop working at exit, before a forgotten run is closed.
             self._socket.send_multipart(frames, zmq.NOBLOCK)
@@ -83,7 +83,7 @@ class Connection:
         self._socket.close(linger=0)
 
     def _note(self, event: int) -> None:
-        # A failed handshake is followed by a retry, which says less about the cause.
+        # Keep the reason of a failed handshake: the retry that follows it says less about the cause.
         if event != zmq.EVENT_CONNECT_RETRIED or not self.trouble:
             self.trouble = _TROUBLES[event]
         if event in _HOPELESS:

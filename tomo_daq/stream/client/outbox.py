@@ -12,7 +12,7 @@ from tomo_daq.stream.client.connection import ABSENT, Connection
 from tomo_daq.stream.protocol.limits import MIB
 from tomo_daq.stream.protocol.messages import Ack, Outgoing, Refusal, Sync
 from tomo_daq.stream.protocol.wire import encode
-from tomo_daq.stream.wakeup import Doorbell
+from tomo_daq.stream.wakeup import Wakeup
 
 SYNC_SECONDS = 0.25
 REDIAL_SECONDS = 5.0
@@ -22,7 +22,9 @@ RECORD_OVERHEAD = 512
 
 
 @dataclass(frozen=True, slots=True)
-class Parcel:
+class EncodedRecord:
+    """The frames of one record, and the number of shots in it."""
+
     frames: list[bytes]
     shots: int
 
@@ -44,15 +46,15 @@ class Outbox:
         self.failure: str | None = None
         """Why delivery has been given up."""
         self._run_id = run_id
-        self._parcels: deque[Parcel] = deque()
-        self._sent = 0  # how many of the parcels are on their way
+        self._records: deque[EncodedRecord] = deque()
+        self._sent = 0  # how many of the records are on their way
         self._in_flight = 0
         self._request = self._rewound_at = 0
-        self._complaint = ""
+        self._storage_problem = ""
         self._heard = self._progressed = time.monotonic()
         self._changed = threading.Condition()
         self._stopping = False
-        self._doorbell = Doorbell()
+        self._wakeup = Wakeup()
         self._thread = threading.Thread(target=self._run, name="tomo-daq sender", daemon=True)
         self._thread.start()
 
@@ -60,7 +62,7 @@ class Outbox:
     def acknowledged(self) -> int:
         """How many records the service has stored."""
         with self._changed:
-            return self.next_seq - len(self._parcels)
+            return self.next_seq - len(self._records)
 
     @property
     def absent(self) -> bool:
@@ -70,18 +72,19 @@ class Outbox:
     @property
     def refused(self) -> bool:
         """Whether the service has answered that it cannot store the run at present."""
-        return bool(self._complaint)
+        return bool(self._storage_problem)
 
-    def put(self, parcel: Parcel) -> None:
+    def put(self, record: EncodedRecord) -> None:
         """Queue the record numbered `next_seq`."""
-        size = parcel.size
+        size = record.size
         with self._changed:
-            # Counted before the call, since Ctrl-C can strike after one but not between these lines.
+            # Count first and append last. Python raises KeyboardInterrupt only after a call or in a loop,
+            # so in this order Ctrl-C cannot leave the counts and the queue in disagreement.
             self.next_seq += 1
-            self.shots += parcel.shots
+            self.shots += record.shots
             self.size += size
-            self._parcels.append(parcel)
-        self._doorbell.ring()
+            self._records.append(record)
+        self._wakeup.set()
 
     def wait_until(self, done: Callable[[], bool], timeout: float) -> None:
         """Raises `StreamError` if delivery fails, or makes no progress for `timeout` seconds, before that."""
@@ -92,19 +95,20 @@ class Outbox:
                     raise StreamError(self.failure)
                 left = max(start, self._progressed) + timeout - time.monotonic()
                 if left <= 0:
-                    raise StreamError(self._complaint or self.connection.silence(timeout))
+                    raise StreamError(self._storage_problem or self.connection.silence(timeout))
                 self._changed.wait(min(left, 0.05))
 
     def obstacle(self) -> str:
-        return self._complaint or self.connection.trouble or "the service is not keeping up"
+        """What is holding up delivery, in words for the user."""
+        return self._storage_problem or self.connection.trouble or "the service is not keeping up"
 
-    def stop(self) -> list[Parcel]:
+    def stop(self) -> list[EncodedRecord]:
         """End the thread, and return what was never acknowledged."""
         self._stopping = True
-        self._doorbell.ring()
+        self._wakeup.set()
         self._thread.join()
-        self._doorbell.close()
-        return list(self._parcels)
+        self._wakeup.close()
+        return list(self._records)
 
     def _run(self) -> None:
         try:
@@ -124,8 +128,8 @@ class Outbox:
             if now - synced >= SYNC_SECONDS:
                 synced = now
                 self._sync()
-            self.connection.wait(SYNC_SECONDS, writable=blocked, also=self._doorbell.fileno())
-            self._doorbell.answer()
+            self.connection.wait(SYNC_SECONDS, writable=blocked, also=self._wakeup.fileno())
+            self._wakeup.clear()
             while (received := self.connection.receive()) is not None:
                 self._heard = time.monotonic()
                 self._take(received[0])
@@ -139,23 +143,24 @@ class Outbox:
     def _transmit(self) -> bool:
         """Send what is due. False if the socket is full."""
         with self._changed:
-            due = list(islice(self._parcels, self._sent, self._sent + 2000))
-        for parcel in due:
+            due = list(islice(self._records, self._sent, self._sent + 2000))
+        for record in due:
             if self._in_flight >= IN_FLIGHT_BYTES:
                 break
-            if not self.connection.send(parcel.frames):
+            if not self.connection.send(record.frames):
                 return False
             self._sent += 1
-            self._in_flight += parcel.size
+            self._in_flight += record.size
         return True
 
     def _sync(self) -> None:
-        """Say that we are alive, and ask whether all that was sent has arrived."""
+        """Tell the service that the sender is alive, and ask whether all that was sent has arrived."""
         self._request += 1
         if (last := self.acknowledged + self._sent - 1) >= 0:
             self.connection.send(encode(Sync(run=self._run_id, seq=last, request=self._request)))
 
     def _rewind(self) -> None:
+        """Start sending again from the oldest record that has not been acknowledged."""
         self._sent = self._in_flight = 0
         self._rewound_at = self._request
 
@@ -163,29 +168,30 @@ class Outbox:
         if isinstance(reply, Refusal):
             if reply.code != "storage":
                 raise StreamError(f"the service refused the run: {reply.message}")
-            self._complaint = reply.message
+            self._storage_problem = reply.message
         elif isinstance(reply, Ack) and reply.run == self._run_id:
             self._release(reply)
-            # An answer to a sync from before the last rewind is about records that are on their way again.
+            # Ignore `missing` if the sync was sent before the last rewind: those records were resent already.
             if reply.missing and (reply.request or 0) > self._rewound_at:
                 self._rewind()
 
     def _release(self, ack: Ack) -> None:
+        """Drop the records that `ack` confirms, after checking that both sides count the same shots."""
         with self._changed:
             count = ack.seq + 1 - self.acknowledged
-            released = list(islice(self._parcels, max(count, 0)))
-            if len(released) != count or self.stored + sum(parcel.shots for parcel in released) != ack.shots:
+            released = list(islice(self._records, max(count, 0)))
+            if len(released) != count or self.stored + sum(record.shots for record in released) != ack.shots:
                 raise StreamError(
                     f"the service has {ack.shots:,} shots of this run, after it had acknowledged"
                     f" {self.stored:,}: was it restarted on another folder, or the run's file replaced"
                     " by an older copy?"
                 )
-            for parcel in released:
-                self._parcels.popleft()
-                self.size -= parcel.size
+            for record in released:
+                self._records.popleft()
+                self.size -= record.size
                 if self._sent:
                     self._sent -= 1
-                    self._in_flight -= parcel.size
+                    self._in_flight -= record.size
             if released:
-                self.stored, self._complaint, self._progressed = ack.shots, "", time.monotonic()
+                self.stored, self._storage_problem, self._progressed = ack.shots, "", time.monotonic()
                 self._changed.notify_all()

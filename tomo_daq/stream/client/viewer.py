@@ -37,30 +37,48 @@ POLL_SECONDS = 1.0
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """All that the service knows of a run at one moment."""
+    """All that the service knows of a run at one moment, as `Client.snapshot` returns it."""
 
     run: RunInfo
+    """The run's name, number of shots, rate and outcome."""
     estimate: Estimate | None
-    """None before the first one. It has intervals only if they were computed for just this estimate."""
+    """The newest estimate, or None before the first. It has intervals only if they were computed for it."""
     covered: int
     """How many of the run's shots had been read for the estimate. With a window, it uses fewer."""
     history: Batch
-    """`shots`, `gap` and each metric, at up to 400 estimates. NaN where the data did not fix it."""
+    """Arrays of `shots`, `gap` and each metric, for up to 400 estimates. An undetermined value is NaN."""
     intervals: Mapping[str, tuple[float, float]]
     """The latest live intervals. They hold for the run as it was at `interval_shots` shots."""
     interval_shots: int
     confidence: float | None
-    """Of the live intervals."""
+    """The confidence level of `intervals`, between 0 and 1, or None if there are none."""
     final: bool
     """Whether the run has ended and its estimate will not change."""
     serial: str
-    """Equal in two snapshots of a run only if nothing but its shots, rate and problem have changed."""
+    """A token that changes whenever anything changes, except the run's shots, rate and problem."""
 
 
 class Client:
-    """Asks a service about its runs. A call raises `StreamError` after `timeout` seconds of silence.
+    """Asks a service for its runs and their estimates.
 
-    The client outlives a restart of the service. `keys` is this client's key file.
+    A client keeps working when the service restarts, and any thread may use it. Every method that asks the
+    service raises `StreamError` if no answer comes in time, and `InputError` if it gets an estimate of a
+    measurement whose plugin is not installed here.
+
+    Args:
+        endpoint: The service's address, such as "tcp://127.0.0.1:5750".
+        keys: This client's key file from `tomo-daq keys`, for a service that needs one.
+        timeout: How many seconds to wait for an answer.
+
+    Raises:
+        InputError: The address, the key file or the timeout cannot be used.
+
+    Example:
+        Follow the newest run until it ends::
+
+            with Client("tcp://127.0.0.1:5750") as client:
+                for estimate in client.watch(client.runs()[-1].id):
+                    print(estimate.shots, estimate.metrics["purity"])
     """
 
     def __init__(self, endpoint: str, *, keys: StrPath | None = None, timeout: float = 30.0) -> None:
@@ -73,18 +91,49 @@ class Client:
         self._closed = False
 
     def runs(self) -> list[RunInfo]:
-        """The service's runs, up to the newest 500, oldest first."""
+        """List the service's runs, oldest first. If there are more than 500, only the newest 500."""
         return list(self._ask(ListRuns, Runs)[0].runs)
 
     def info(self, run_id: str) -> RunInfo:
+        """Describe one run: its name, number of shots, rate and outcome.
+
+        Args:
+            run_id: The run's id, from `Sender.id` or `runs`.
+
+        Raises:
+            InputError: The service has no such run.
+        """
         return self._ask(ListRuns, Runs, run=run_id)[0].runs[0]
 
     def latest(self, run_id: str) -> Estimate | None:
-        """The newest estimate, at once. It may lag the shots or not have converged, and says so."""
+        """Get the newest estimate, without waiting for a fit.
+
+        Args:
+            run_id: The run's id, from `Sender.id` or `runs`.
+
+        Returns:
+            The estimate, or None before the first. It may lag behind the stored shots or not have
+            converged: see its `shots` and `converged`.
+
+        Raises:
+            InputError: The service has no such run.
+        """
         return self.snapshot(run_id).estimate
 
     def snapshot(self, run_id: str, *, after: Snapshot | None = None, wait: float = 0.0) -> Snapshot:
-        """The run now; or, given an earlier snapshot, once there is news or `wait` seconds are over."""
+        """Get a run's description, newest estimate and history together.
+
+        Args:
+            run_id: The run's id, from `Sender.id` or `runs`.
+            after: An earlier snapshot of the run. The call then waits until something has changed.
+            wait: The longest time to wait for that change, in seconds.
+
+        Returns:
+            The run as it is now, even if nothing has changed.
+
+        Raises:
+            InputError: The service has no such run.
+        """
         end, serial = time.monotonic() + wait, None if after is None else after.serial
         while True:
             left = min(max(end - time.monotonic(), 0), POLL_SECONDS)
@@ -93,9 +142,17 @@ class Client:
                 return _snapshot(state, arrays)
 
     def estimate(self, run_id: str, *, intervals: float | bool | None = None) -> Estimate:
-        """The finished estimate of all shots stored by now, or of the run's window, however long it takes.
+        """Wait for the finished estimate of all shots stored by now, however long the fit takes.
 
-        `intervals` is a confidence level, or True for 95%.
+        Args:
+            run_id: The run's id, from `Sender.id` or `runs`.
+            intervals: The confidence level of error bars, between 0 and 1, or True for 95%.
+
+        Returns:
+            The estimate. If the run has a window, it uses only the shots in that window.
+
+        Raises:
+            InputError: There is no such run, it has no shots, or they cannot be estimated.
         """
         fields = {"run": run_id, "shots": self.info(run_id).shots, "intervals": confidence_of(intervals)}
         while True:
@@ -104,7 +161,19 @@ class Client:
                 return unpack(reply.estimate, arrays, reply.run)
 
     def watch(self, run_id: str) -> Iterator[Estimate]:
-        """The newest estimate each time it is asked for and there is news, up to the run's final one."""
+        """Follow a run's estimates until the run has ended.
+
+        Args:
+            run_id: The run's id, from `Sender.id` or `runs`.
+
+        Yields:
+            The newest estimate, whenever something has changed. A slow loop skips estimates, but it
+            always gets the final one.
+
+        Raises:
+            InputError: The service has no such run.
+            StreamError: The run ended with shots that could not be estimated.
+        """
         snapshot = None
         while snapshot is None or not snapshot.final:
             snapshot = self.snapshot(run_id, after=snapshot, wait=math.inf)
@@ -114,10 +183,20 @@ class Client:
             raise StreamError(snapshot.run.problem)
 
     def set_window(self, run_id: str, window: Window | None) -> None:
-        """Estimate from the latest shots only, from the next batch on; or with None from all again."""
+        """Choose which shots a run's estimates use, for every client. All shots stay stored.
+
+        Args:
+            run_id: The run's id, from `Sender.id` or `runs`.
+            window: The latest shots or seconds to use, or None for the whole run. In an open run, a new
+                window fills from the next batch on.
+
+        Raises:
+            InputError: The service has no such run.
+        """
         self._ask(SetWindow, Runs, run=run_id, window=window)
 
     def close(self) -> None:
+        """Disconnect from the service. Its runs are not affected."""
         self._closed = True
         with self._lock:
             self._connection.close()
@@ -147,7 +226,7 @@ class Client:
         return reply, arrays
 
     def _exchange(self, request: Request) -> tuple[Reply, Batch]:
-        """Every request can safely be repeated, and is, since a restart or a cut may have swallowed it."""
+        """Send a request until it is answered. A restart may lose one, and repeating it does no harm."""
         repeat_at, patience, attempts = time.monotonic(), 2 * POLL_SECONDS, 0
         end = repeat_at + self._timeout + getattr(request, "wait", 0)
         while (now := time.monotonic()) < end:

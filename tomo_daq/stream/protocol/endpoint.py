@@ -15,7 +15,7 @@ _FORM = re.compile(r"(?:tcp://)?(\*|[\w.-]+|\[[0-9A-Fa-f:.]+\]):(\*|\d{1,5})", r
 class Endpoint:
     host: str
     port: int
-    """0 asks for a free one."""
+    """The TCP port. With 0, a service takes a free one."""
 
     @property
     def ipv6(self) -> bool:

@@ -9,12 +9,12 @@ from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.estimation.likelihood import Batch, Vector
 from tomo_daq.models.registry import parse_model
 from tomo_daq.runs.format import outcome_warnings
-from tomo_daq.stream.protocol.messages import Findings, RunInfo
+from tomo_daq.stream.protocol.messages import EstimateHeader, RunInfo
 
 HISTORY_POINTS = 400
 CLOSE_NATS = 1.0
 """A fit this close to the maximum differs from it by no more than the statistical noise."""
-_AS_THEY_ARE = (
+_PLAIN_FIELDS = (
     "shots",
     "log_likelihood",
     "gap",
@@ -26,55 +26,56 @@ _AS_THEY_ARE = (
 )
 
 
-def pack(estimate: Estimate) -> tuple[Findings, Batch]:
-    """This runs the estimate's checks, so it belongs in the thread that solves."""
-    findings = Findings(
+def pack(estimate: Estimate) -> tuple[EstimateHeader, Batch]:
+    """An estimate as a header and arrays. Call it in the solver's thread, since it runs the slow checks."""
+    header = EstimateHeader(
         model=estimate.model.model_dump(mode="json"),
         metrics=dict(estimate.metrics),
         undetermined=tuple(sorted(estimate.undetermined)),
         intervals=dict(estimate.intervals),
         bias=dict(estimate.bias),
         warnings=estimate.warnings,
-        **{name: getattr(estimate, name) for name in _AS_THEY_ARE},
+        **{name: getattr(estimate, name) for name in _PLAIN_FIELDS},
     )
     arrays = {"rho": estimate.rho} | ({} if estimate.target is None else {"target": estimate.target})
-    return findings, arrays | {f"overview.{name}": np.asarray(a) for name, a in estimate.overview.items()}
+    return header, arrays | {f"overview.{name}": np.asarray(a) for name, a in estimate.overview.items()}
 
 
-def unpack(findings: Findings, arrays: Batch, run: RunInfo) -> Estimate:
-    """The estimate again, with the warnings of its run."""
+def unpack(header: EstimateHeader, arrays: Batch, run: RunInfo) -> Estimate:
+    """Rebuild the estimate that `pack` took apart, and add the warnings of its run."""
     estimate = Estimate.assemble(
-        model=parse_model(findings.model),
+        model=parse_model(header.model),
         rho=arrays["rho"],
         target=arrays.get("target"),
         overview=arrays_under("overview.", arrays),
-        warnings=findings.warnings,
-        undetermined=findings.undetermined,
-        intervals=findings.intervals,
-        bias=findings.bias,
-        **{name: getattr(findings, name) for name in _AS_THEY_ARE},
+        warnings=header.warnings,
+        undetermined=header.undetermined,
+        intervals=header.intervals,
+        bias=header.bias,
+        **{name: getattr(header, name) for name in _PLAIN_FIELDS},
     )
     return estimate.with_warnings(run.warnings + (() if run.outcome == "open" else outcome_warnings(run)))
 
 
 def arrays_under(prefix: str, arrays: Batch) -> Batch:
+    """The arrays whose names start with `prefix`, under their names without it."""
     return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
 
 
 def is_close(estimate: Estimate) -> bool:
-    """Whether the figures describe the data. Those of a fit that was cut short describe where it began."""
+    """Whether the fit is near enough to its maximum to reflect the data, and not its starting point."""
     return estimate.converged or estimate.gap < CLOSE_NATS
 
 
 class History:
-    """Figures against shots, in bounded space: the older the points, the more they have been thinned."""
+    """A run's figures against its shots. Old points are thinned out to keep at most `HISTORY_POINTS`."""
 
     def __init__(self) -> None:
         self._points: list[Mapping[str, float]] = []
         self._unfinished: Mapping[str, float] | None = None
 
     def add_estimate(self, shots: int, estimate: Estimate) -> None:
-        """Add a fit's figures. One that is not close has NaN for them, and stays only until the next fit."""
+        """Add a fit's figures. A fit far from its maximum is recorded as NaN, and only until the next."""
         figures = {**estimate.metrics, **dict.fromkeys(estimate.undetermined, math.nan)}
         if is_close(estimate):
             self._unfinished = None

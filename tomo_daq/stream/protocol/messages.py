@@ -23,24 +23,28 @@ ErrorCode: TypeAlias = Literal[
 ]
 
 
-class Part(BaseModel):
+class StrictFields(BaseModel):
+    """The base of everything in a header: it cannot be changed, and unknown fields are refused."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-class Array(Part):
-    """What one of the frames after the header holds."""
+class ArrayHeader(StrictFields):
+    """The name, type and shape of the array in one of the frames that follow the header."""
 
     name: Word
     dtype: Literal["float64", "int64", "complex128"]
     shape: Annotated[tuple[Count, ...], Field(max_length=4)]
 
 
-class Message(Part):
+class Message(StrictFields):
+    """The fields that every header has."""
+
     version: int = VERSION
-    arrays: tuple[Array, ...] = ()
+    arrays: tuple[ArrayHeader, ...] = ()
 
 
-class Settings(Part):
+class Settings(StrictFields):
     """How a run is to be estimated, and its first calibration."""
 
     calibration: dict[str, Any] | None = None
@@ -53,6 +57,7 @@ class Settings(Part):
     intervals: Confidence | None = None
 
     def solving(self) -> dict[str, Any]:
+        """The settings that are keyword arguments of the solver."""
         return self.model_dump(include={"gap", "max_iterations", "method", "epsilon"}, exclude_none=True)
 
 
@@ -68,23 +73,31 @@ class Record(Message):
 
 
 class Open(Record):
+    """Starts a run, as its record 0."""
+
     type: Literal["open"] = "open"
     model: dict[str, Any]
     name: Annotated[str, Field(max_length=200)] = ""
     settings: Settings = Settings()
 
 
-class Shots(Record):
+class BatchRecord(Record):
+    """A batch of shots. Its columns are the message's arrays."""
+
     type: Literal["batch"] = "batch"
 
 
 class Warn(Record):
+    """A warning from the sender, which replaces an earlier one with the same code."""
+
     type: Literal["warning"] = "warning"
     code: Word
     message: Text
 
 
 class Calibrate(Record):
+    """The calibration that holds from the next batch on."""
+
     type: Literal["calibration"] = "calibration"
     calibration: dict[str, Any]
 
@@ -93,6 +106,8 @@ class Calibrate(Record):
 
 
 class Close(Record):
+    """Ends a run. `total` counts the shots that were sent, and `lost` those that the sender gave up."""
+
     type: Literal["close"] = "close"
     total: Count
     lost: Count = 0
@@ -101,22 +116,30 @@ class Close(Record):
 
 
 class Request(Message):
+    """A message that asks for a reply, and can safely be repeated."""
+
     request: Count = 0
-    """Repeated in the reply."""
+    """A number that the reply repeats, so that the two can be matched."""
 
 
 class Sync(Request):
+    """Shows that a sender is alive, and asks whether its records up to `seq` have arrived."""
+
     type: Literal["sync"] = "sync"
     run: RunId
     seq: Count
 
 
 class ListRuns(Request):
+    """Asks for the list of runs, or with `run` for that one alone."""
+
     type: Literal["runs"] = "runs"
     run: RunId | None = None
 
 
 class GetLatest(Request):
+    """Asks for a run's newest estimate. If its serial is `after`, the reply waits up to `wait` seconds."""
+
     type: Literal["latest"] = "latest"
     run: RunId
     after: Word | None = None
@@ -124,6 +147,8 @@ class GetLatest(Request):
 
 
 class GetEstimate(Request):
+    """Asks for a finished estimate that covers at least the first `shots` shots."""
+
     type: Literal["estimate"] = "estimate"
     run: RunId
     shots: Count
@@ -132,31 +157,34 @@ class GetEstimate(Request):
 
 
 class SetWindow(Request):
+    """Changes which of a run's shots are estimated."""
+
     type: Literal["window"] = "window"
     run: RunId
     window: Window | None
 
 
 Incoming: TypeAlias = Annotated[
-    Open | Shots | Warn | Calibrate | Close | Sync | ListRuns | GetLatest | GetEstimate | SetWindow,
+    Open | BatchRecord | Warn | Calibrate | Close | Sync | ListRuns | GetLatest | GetEstimate | SetWindow,
     Field(discriminator="type"),
 ]
 
 
 @dataclass(frozen=True)
 class RunInfo(RunSummary):
-    """A run as its service sees it now."""
+    """A run as its service sees it now: the fields of `RunSummary`, and how the run is going."""
 
     rate: float = 0.0
     """Shots stored per second, over the last few seconds."""
     idle: float | None = None
     """Seconds since the last batch; None if none has come since the service started."""
     window: Window | None = None
+    """The latest shots or seconds that estimates use, or None if they use the whole run."""
     problem: str = ""
-    """Why the service cannot store or estimate the run at present."""
+    """Why the service cannot store or estimate the run at present. It is empty if all is well."""
 
 
-class Findings(BaseModel):
+class EstimateHeader(BaseModel):
     """The part of an estimate that is not an array. A log-likelihood or a gap may be infinite."""
 
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
@@ -185,6 +213,8 @@ class Reply(Message):
 
 
 class Ack(Reply):
+    """Confirms that the records up to `seq` are on disk. `missing` asks for the later ones again."""
+
     type: Literal["ack"] = "ack"
     run: RunId
     seq: int
@@ -193,6 +223,8 @@ class Ack(Reply):
 
 
 class Refusal(Reply):
+    """Says why a message was not accepted."""
+
     type: Literal["error"] = "error"
     code: ErrorCode
     message: str
@@ -201,21 +233,27 @@ class Refusal(Reply):
 
 
 class Runs(Reply):
+    """The reply to `ListRuns` and `SetWindow`."""
+
     type: Literal["runs"] = "runs"
     runs: tuple[RunInfo, ...]
 
 
 class Pending(Reply):
+    """Says that the estimate is not finished yet, so the client should ask again."""
+
     type: Literal["pending"] = "pending"
 
 
 class State(Reply):
+    """A run with its estimate. A client turns it into a `Snapshot`."""
+
     type: Literal["state"] = "state"
     run: RunInfo
     serial: str = ""
     final: bool = False
     covered: int = 0
-    estimate: Findings | None = None
+    estimate: EstimateHeader | None = None
     intervals: dict[str, tuple[float, float]] = Field(default_factory=dict)
     interval_shots: int = 0
     confidence: float | None = None
@@ -225,7 +263,7 @@ Outgoing: TypeAlias = Annotated[Ack | Refusal | Runs | Pending | State, Field(di
 
 
 class Refused(Exception):
-    """Becomes a `Refusal` to whoever sent the message."""
+    """Raised inside the service, which then sends a `Refusal` to whoever sent the message."""
 
     def __init__(self, code: ErrorCode, message: str) -> None:
         super().__init__(message)

@@ -5,23 +5,32 @@ from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.options import SolverOptions
 from tomo_daq.models.base import Model
-from tomo_daq.models.registry import parse_model
+from tomo_daq.models.registry import model_class, parse_model
 from tomo_daq.stream.protocol.limits import MAX_DIMENSION
 from tomo_daq.stream.protocol.messages import Open, Refused
 
 
-def check_opening(opening: Open, arrays: Batch) -> Model:
-    """The run's model, if the run can be estimated as asked; otherwise `InputError` or `Refused`."""
-    model = parse_model(opening.model)
+def missing_plugin(kind: str) -> str:
+    """For the service: a message if it cannot load the measurement `kind`, and otherwise an empty string."""
+    try:
+        model_class(kind)
+    except InputError as error:
+        return f"the service lacks the plugin for this run. On the service's side, {error}"
+    return ""
+
+
+def validate_run(open_record: Open, arrays: Batch) -> Model:
+    """Return the model of a new run. Raise `InputError` or `Refused` if it cannot be estimated as asked."""
+    model = parse_model(open_record.model)
     if model.dimension > MAX_DIMENSION:
         raise Refused(
             "limit",
             f"the model has dimension {model.dimension}, and a stream takes at most {MAX_DIMENSION}:"
             " use `reconstruct` on a file",
         )
-    SolverOptions(**opening.settings.solving())
+    SolverOptions(**open_record.settings.solving())
     if set(arrays) - {"target"}:
         raise InputError("the only array that can open a run is its target")
-    if (target := arrays.get("target", opening.settings.target)) is not None:
+    if (target := arrays.get("target", open_record.settings.target)) is not None:
         target_state(target, model)
     return model

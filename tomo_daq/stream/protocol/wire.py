@@ -11,7 +11,7 @@ from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.models.frozen import explain
 from tomo_daq.runs.format import array_from, portable
 from tomo_daq.stream.protocol.limits import MAX_ARRAYS, MAX_HEADER_BYTES, MAX_MESSAGE_BYTES, MAX_NESTING
-from tomo_daq.stream.protocol.messages import VERSION, Array, Incoming, Message, Outgoing, Refused
+from tomo_daq.stream.protocol.messages import VERSION, ArrayHeader, Incoming, Message, Outgoing, Refused
 
 Frames: TypeAlias = Sequence[bytes | memoryview]
 M = TypeVar("M", bound=Message)
@@ -29,7 +29,7 @@ def encode(message: Message, arrays: Batch | None = None) -> list[bytes]:
     frames, described = [], []
     for name, values in (arrays or {}).items():
         dtype, array = portable(values)
-        described.append(Array.model_validate({"name": name, "dtype": dtype, "shape": array.shape}))
+        described.append(ArrayHeader.model_validate({"name": name, "dtype": dtype, "shape": array.shape}))
         frames.append(array.tobytes())
     return [message.model_copy(update={"arrays": tuple(described)}).model_dump_json().encode(), *frames]
 

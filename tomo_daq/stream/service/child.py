@@ -24,5 +24,5 @@ def main(folder: str) -> None:
 
 if __name__ == "__main__":
     main(sys.argv[1])
-    # Everything is on disk. Taking the interpreter apart would only keep the parent waiting.
+    # Everything is on disk. Python's usual clean-up at exit would only keep the parent waiting.
     os._exit(0)

@@ -8,28 +8,28 @@ from dataclasses import replace
 
 from tomo_daq.errors import TomoError
 from tomo_daq.stream.protocol.estimate_codec import pack
-from tomo_daq.stream.service.follower import Result, Stopped
+from tomo_daq.stream.service.follower import FitResult, Stopped
 
 log = logging.getLogger(__name__)
 
 REST = 4.0
-"""Live intervals rest this many times as long as they worked, and at least a second."""
+"""After computing live intervals, pause for this many times as long as it took, and at least a second."""
 
 
 class ErrorBars:
-    """Works on one result at a time. All calls come from the service's own thread."""
+    """Computes the intervals of one fit at a time. Only the service's main thread may call it."""
 
     def __init__(self, notify: Callable[[], None], resamples: int) -> None:
-        self.latest: Result | None = None
+        self.latest: FitResult | None = None
         """The last result that was given intervals."""
         self.failure = ""
         self._notify, self._resamples = notify, resamples
         self._stopping = False
-        self._job: tuple[Result, float] | None = None
+        self._job: tuple[FitResult, float] | None = None
         self._busy = False
         self._rested = 0.0
 
-    def refresh(self, result: Result, confidence: float, *, last: bool) -> None:
+    def refresh(self, result: FitResult, confidence: float, *, last: bool) -> None:
         """Start on live intervals for `result`, if it is time for new ones or no newer result will come."""
         if (
             (last or time.monotonic() >= self._rested)
@@ -38,7 +38,7 @@ class ErrorBars:
         ):
             self._start(result, confidence)
 
-    def finished(self, result: Result, shots: int, confidence: float) -> Result | None:
+    def finished(self, result: FitResult, shots: int, confidence: float) -> FitResult | None:
         """A result as good as `result` for `shots` shots, with its own intervals; None while it is made.
 
         Raises `TomoError` if they cannot be had.
@@ -61,22 +61,22 @@ class ErrorBars:
         if self._stopping:
             raise Stopped
 
-    def _is_on(self, result: Result, confidence: float) -> bool:
+    def _is_on(self, result: FitResult, confidence: float) -> bool:
         return self._job is not None and self._job[0] is result and self._job[1] == confidence
 
-    def _start(self, result: Result, confidence: float) -> None:
+    def _start(self, result: FitResult, confidence: float) -> None:
         self._job, self._busy = (result, confidence), True
         threading.Thread(target=self._compute, args=self._job, name="intervals", daemon=True).start()
 
-    def _compute(self, result: Result, confidence: float) -> None:
+    def _compute(self, result: FitResult, confidence: float) -> None:
         began = time.monotonic()
         try:
             estimate = result.estimate.with_intervals(
                 confidence, resamples=self._resamples, progress=self._check_stop
             )
-            findings, arrays = pack(estimate)
+            header, arrays = pack(estimate)
             self.latest = replace(
-                result, estimate=estimate, findings=findings, arrays={**result.arrays, **arrays}
+                result, estimate=estimate, header=header, arrays={**result.arrays, **arrays}
             )
             self.failure = ""
         except Stopped:

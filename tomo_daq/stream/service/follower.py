@@ -20,12 +20,12 @@ from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
 from tomo_daq.runs.reader import RunFile
 from tomo_daq.stream.protocol.estimate_codec import History, pack
-from tomo_daq.stream.protocol.messages import Findings, Settings
+from tomo_daq.stream.protocol.messages import EstimateHeader, Settings
 
 log = logging.getLogger(__name__)
 
 BUDGET_SECONDS = 0.02
-"""For one update while shots are arriving. It grows for a model that makes too few iterations in it."""
+"""The time for one fit while shots are arriving. It grows if fewer than `FEW_ITERATIONS` fit into it."""
 FEW_ITERATIONS = 8
 LONGEST_BUDGET_SECONDS = 8.0
 PERIOD_SECONDS = 0.015
@@ -35,7 +35,9 @@ READING_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
-class Result:
+class FitResult:
+    """One fit of a run, with the header and arrays in which it is sent to clients."""
+
     estimate: Estimate
     covered: int
     """The number of the run's shots that had been read. With a window, the estimate uses fewer."""
@@ -43,7 +45,7 @@ class Result:
     """The window that was asked for."""
     settled: bool
     """Whether more time would not improve it."""
-    findings: Findings
+    header: EstimateHeader
     arrays: Batch
     serial: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
 
@@ -53,10 +55,10 @@ class Stopped(Exception):
 
 
 class Follower:
-    """Keeps `latest` up to date with the file, and calls `notify` whenever it has news."""
+    """Estimates a run as its file grows. It keeps the newest fit in `latest`, and then calls `notify`."""
 
     def __init__(self, path: Path, window: Window | None, notify: Callable[[], None]) -> None:
-        self.latest: Result | None = None
+        self.latest: FitResult | None = None
         self.confidence: float | None = None
         """The level at which the run wants live intervals."""
         self.failure = ""
@@ -65,7 +67,7 @@ class Follower:
         """When the thread gave up."""
         self._unusable: tuple[int, Window | None] = (0, None)
         self._path, self._window, self._notify = path, window, notify
-        self._settled: Result | None = None
+        self._settled: FitResult | None = None
         self._stored = self._covered = self._seq = 0
         self._wanted: int | None = None
         self._batch_time = 0.0
@@ -81,7 +83,7 @@ class Follower:
             self._stored, self._window = stored, window
             self._wake.set()
 
-    def finished(self, shots: int) -> Result | None:
+    def finished(self, shots: int) -> FitResult | None:
         """A settled result that covers `shots` shots. If there is none yet, one is made."""
         result = self._settled
         if result is not None and result.covered >= shots and result.window == self._window:
@@ -132,7 +134,7 @@ class Follower:
                         began = time.monotonic()
                         budget = self._update(online, run, budget)
                         self._stopping.wait(max(began + PERIOD_SECONDS - time.monotonic(), 0))
-            # A file that is held open cannot be moved on Windows.
+            # While idle, wait with the file closed, because Windows cannot move an open file.
             self._wake.wait()
             self._check_stop()
 
@@ -154,17 +156,17 @@ class Follower:
         try:
             estimate = online.update(None if unhurried else budget, self._check_stop)
         except InputError as error:
-            # Such as nothing but outliers from a detector that is railed. More shots may mend it.
+            # For example, a saturated detector has given only outliers. Try again when more shots come.
             self.failure = str(error)
             self._unusable, self._wanted = (self._covered, window), None
             self._notify()
             return budget
         self._unusable, self.failure = (0, None), ""
         settled = unhurried or estimate.converged or time.monotonic() - began < budget / 4
-        findings, arrays = pack(estimate)
+        header, arrays = pack(estimate)
         self._history.add_estimate(self._covered, estimate)
-        result = Result(
-            estimate, self._covered, window, settled, findings, {**arrays, **self._history.arrays()}
+        result = FitResult(
+            estimate, self._covered, window, settled, header, {**arrays, **self._history.arrays()}
         )
         if settled:
             self._settled = result
@@ -173,7 +175,7 @@ class Follower:
         self.latest = result
         self._notify()
         if not settled and (estimate.iterations < FEW_ITERATIONS or self._stored <= self._covered):
-            # A large model spends longer on its set-up and its checks than the whole budget.
+            # Allow more time: a large model can use up the whole budget on its set-up and its checks.
             return min(2 * max(budget, time.monotonic() - began), LONGEST_BUDGET_SECONDS)
         if settled or estimate.iterations > 2 * FEW_ITERATIONS:
             return max(budget / 2, BUDGET_SECONDS)
@@ -184,7 +186,7 @@ class Follower:
         while self._covered < self._stored and (time.monotonic() < end or not self._covered):
             batch = run.batch_after(self._seq)
             if batch is not None:
-                # The PC's clock can be set back, which a window must not see.
+                # A time window needs times that never decrease, even if the PC's clock is set back.
                 self._batch_time = max(self._batch_time, batch.time)
                 online.add(**batch.columns)
             if batch is None or online.shots != batch.total:

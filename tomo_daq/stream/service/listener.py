@@ -13,7 +13,18 @@ from tomo_daq.stream.protocol.wire import Frames
 log = logging.getLogger(__name__)
 
 QUEUED_MESSAGES = 16
-"""Per peer and direction. Beyond it a sender has to wait, and replies that nobody reads are dropped."""
+"""The queue length for each peer and direction. When it is full, a sender waits and replies are dropped."""
+
+
+def check_exposure(endpoint: str, keys: StrPath | None, insecure: bool) -> None:
+    """Raise `InputError` if listening here would let other computers in without the user having said so."""
+    if keys is None and not insecure and not parse_endpoint(endpoint).loopback:
+        raise InputError(
+            f"{endpoint} can be reached from other computers: give `keys` with a folder from"
+            " `tomo-daq keys`, or `insecure=True` to let anyone on the network send and read"
+        )
+    if keys is not None and insecure:
+        raise InputError("give either `keys` or `insecure=True`, not both")
 
 
 class Listener:
@@ -21,21 +32,15 @@ class Listener:
 
     def __init__(self, endpoint: str, keys: StrPath | None, insecure: bool) -> None:
         address = parse_endpoint(endpoint)
-        if keys is None and not insecure and not address.loopback:
-            raise InputError(
-                f"{endpoint} can be reached from other computers: give --keys with a folder from"
-                " `tomo-daq keys`, or --insecure to let anyone on the network send and read"
-            )
-        if keys is not None and insecure:
-            raise InputError("give either --keys or --insecure, not both")
+        check_exposure(endpoint, keys, insecure)
         key = None if keys is None else service_key(keys)
         if keys is not None and not allowed_keys(keys):
             raise InputError(f"{keys} allows no client: add one with `tomo-daq keys`")
         self._keys = keys
         self._context = zmq.Context()
-        # ZeroMQ asks this socket about every new peer, and lets all in if it is missing: so it comes first.
-        self._gate = self._context.socket(zmq.REP)
-        self._gate.bind("inproc://zeromq.zap.01")
+        # ZeroMQ asks this socket whether to admit each new peer. Bind it first, since without it all get in.
+        self._authenticator = self._context.socket(zmq.REP)
+        self._authenticator.bind("inproc://zeromq.zap.01")
         socket = self._socket = self._context.socket(zmq.ROUTER)
         socket.zap_domain = b"tomo-daq"
         socket.ipv6 = address.ipv6
@@ -55,9 +60,9 @@ class Listener:
     def wait(self, seconds: float, also: int) -> None:
         """Sleep until a message arrives or the system socket `also` can be read, and see to new peers."""
         poller = zmq.Poller()
-        for socket in (self._socket, self._gate, also):
+        for socket in (self._socket, self._authenticator, also):
             poller.register(socket, zmq.POLLIN)
-        if self._gate in dict(poller.poll(int(1000 * seconds) + 1)):
+        if self._authenticator in dict(poller.poll(int(1000 * seconds) + 1)):
             self._admit()
 
     def receive(self) -> tuple[bytes, Frames] | None:
@@ -73,12 +78,12 @@ class Listener:
 
     def close(self) -> None:
         self._socket.close(linger=200)
-        self._gate.close(linger=0)
+        self._authenticator.close(linger=0)
         self._context.term()
 
     def _admit(self) -> None:
         """Answer one request of the ZeroMQ Authentication Protocol (RFC 27)."""
-        version, request, _, address, _, mechanism, *credentials = self._gate.recv_multipart()
+        version, request, _, address, _, mechanism, *credentials = self._authenticator.recv_multipart()
         allowed = self._keys is None
         if self._keys is not None and mechanism == b"CURVE":
             try:
@@ -88,4 +93,4 @@ class Listener:
                 log.error("%s", error)
         if not allowed:
             log.warning("refused %s: its key is not on the list", address.decode(errors="replace"))
-        self._gate.send_multipart([version, request, b"200" if allowed else b"400", b"", b"", b""])
+        self._authenticator.send_multipart([version, request, b"200" if allowed else b"400", b"", b"", b""])

@@ -23,72 +23,74 @@ from tomo_daq.stream.protocol.messages import (
     State,
 )
 from tomo_daq.stream.service.error_bars import ErrorBars
-from tomo_daq.stream.service.follower import Follower, Result
+from tomo_daq.stream.service.follower import FitResult, Follower
 from tomo_daq.stream.service.recorder import Recorder
 from tomo_daq.stream.service.store import Store
 
-Question: TypeAlias = ListRuns | GetLatest | GetEstimate | SetWindow
+Query: TypeAlias = ListRuns | GetLatest | GetEstimate | SetWindow
 Answer: TypeAlias = tuple[Reply, Batch]
 
 KEPT_ENDED_RUNS = 8
-"""Their estimates stay in memory. Any other is made again from its file when asked for."""
+"""This many ended runs keep their estimates in memory. Others are estimated again when asked for."""
 RETRY_SECONDS = 10.0
 """A run that could not be estimated is tried again after this, in case the cause has passed."""
 
 
 @dataclass
-class _Work:
+class _Estimation:
+    """The threads that estimate one run and its error bars."""
+
     follower: Follower
     bars: ErrorBars
-    """The live intervals. They leave out the bootstrap, which would make them lag far behind."""
-    asked_bars: ErrorBars
-    """Those for finished estimates."""
+    """Computes the live intervals. They leave out the bootstrap, which would make them lag far behind."""
+    requested_bars: ErrorBars
+    """Computes the intervals that a client asks for with a finished estimate, bootstrap included."""
     generation: int
-    """That of the run's file when the work began."""
+    """The recorder's `generation` at the start. If it changes, the file has to be read afresh."""
     used: float = field(default_factory=time.monotonic)
 
     def stop(self) -> None:
-        for part in (self.follower, self.bars, self.asked_bars):
+        for part in (self.follower, self.bars, self.requested_bars):
             part.stop()
 
 
-class Desk:
-    """Holds each question until it has an answer or its `wait` is over. Nothing here blocks."""
+class QueryHandler:
+    """Holds each query of a client until it has an answer or its `wait` is over. No method blocks."""
 
     def __init__(self, store: Store, notify: Callable[[], None]) -> None:
         self._store, self._notify = store, notify
-        self._work: dict[str, _Work] = {}
-        self._waiting: list[tuple[bytes, Question, float]] = []
+        self._work: dict[str, _Estimation] = {}
+        self._waiting: list[tuple[bytes, Query, float]] = []
 
-    def take(self, peer: bytes, question: Question) -> None:
+    def take(self, peer: bytes, query: Query) -> None:
         if len(self._waiting) >= MAX_WAITING:
             raise Refused("limit", f"{MAX_WAITING} requests are waiting, which is the limit")
-        if isinstance(question, SetWindow):
-            run = self._store.find(question.run)
-            self._store.set_window(run, question.window)
-            if run.summary.outcome != "open" and question.run in self._work:
-                # A window fills from the next batch on, and none will come: read the file again.
-                self._work.pop(question.run).stop()
-        self._waiting.append((peer, question, time.monotonic() + getattr(question, "wait", 0)))
+        if isinstance(query, SetWindow):
+            run = self._store.find(query.run)
+            self._store.set_window(run, query.window)
+            if run.summary.outcome != "open" and query.run in self._work:
+                # A new window fills only from new batches, and an ended run gets none. So start over.
+                self._work.pop(query.run).stop()
+        self._waiting.append((peer, query, time.monotonic() + getattr(query, "wait", 0)))
 
     def answers(self) -> Iterator[tuple[bytes, Reply, Batch]]:
-        """Pass on what has been stored, and give the replies that are due."""
+        """Tell the estimating threads of newly stored shots, and yield the replies that are due."""
         for run in self._store.open_runs.values():
             self._work_on(run)
         for run_id, work in self._work.items():
             run = self._store.runs[run_id]
             work.follower.advance(run.summary.shots, run.window)
         waiting, self._waiting = self._waiting, []
-        for peer, question, deadline in waiting:
+        for peer, query, deadline in waiting:
             try:
-                answer = self._answer(question, overdue=time.monotonic() >= deadline)
+                answer = self._answer(query, overdue=time.monotonic() >= deadline)
             except Refused as error:
                 answer = Refusal(code=error.code, message=str(error)), {}
             if answer is None:
-                self._waiting.append((peer, question, deadline))
+                self._waiting.append((peer, query, deadline))
             else:
-                yield peer, answer[0].model_copy(update={"request": question.request}), answer[1]
-        self._look_after_work()
+                yield peer, answer[0].model_copy(update={"request": query.request}), answer[1]
+        self._maintain_estimations()
 
     def seconds_to_deadline(self, longest: float) -> float:
         now = time.monotonic()
@@ -101,38 +103,42 @@ class Desk:
         for work in self._work.values():
             work.follower.join(max(end - time.monotonic(), 0))
 
-    def _answer(self, question: Question, overdue: bool) -> Answer | None:
-        if isinstance(question, ListRuns):
-            runs = self._store.runs.values() if question.run is None else [self._store.find(question.run)]
+    def _answer(self, query: Query, overdue: bool) -> Answer | None:
+        if isinstance(query, ListRuns):
+            runs = self._store.runs.values() if query.run is None else [self._store.find(query.run)]
             newest = sorted(runs, key=lambda run: run.summary.started)[-MAX_LISTED_RUNS:]
             return Runs(runs=tuple(map(self._info, newest))), {}
-        run = self._store.find(question.run)
-        if isinstance(question, SetWindow):
+        run = self._store.find(query.run)
+        if isinstance(query, SetWindow):
             return Runs(runs=(self._info(run),)), {}
         work = self._work_on(run)
-        if isinstance(question, GetLatest):
+        if isinstance(query, GetLatest):
             state, arrays = self._state(run, work, None if work is None else _latest(work))
-            return (state, arrays) if overdue or state.serial != question.after else None
-        if work is not None and (result := self._finished(run, work, question)) is not None:
+            return (state, arrays) if overdue or state.serial != query.after else None
+        if work is not None and (result := self._finished(run, work, query)) is not None:
             return self._state(run, work, result)
         return (Pending(), {}) if overdue else None
 
-    def _finished(self, run: Recorder, work: _Work, question: GetEstimate) -> Result | None:
+    def _finished(self, run: Recorder, work: _Estimation, query: GetEstimate) -> FitResult | None:
+        if run.missing_plugin:
+            raise Refused("invalid", run.missing_plugin)
         if not run.summary.shots:
             raise Refused("invalid", "there are no data yet: send at least one shot")
-        if question.shots > run.summary.shots:
-            raise Refused("invalid", f"the run has {run.summary.shots:,} shots, not {question.shots:,}")
-        if work.follower.has_failed(question.shots):
+        if query.shots > run.summary.shots:
+            raise Refused("invalid", f"the run has {run.summary.shots:,} shots, not {query.shots:,}")
+        if work.follower.has_failed(query.shots):
             raise Refused("invalid", work.follower.failure)
-        result = work.follower.finished(question.shots)
-        if result is None or question.intervals is None:
+        result = work.follower.finished(query.shots)
+        if result is None or query.intervals is None:
             return result
         try:
-            return work.asked_bars.finished(result, question.shots, question.intervals)
+            return work.requested_bars.finished(result, query.shots, query.intervals)
         except TomoError as error:
             raise Refused("invalid", str(error)) from None
 
-    def _state(self, run: Recorder, work: _Work | None, result: Result | None) -> tuple[State, Batch]:
+    def _state(
+        self, run: Recorder, work: _Estimation | None, result: FitResult | None
+    ) -> tuple[State, Batch]:
         info = self._info(run)
         if work is None or result is None:
             final = info.outcome != "open" and (
@@ -149,8 +155,8 @@ class Desk:
             serial=f"{run.revision}.{final:d}.{result.serial}.{'' if bars is None else bars.serial}",
             final=final,
             covered=result.covered,
-            estimate=result.findings,
-            intervals={} if bars is None else bars.findings.intervals,
+            estimate=result.header,
+            intervals={} if bars is None else bars.header.intervals,
             interval_shots=0 if bars is None else bars.covered,
             confidence=None if bars is None else level,
         )
@@ -158,11 +164,12 @@ class Desk:
 
     def _info(self, run: Recorder) -> RunInfo:
         work = self._work.get(run.summary.id)
-        problem = run.problem or ("" if work is None else work.follower.failure or work.bars.failure)
+        problem = run.missing_plugin or run.problem
+        problem = problem or ("" if work is None else work.follower.failure or work.bars.failure)
         return RunInfo(**vars(run.summary), rate=run.rate, idle=run.idle, window=run.window, problem=problem)
 
-    def _work_on(self, run: Recorder) -> _Work | None:
-        """None while too many ended runs are being asked for at once."""
+    def _work_on(self, run: Recorder) -> _Estimation | None:
+        """The run's estimation, started if need be. None if too many ended runs are being estimated."""
         run_id = run.summary.id
         if (work := self._work.get(run_id)) is not None and (
             work.generation != run.generation or time.monotonic() > work.follower.failed_at + RETRY_SECONDS
@@ -173,7 +180,7 @@ class Desk:
                 return None
             follower = Follower(run.path, run.window, self._notify)
             follower.advance(run.summary.shots, run.window)
-            self._work[run_id] = _Work(
+            self._work[run_id] = _Estimation(
                 follower,
                 ErrorBars(self._notify, 0),
                 ErrorBars(self._notify, DEFAULT_RESAMPLES),
@@ -182,8 +189,9 @@ class Desk:
         self._work[run_id].used = time.monotonic()
         return self._work[run_id]
 
-    def _look_after_work(self) -> None:
-        asked = {question.run for _, question, _ in self._waiting}
+    def _maintain_estimations(self) -> None:
+        """Stop the estimations of ended runs that nobody asks for, and refresh the live intervals."""
+        asked = {query.run for _, query, _ in self._waiting}
         ended = [
             run_id for run_id in self._work if run_id not in self._store.open_runs and run_id not in asked
         ]
@@ -198,12 +206,13 @@ class Desk:
                     work.bars.refresh(result, level, last=_is_last(run, result))
 
 
-def _is_last(run: Recorder, result: Result) -> bool:
+def _is_last(run: Recorder, result: FitResult) -> bool:
+    """Whether this is the run's final result: the run has ended, and the fit covers it and is settled."""
     ended = run.summary.outcome != "open"
     return ended and result.settled and (result.covered, result.window) == (run.summary.shots, run.window)
 
 
-def _latest(work: _Work) -> Result | None:
+def _latest(work: _Estimation) -> FitResult | None:
     """The newest result, with intervals only if they are its own."""
     result, bars = work.follower.latest, work.bars.latest
     return bars if result is not None and bars is not None and bars.serial == result.serial else result

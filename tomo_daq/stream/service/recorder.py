@@ -20,7 +20,17 @@ from tomo_daq.models.registry import parse_model
 from tomo_daq.runs.format import MAX_WARNINGS, Outcome, RunSummary
 from tomo_daq.runs.reader import RunFile
 from tomo_daq.runs.writer import WRITE_ERRORS, FileChanged, RunWriter
-from tomo_daq.stream.protocol.messages import Calibrate, Close, Open, Record, Refused, Settings, Shots, Warn
+from tomo_daq.stream.protocol.messages import (
+    BatchRecord,
+    Calibrate,
+    Close,
+    Open,
+    Record,
+    Refused,
+    Settings,
+    Warn,
+)
+from tomo_daq.stream.protocol.run_validation import missing_plugin
 from tomo_daq.stream.service.restoring import restore
 
 log = logging.getLogger(__name__)
@@ -30,7 +40,11 @@ RESUMABLE = ("open", "abandoned")
 
 
 class Recorder:
-    """`seq` and `summary` tell only of what is durable. After an error in writing, call `roll_back`."""
+    """Writes the records of one run to its file.
+
+    Records are staged first and then committed together. `seq` (the number of the last record) and
+    `summary` count only what is committed. After an error in writing, call `roll_back`.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -39,24 +53,27 @@ class Recorder:
         self.revision = 0
         """Rises whenever something other than the shots changes."""
         self.generation = 0
-        """Rises whenever the file has become another, so that whoever reads it must start again."""
+        """Rises whenever the file has been replaced, so that whoever reads it must start again."""
         self.problem = ""
         self._displaced: RunWriter | None = None
-        """The writer of a file that has left its path. It may be the last way to the acknowledged shots."""
+        """The writer of a file that was moved or deleted. It may hold the only copy of stored shots."""
         self._suspect = False
         """Whether the file has to be checked in full before more is added to it."""
         self._writer: RunWriter | None = None
         self._model: Model | None = None
         self._arrivals: deque[tuple[float, int]] = deque()
         with RunFile(path) as run:
+            self.missing_plugin = missing_plugin(run.summary.kind)
+            """Why the service cannot load the run's measurement, if so. The file is then never written to."""
             self._load(run)
 
     def _load(self, run: RunFile) -> None:
         self.seq: int = run.last_seq
         self.summary: RunSummary = run.summary
-        if run.summary.outcome == "unfinished":
-            # A reader goes by the lock file, which somebody may have deleted. We are the service.
-            self.summary = replace(run.summary, outcome="open")
+        if run.summary.outcome in ("open", "unfinished"):
+            # RunFile tells these two apart by the folder's lock file, which somebody may have deleted.
+            # The service knows better: the run is open if the service can go on with it.
+            self.summary = replace(run.summary, outcome="unfinished" if self.missing_plugin else "open")
         self.window: Window | None = _settings(run).window
         self._staged_seq: int = self.seq
         self._staged: RunSummary = self.summary
@@ -87,14 +104,14 @@ class Recorder:
     def idle(self) -> float | None:
         return time.monotonic() - self._arrivals[-1][0] if self._arrivals else None
 
-    def stage(self, record: Shots | Warn | Calibrate | Close, arrays: Batch) -> None:
+    def stage(self, record: BatchRecord | Warn | Calibrate | Close, arrays: Batch) -> None:
         """Check the record numbered `next_seq`, and add it to the next commit."""
         if self._staged.outcome not in RESUMABLE:
             raise Refused("conflict", "the run has been closed")
-        if arrays and not isinstance(record, Shots):
+        if arrays and not isinstance(record, BatchRecord):
             raise InputError(f"a {record.type} message takes no arrays")
         writer, staged = self._open(), self._staged
-        if isinstance(record, Shots):
+        if isinstance(record, BatchRecord):
             assert self._model is not None
             arrays = self._model.check(arrays)
             staged = replace(staged, shots=staged.shots + self._model.shots(arrays))
@@ -125,8 +142,8 @@ class Recorder:
         if isinstance(record, Open):
             return name == record.name and model == parse_model(record.model)
         if stored is None or stored.seq != record.seq:
-            return not isinstance(record, Shots)
-        batch = model.check(arrays) if isinstance(record, Shots) else {}
+            return not isinstance(record, BatchRecord)
+        batch = model.check(arrays) if isinstance(record, BatchRecord) else {}
         same_names = batch.keys() == stored.columns.keys()
         return same_names and all(np.array_equal(batch[name], stored.columns[name]) for name in batch)
 
@@ -173,7 +190,10 @@ class Recorder:
         self.problem = problem
 
     def give_up(self) -> None:
-        """After `close`, count the run as abandoned although its file cannot say so. That frees its place."""
+        """After `close`, treat the run as abandoned although its file cannot be updated to say so.
+
+        It then no longer counts towards the limit on open runs.
+        """
         self._staged = self.summary = replace(self.summary, outcome="abandoned")
         self.revision += 1
 

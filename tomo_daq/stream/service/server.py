@@ -14,16 +14,16 @@ from tomo_daq.stream.protocol.limits import MIB
 from tomo_daq.stream.protocol.messages import GetEstimate, GetLatest, ListRuns, Refusal, Refused, SetWindow
 from tomo_daq.stream.protocol.wire import Frames, decode_incoming, encode
 from tomo_daq.stream.service.listener import Listener
-from tomo_daq.stream.service.queries import Desk
+from tomo_daq.stream.service.queries import QueryHandler
 from tomo_daq.stream.service.store import Store
-from tomo_daq.stream.wakeup import Doorbell
+from tomo_daq.stream.wakeup import Wakeup
 
 log = logging.getLogger(__name__)
 
 PATIENCE_SECONDS = 30.0
 COMMIT_BYTES = 16 * MIB
 COMMIT_SECONDS = 0.02
-"""What has arrived is committed once the socket is empty, and at the latest after this much."""
+"""Messages are committed once the socket is empty, or after `COMMIT_BYTES` or this time if sooner."""
 SWITCH_SECONDS = 0.0002
 """Receiving gives up the interpreter lock at every call into ZeroMQ or SQLite. At Python's usual 5 ms, a
 thread that solves would keep it waiting that long each time."""
@@ -52,8 +52,8 @@ class Service:
             raise
         self.endpoint = self._listener.endpoint
         self._patience = patience
-        self._doorbell = Doorbell()
-        self._desk = Desk(self._store, self._doorbell.ring)
+        self._wakeup = Wakeup()
+        self._queries = QueryHandler(self._store, self._wakeup.set)
         self._stopping = False
 
     def run(self) -> None:
@@ -61,29 +61,29 @@ class Service:
         usual = sys.getswitchinterval()
         sys.setswitchinterval(SWITCH_SECONDS)
         try:
-            # The matrices are small, and BLAS threads that spin would take the core that receives.
+            # The matrices are too small to gain from BLAS threads, which would take CPU time from receiving.
             with threadpool_limits(1):
                 while not self._stopping:
-                    self._listener.wait(self._desk.seconds_to_deadline(0.2), self._doorbell.fileno())
-                    self._doorbell.answer()
-                    self._turn()
+                    self._listener.wait(self._queries.seconds_to_deadline(0.2), self._wakeup.fileno())
+                    self._wakeup.clear()
+                    self._serve_once()
         finally:
             sys.setswitchinterval(usual)
 
     def stop(self) -> None:
         """Make `run` return. It may be called from a signal handler or another thread."""
         self._stopping = True
-        self._doorbell.ring()
+        self._wakeup.set()
 
     def abandon_open_runs(self) -> None:
-        """For a service that will not be started again."""
+        """Mark all open runs as abandoned. Call it when stopping a service that will not be restarted."""
         self._store.abandon(0)
 
     def close(self) -> None:
         self._listener.close()
-        self._desk.close()
+        self._queries.close()
         self._store.close()
-        self._doorbell.close()
+        self._wakeup.close()
 
     def __enter__(self) -> Self:
         return self
@@ -91,7 +91,7 @@ class Service:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _turn(self) -> None:
+    def _serve_once(self) -> None:
         size, end = 0, time.monotonic() + COMMIT_SECONDS
         while size < COMMIT_BYTES and time.monotonic() < end and (received := self._listener.receive()):
             size += sum(map(len, received[1]))
@@ -99,7 +99,7 @@ class Service:
         for peer, acknowledgement in self._store.commit():
             self._listener.send(peer, encode(acknowledgement))
         self._store.abandon(self._patience)
-        for peer, reply, arrays in self._desk.answers():
+        for peer, reply, arrays in self._queries.answers():
             try:
                 self._listener.send(peer, encode(reply, arrays))
             except ValueError as error:
@@ -112,11 +112,11 @@ class Service:
         try:
             message, arrays = decode_incoming(frames)
             if isinstance(message, ListRuns | GetLatest | GetEstimate | SetWindow):
-                self._desk.take(peer, message)
+                self._queries.take(peer, message)
             else:
                 self._store.take(peer, message, arrays)
         except Exception as error:
-            # Whatever one message does, the other runs go on.
+            # Refuse this message whatever went wrong, so that the other runs go on.
             if not isinstance(error, Refused | InputError):
                 log.exception("a message could not be handled")
             refusal = Refusal(

@@ -13,14 +13,24 @@ from tomo_daq.estimation.window import Window
 from tomo_daq.runs.format import SUFFIX
 from tomo_daq.runs.writer import WRITE_ERRORS, FileChanged, create_run_file, explain_write_error
 from tomo_daq.stream.protocol.limits import MAX_OPEN_RUNS
-from tomo_daq.stream.protocol.messages import Ack, Calibrate, Close, Open, Refusal, Refused, Shots, Sync, Warn
-from tomo_daq.stream.protocol.run_validation import check_opening
+from tomo_daq.stream.protocol.messages import (
+    Ack,
+    BatchRecord,
+    Calibrate,
+    Close,
+    Open,
+    Refusal,
+    Refused,
+    Sync,
+    Warn,
+)
+from tomo_daq.stream.protocol.run_validation import missing_plugin, validate_run
 from tomo_daq.stream.service.folder_lock import FolderLock, FolderTaken
 from tomo_daq.stream.service.recorder import RESUMABLE, Recorder
 
 log = logging.getLogger(__name__)
 
-FromSender: TypeAlias = Open | Shots | Warn | Calibrate | Close | Sync
+FromSender: TypeAlias = Open | BatchRecord | Warn | Calibrate | Close | Sync
 
 
 class Store:
@@ -37,7 +47,7 @@ class Store:
             raise StreamError(f"cannot keep runs in {folder}: {explain_write_error(folder, error)}") from None
         self.runs: dict[str, Recorder] = {}
         self.open_runs: dict[str, Recorder] = {}
-        self._owed: dict[tuple[bytes, str], Sync | None] = {}
+        self._unanswered: dict[tuple[bytes, str], Sync | None] = {}
         for path in sorted(folder.glob(f"*{SUFFIX}")):
             try:
                 self._adopt(Recorder(path))
@@ -59,18 +69,18 @@ class Store:
         elif isinstance(message, Open):
             self._open(message, arrays)
         if isinstance(message, Sync):
-            self._owed[peer, message.run] = message
+            self._unanswered[peer, message.run] = message
         else:
-            self._owed.setdefault((peer, message.run), None)
+            self._unanswered.setdefault((peer, message.run), None)
 
     def commit(self) -> Iterator[tuple[bytes, Ack | Refusal]]:
         """Make what was taken durable, and then give each sender's acknowledgement."""
-        owed, self._owed = self._owed, {}
-        if not any(run_id in self.open_runs for _, run_id in owed):
-            # An idle service keeps its folder too. If it cannot, the next write says why.
+        unanswered, self._unanswered = self._unanswered, {}
+        if not any(run_id in self.open_runs for _, run_id in unanswered):
+            # Renew the folder's lock even when there is nothing to write. The next write reports a failure.
             with suppress(*WRITE_ERRORS):
                 self._lock.renew()
-        for (peer, run_id), sync in owed.items():
+        for (peer, run_id), sync in unanswered.items():
             if (run := self.open_runs.get(run_id)) is not None:
                 try:
                     with self._writing(run):
@@ -86,6 +96,8 @@ class Store:
             yield peer, Ack(run=run_id, seq=seq, shots=shots, request=request, missing=missing)
 
     def set_window(self, run: Recorder, window: Window | None) -> None:
+        if run.missing_plugin:
+            raise Refused("invalid", run.missing_plugin)
         with self._writing(run):
             if run.summary.outcome in RESUMABLE:
                 self._lock.renew()
@@ -118,6 +130,8 @@ class Store:
             # One is a copy, and only the longer can hold every shot that was acknowledged.
             run, other = sorted((other, run), key=lambda copy: -copy.seq)
             log.warning("skipped %s: it is the same run as %s", other.path, run.path.name)
+        if run.missing_plugin:
+            log.warning("%s is left as it is: %s", run.path.name, run.missing_plugin)
         self.runs[run.summary.id] = run
         self._track(run)
 
@@ -127,20 +141,27 @@ class Store:
         else:
             self.open_runs.pop(run.summary.id, None)
 
-    def _open(self, opening: Open, arrays: Batch) -> None:
+    def _open(self, open_record: Open, arrays: Batch) -> None:
         if len(self.open_runs) >= MAX_OPEN_RUNS:
             raise Refused("limit", f"{MAX_OPEN_RUNS} runs are open, which is the limit: close one first")
-        model = check_opening(opening, arrays)
-        settings = opening.settings.model_dump(mode="json")
+        if isinstance(kind := open_record.model.get("kind"), str) and (problem := missing_plugin(kind)):
+            raise Refused("invalid", problem)
+        model = validate_run(open_record, arrays)
+        settings = open_record.settings.model_dump(mode="json")
         try:
             self._lock.renew(at_once=True)
-            run = Recorder(create_run_file(self.folder, opening.run, opening.name, model, settings, arrays))
+            run = Recorder(
+                create_run_file(self.folder, open_record.run, open_record.name, model, settings, arrays)
+            )
         except WRITE_ERRORS as error:
             raise Refused("storage", self._cannot_store(error)) from None
         self._adopt(run)
-        log.info("run %s opened in %s", opening.run, run.path.name)
+        log.info("run %s opened in %s", open_record.run, run.path.name)
 
     def _continue(self, run: Recorder, message: FromSender, arrays: Batch) -> None:
+        if run.missing_plugin:
+            # With this code the sender keeps its shots, and delivers them once the service has the plugin.
+            raise Refused("storage", run.missing_plugin)
         run.heard = time.monotonic()
         with self._writing(run):
             if run.summary.outcome in RESUMABLE and not run.is_writing:
@@ -173,7 +194,7 @@ class Store:
             run.roll_back(problem, file_changed=isinstance(error, FileChanged))
             raise Refused("storage", problem) from None
         except MemoryError:
-            # Half a record may be staged.
+            # Roll back, because only part of a record may have been staged.
             run.roll_back("the service is out of memory")
             raise Refused("storage", run.problem) from None
         finally:

@@ -17,18 +17,38 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class PrivateService:
+    """A running service that `private_service` has started."""
+
     endpoint: str
+    """The address to give to `Sender`, `Client` and `live_view`."""
     runs: Path
     """The folder of its run files."""
     pid: int
+    """The id of its process."""
 
 
 @contextmanager
 def private_service(runs: StrPath | None = None) -> Iterator[PrivateService]:
-    """Run a service on a free loopback port until the block ends or this process dies.
+    """Run a service in a child process, on a free loopback port, for the length of a `with` block.
 
-    Run files go to the folder `runs`, by default a new temporary one, and are never deleted. Ctrl-C does not
-    reach the service, so a sender inside the block can still close its run.
+    The service also ends if this process dies. Ctrl-C does not reach it, so a sender inside the block can
+    still close its run.
+
+    Args:
+        runs: The folder for run files. By default it is a new temporary folder, whose name is logged at
+            the end. Run files are never deleted.
+
+    Yields:
+        The service's address, folder and process id.
+
+    Raises:
+        StreamError: The folder cannot be written to, or another service is using it.
+
+    Example:
+        >>> from tomo_daq import Client, private_service
+        >>> with private_service() as service, Client(service.endpoint) as client:
+        ...     client.runs()
+        []
     """
     folder = Path(tempfile.mkdtemp(prefix="tomo-daq-runs-") if runs is None else runs).absolute()
     try:

@@ -3,9 +3,9 @@ import json
 import numpy as np
 
 from tests.support.made_up_estimates import made_up
-from tests.view.test_frames import snapshot
+from tests.support.snapshots import snapshot
 from tomo_daq import Homodyne, Pauli, StreamError
-from tomo_daq.view.feed import Feed
+from tomo_daq.view.frame_source import FrameSource
 
 
 class OneRun:
@@ -26,7 +26,7 @@ class OneRun:
 
 def frame_of(estimate):
     shown = snapshot()
-    return Feed(OneRun(type(shown)(**vars(shown) | {"estimate": estimate}))).frame()
+    return FrameSource(OneRun(type(shown)(**vars(shown) | {"estimate": estimate}))).frame()
 
 
 def test_a_frame_is_small_at_the_largest_dimensions():
@@ -42,8 +42,8 @@ def test_an_estimate_that_cannot_be_drawn_says_so_and_the_runs_are_still_listed(
 
 
 def test_pages_that_queued_for_a_silent_service_do_not_each_wait_for_it(monkeypatch):
-    monkeypatch.setattr("tomo_daq.view.feed.LIST_SECONDS", 1e6)
+    monkeypatch.setattr("tomo_daq.view.frame_source.LIST_SECONDS", 1e6)
     client = OneRun(None)
-    feed = Feed(client)
-    assert {json.loads(feed.frame(run))["status"]["message"] for run in ("", "a", "b")} == {"No answer"}
+    frames = FrameSource(client)
+    assert {json.loads(frames.frame(run))["status"]["message"] for run in ("", "a", "b")} == {"No answer"}
     assert client.questions == 1
