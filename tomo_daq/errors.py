@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 class TomoError(Exception):
-    """The base of our errors. The message is for the user and names the cause."""
+    """The base class of the errors that tomo-daq raises. The message names the cause."""
 
 
 class InputError(TomoError, ValueError):
@@ -21,7 +21,12 @@ class StreamError(TomoError, RuntimeError):
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning that travels with an estimate: a stable `code`, and what was seen and what to do."""
+    """A warning that travels with an estimate.
+
+    Attributes:
+        code: A short name that programs can rely on, such as "drift".
+        message: What was seen and what to do about it. Its wording may change.
+    """
 
     code: str
     message: str

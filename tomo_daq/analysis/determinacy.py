@@ -21,20 +21,34 @@ TOLERANCE = 2e-3
 TOLERANCE_AT_STATE = 0.01
 """The same at a given state of light, and at most this in the observable's own unit."""
 TAIL = 2e-3
-"""The weight of the highest Fock states that is taken for none."""
+"""The highest Fock states count as empty as long as their populations add up to less than this."""
 MAX_OCCUPIED = 48
 """For a state that reaches beyond this many photons, the bound for every state is all that is worked out."""
+SPARE_LEVELS = 3
+"""The bound at a state also covers this many Fock states above those that the state fills."""
+SEARCH_MARGIN = 0.7
+"""The search aims this far under the tolerance, so that its bound still serves for the next estimates."""
+MOVED = 0.03
+"""A bound that was too loose is searched for again once the state has moved this far (Frobenius norm)."""
+KEPT_BOUNDS = 8
+"""The number of observables whose latest bound is remembered."""
 
 
 class Determinacy:
-    """The data fix `fixed` of the `parameters` = d^2 - 1 real numbers of a density matrix."""
+    """What a measurement can tell about a state, given unlimited shots. `determinacy` returns one.
+
+    Attributes:
+        dimension: The size d of the density matrix.
+        parameters: The d^2 - 1 real numbers that make up a density matrix.
+        fixed: How many of them the data fix.
+    """
 
     def __init__(self, dimension: int, subspace: MeasuredSubspace) -> None:
         self.dimension = dimension
         self.parameters = dimension**2 - 1
         self.fixed = subspace.rank - 1
         self._subspace = subspace
-        self._ranges = lru_cache(maxsize=8)(partial(_ranges, dimension, subspace.unmeasured))
+        self._ranges = lru_cache(maxsize=KEPT_BOUNDS)(partial(_ranges, dimension, subspace.unmeasured))
         self._bounds: dict[bytes, tuple[Matrix, Matrix]] = {}
 
     @property
@@ -48,16 +62,30 @@ class Determinacy:
         return self.complete or (test is not None and test(rho))
 
     def leeway(self, observable: ArrayLike, rho: ArrayLike | None = None) -> float:
-        """An upper bound on the difference in Tr(A rho) between two states that predict the same data.
+        """Bound how much Tr(A rho) can differ between two states that predict the same data.
 
-        It is the range of the eigenvalues of A's part outside V, or of A itself if that is smaller. For
-        light that worst case lies near the cutoff, far from any real state. Given the estimate `rho`,
-        the bound is for states that predict its data, and have no more photons than it has.
+        The bound is the range of the eigenvalues of A's unmeasured part, or of A itself if that is smaller.
+
+        Args:
+            observable: The Hermitian matrix A.
+            rho: The estimate. For light, the worst case lies near the cutoff, far from any real state. With
+                `rho`, only states count that predict its data and have no more photons than it has.
+
+        Returns:
+            The bound, in the unit of A. It is 0 if the measurement is complete.
+
+        Raises:
+            InputError: If the measurement is incomplete and a matrix is not Hermitian or has the wrong size.
         """
         return self._judge(observable, rho)[0]
 
     def fixes(self, observable: ArrayLike, rho: ArrayLike | None = None) -> bool:
-        """Whether Tr(A rho) is measured. For the fidelity to a ket, pass its projector."""
+        """Whether the data fix Tr(A rho): its `leeway` is under 0.2% of the range of A's eigenvalues.
+
+        Args:
+            observable: The Hermitian matrix A. For the fidelity to a ket, pass its projector.
+            rho: The estimate, as for `leeway`. For light, a leeway under both 1% and 0.01 is then enough.
+        """
         return self._judge(observable, rho)[1]
 
     def _judge(self, observable: ArrayLike, rho: ArrayLike | None) -> tuple[float, bool]:
@@ -83,12 +111,12 @@ class Determinacy:
             # The last search still gives a bound. Only a state that has moved may have a better one.
             bound, searched = known
             leeway = float(np.vdot(bound, rho[: len(bound), : len(bound)]).real)
-            if len(bound) >= occupied and (leeway <= enough or np.linalg.norm(rho - searched) < 0.03):
+            if len(bound) >= occupied and (leeway <= enough or np.linalg.norm(rho - searched) < MOVED):
                 return max(leeway, 0.0)
-        size = min(occupied + 3, self.dimension)
+        size = min(occupied + SPARE_LEVELS, self.dimension)
         block = rho[:size, :size] / rho[:size, :size].trace()
-        bound = leeway_operator(truncated(size), observable[:size, :size], block, 0.7 * enough)
-        self._bounds = {**dict(list(self._bounds.items())[-7:]), key: (bound, rho)}
+        bound = leeway_operator(truncated(size), observable[:size, :size], block, SEARCH_MARGIN * enough)
+        self._bounds = {**dict(list(self._bounds.items())[1 - KEPT_BOUNDS :]), key: (bound, rho)}
         return max(float(np.vdot(bound, block).real), 0.0)
 
     def _checked(self, operator: ArrayLike) -> Matrix:
@@ -115,6 +143,9 @@ def determinacy(model: Model, statistics: Statistics | None = None) -> Determina
 
     Returns:
         An object that prints as a sentence. Its `fixes(observable)` says whether Tr(A rho) is measured.
+
+    Raises:
+        InputError: If the model's settings are known only from its data, and `statistics` is None.
 
     Example:
         `determinacy(Pauli(qubits=2)).complete` is True.

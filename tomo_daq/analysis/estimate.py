@@ -36,6 +36,8 @@ class Estimate(EstimateData):
         warnings: What speaks against believing it. Read them before you quote a number.
         undetermined: The names of the metrics that the measurement does not fix.
         intervals: (low, high) by the name of the figure, after `with_intervals`.
+        determined: Whether the data fix the whole state.
+        converged: Whether the fit reached the gap that was asked for.
         gap: How far at most the log-likelihood is below its maximum, in nats.
 
     Example:
@@ -52,10 +54,26 @@ class Estimate(EstimateData):
         executor: Executor | None = None,
         progress: Callable[[float], object] | None = None,
     ) -> Self:
-        """This estimate with `intervals` for every metric, or for `figures`: names, or named observables.
+        """Work out confidence intervals. They cover shot noise, and take the calibration as exact.
 
-        A linear figure costs a few fits. The others share `resamples` fits, which `executor` runs if given;
-        `resamples=0` leaves them out. `progress` is called with the share of the work that is done.
+        Args:
+            confidence: The confidence level of each interval, between 0 and 1.
+            figures: Names of figures, or a dictionary from your own names to Hermitian matrices. None asks
+                for every metric.
+            resamples: The bootstrap's fits, which nonlinear figures such as the purity share. 0 leaves those
+                figures out. A linear figure costs only a few fits.
+            seed: Seeds the resampling. The same data and seed give the same intervals.
+            executor: A `concurrent.futures` executor that runs the bootstrap's fits.
+            progress: Called with the share of the work that is done, from 0 to 1.
+
+        Returns:
+            A copy of this estimate with `intervals`, `confidence` and `bias` filled in.
+
+        Raises:
+            InputError: If an argument cannot be used, or if the estimate came over the stream without data.
+
+        Example:
+            `low, high = estimate.with_intervals(0.68).intervals["purity"]`
         """
         wanted = requested_figures(figures, self.model, self.target)
         intervals, bias = self._intervals(wanted, confidence, resamples, seed, executor, progress)
@@ -64,9 +82,21 @@ class Estimate(EstimateData):
     def interval(
         self, figure: str | ArrayLike, confidence: float = 0.95, *, given: ArrayLike | None = None
     ) -> Interval:
-        """(low, high) for a named figure, or for Tr(A rho) with a Hermitian matrix A.
+        """Work out the confidence interval of one figure.
 
-        With a positive operator B `given`, it is for the conditional value Tr(A rho) / Tr(B rho).
+        Args:
+            figure: The name of a figure, or a Hermitian matrix A for Tr(A rho).
+            confidence: The confidence level, between 0 and 1.
+            given: A positive matrix B, for the conditional value Tr(A rho) / Tr(B rho).
+
+        Returns:
+            (low, high), in the figure's own unit.
+
+        Raises:
+            InputError: If an argument cannot be used, or if the estimate came over the stream without data.
+
+        Example:
+            `estimate.interval("population:1")`
         """
         if not isinstance(figure, str):
             wanted: Mapping[str, Figure] = {"": linear_figure(figure, self.model, given)}
@@ -85,7 +115,19 @@ class Estimate(EstimateData):
         seed: int = 0,
         executor: Executor | None = None,
     ) -> dict[str, Spread]:
-        """The value, bias and standard deviation of every metric that the data fix, or of `figures`."""
+        """Redraw the shots with replacement and fit them again, to see how much each figure scatters.
+
+        Args:
+            figures: As for `with_intervals`. None asks for every metric that the data fix.
+            resamples: The number of fits, at least 2.
+            seed, executor: As for `with_intervals`.
+
+        Returns:
+            For each figure's name, its `value`, `bias` and standard `deviation`.
+
+        Raises:
+            InputError: As for `with_intervals`, and for a figure that `metrics` leaves out as undetermined.
+        """
         check_resampling(resamples, seed)
         wanted = requested_figures(figures, self.model, self.target)
         if figures is None:
@@ -110,7 +152,7 @@ class Estimate(EstimateData):
         return to_qutip(self)
 
     def to_dict(self) -> dict[str, Any]:
-        """The estimate as JSON values, as `--json` prints it."""
+        """The estimate as a dictionary of JSON values, with the state under "rho" as "real" and "imag"."""
         return to_dict(self)
 
     def __repr__(self) -> str:

@@ -57,6 +57,7 @@ class EstimateData(Fit):
 
     @classmethod
     def of(cls, fit: Fit, **rest: Any) -> Self:
+        """An estimate with the state and the gap of `fit`, and `rest` as its other attributes."""
         return cls(**{item.name: getattr(fit, item.name) for item in fields(Fit)}, **rest)
 
     @classmethod
@@ -101,10 +102,10 @@ class EstimateData(Fit):
 
     @property
     def metrics(self) -> dict[str, float]:
-        """The figures of merit that apply to the model.
+        """The figures of merit by name, such as "purity" and "fidelity".
 
-        Those that the data do not fix are left out, except for the purity and those of homodyne data: with
-        few phases these are usually still close. `undetermined` names them all.
+        A figure that the data do not fix is left out, with two exceptions: the purity, and every figure of a
+        model that sets `reports_undetermined`, as homodyne detection does. `undetermined` names them all.
         """
         hidden = set() if self.model.reports_undetermined else self.undetermined - {"purity"}
         return {name: value for name, value in self._values.items() if name not in hidden}
@@ -123,7 +124,11 @@ class EstimateData(Fit):
         return self._with(_notices=(), _assessment=findings)
 
     def with_calibration(self, calibration: Mapping[str, Any] | None) -> Self:
-        """This estimate, with the `assumptions` of the calibration that its data had. No figure changes."""
+        """A copy whose `assumptions` come from the calibration of its data. No figure changes.
+
+        Args:
+            calibration: What the driver or file reader recorded of how it converted its raw values, or None.
+        """
         return self._with(_assumptions=self.model.assumptions(calibration))
 
     def _with(self, **changes: Any) -> Self:

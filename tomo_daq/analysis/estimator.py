@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from tomo_daq.analysis.checks.assessment import Assessment
 from tomo_daq.analysis.checks.shot_sample import ShotSample
 from tomo_daq.analysis.estimate import Estimate
+from tomo_daq.analysis.figures import check_space_figures
 from tomo_daq.analysis.targets import prepare_target
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.online import OnlineSolver
@@ -20,9 +21,22 @@ from tomo_daq.models.base import Model, require_model
 
 
 class OnlineEstimator:
-    """Takes batches as they come, and starts each fit from the one before.
+    """Estimates a state while its data arrive. Each fit starts from the one before, which makes it quick.
 
-    One thread may `add` while another calls `update`. The options are those of `reconstruct`.
+    One thread may `add` while another calls `update`.
+
+    Args:
+        model: The measurement.
+        gap, max_iterations, method, epsilon, target: As for `reconstruct`.
+        window: Use only the latest shots, for alignment. None uses all of them.
+        clock: Returns the time in seconds, for a window given in seconds.
+
+    Raises:
+        InputError: If the model, the target or an option cannot be used.
+
+    Example:
+        `online = OnlineEstimator(Pauli(qubits=1))`, then `online.add(counts=table)` for each table, and
+        `print(online.update())` whenever you want the state.
     """
 
     def __init__(
@@ -38,6 +52,7 @@ class OnlineEstimator:
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         require_model(model)
+        check_space_figures(model)
         self.model = model
         prepared = None if target is None else prepare_target(target, model)
         self.target = None if prepared is None else prepared[0]
@@ -62,7 +77,14 @@ class OnlineEstimator:
         self._solver.window = window
 
     def add(self, **columns: ArrayLike) -> None:
-        """Take a batch. A bad one raises `InputError` and changes nothing."""
+        """Add a batch of shots, without fitting.
+
+        Args:
+            **columns: The columns that the model takes, such as `phase` and `quadrature`, or `counts`.
+
+        Raises:
+            InputError: If the batch does not suit the model. None of it has then been added.
+        """
         batch = self.model.check(columns)
         with self._lock:
             sample = self._sample.plus(batch, self.model)
@@ -70,30 +92,44 @@ class OnlineEstimator:
             self._sample = sample
 
     def update(self, budget: float | None = None, progress: Progress | None = None) -> Estimate:
-        """The estimate for the shots so far, within `budget` seconds, with its true gap.
+        """Fit the shots so far, or those in the window.
 
-        The budget cannot be shorter than one evaluation of the likelihood, which the gap needs.
+        Args:
+            budget: The time allowed, in seconds, or None for no limit. At least one step is taken. If time
+                runs out, the estimate is marked as not converged, and the next call continues the fit.
+            progress: Called after each iteration with the number of iterations and the gap in nats.
+
+        Returns:
+            The estimate. Later batches do not change it.
+
+        Raises:
+            InputError: If there are no shots yet, or if `budget` is negative.
         """
         if budget is not None and not (isinstance(budget, Real) and budget >= 0):
             raise InputError(f"budget must be a number of seconds, not {budget!r}")
         with self._lock:
-            snapshot, sample = self._solver.snapshot(), self._sample
-        fit = self._solver.fit(snapshot, budget, progress)
+            data, sample = self._solver.freeze(), self._sample
+        fit = self._solver.fit(data, budget, progress)
+        if len(fit.rho) != self.model.dimension:
+            raise InputError(
+                f"the likelihood of {type(self.model).__name__} has dimension {len(fit.rho)}, "
+                f"but its space has {self.model.dimension}"
+            )
         return Estimate.of(
             fit,
             model=self.model,
-            shots=snapshot.statistics.shots,
+            shots=data.statistics.shots,
             target=self.target,
-            window=snapshot.window,
-            statistics=snapshot.statistics,
+            window=data.window,
+            statistics=data.statistics,
             _notices=tuple(self._notices),
             _assessment=Assessment(
                 self.model,
-                snapshot.statistics,
+                data.statistics,
                 fit,
                 self.target,
                 sample,
-                aligning=snapshot.window is not None,
+                aligning=data.window is not None,
             ),
         )
 
@@ -108,11 +144,26 @@ def reconstruct(
     target: str | ArrayLike | None = None,
     **columns: ArrayLike,
 ) -> Estimate:
-    """The most likely state for the columns that `model` takes.
+    """Find the most likely state for a set of data.
 
-    The fit stops once its log-likelihood is certainly within `gap` nats of the maximum. `method` is
-    "accelerated" (the default), "diluted" or "rrr". `epsilon` is the dilution: a number, "adaptive",
-    "optimal" or "random"; given alone, it selects "diluted". With a `target`, the metrics include a fidelity.
+    Args:
+        model: The measurement, such as `Homodyne(cutoff=10)`.
+        gap: Stop once the log-likelihood is certainly within this many nats of its maximum.
+        max_iterations: Give up after this many steps. The estimate then has the warning `not_converged`.
+        method: "accelerated" (the default), "diluted", or "rrr" for the undiluted RrhoR iteration.
+        epsilon: The dilution: a positive number, "adaptive", "optimal" or "random". Given without `method`,
+            it selects "diluted".
+        target: A ket, a density matrix or a name such as "fock:1". The metrics then include the fidelity.
+        **columns: The data, in the columns that the model takes.
+
+    Returns:
+        The estimate. Read its `warnings` before you quote a number.
+
+    Raises:
+        InputError: If the data, the model, the target or an option cannot be used.
+
+    Example:
+        `reconstruct(Pauli(qubits=1), counts=[[95, 5], [52, 48], [47, 53]], target="ket:+")`
     """
     online = OnlineEstimator(
         model, gap=gap, max_iterations=max_iterations, method=method, epsilon=epsilon, target=target

@@ -12,11 +12,13 @@ from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.models.arrays import hermitian_matrix
 from tomo_daq.models.base import Model
 from tomo_daq.models.spaces.base import Space, bit_strings
-from tomo_daq.models.spaces.figures import Figure, Linear, Nonlinear, diagonal_figure
+from tomo_daq.models.spaces.figures import ZERO_EIGENVALUE, Figure, Linear, Nonlinear, diagonal_figure
 from tomo_daq.models.spaces.metrics import density_matrix, fidelity, is_pure, purity
 
 FigureRequest: TypeAlias = str | Iterable[str] | Mapping[str, ArrayLike] | None
 """Names of figures, or observables under names of the user's choice. None asks for every metric."""
+TOLERANCE = 1e-9
+"""A negative eigenvalue or a stray element below this share of the largest is taken for rounding."""
 
 
 def metric_figures(model: Model, target: Matrix | None) -> dict[str, Figure]:
@@ -27,6 +29,21 @@ def metric_figures(model: Model, target: Matrix | None) -> dict[str, Figure]:
     elif target is not None:
         figures["fidelity"] = Nonlinear(partial(fidelity, target=target), (0.0, 1.0))
     return figures | model.space.figures()
+
+
+def check_space_figures(model: Model) -> None:
+    """Refuse a figure of the model's space from which a wrong value or interval would follow."""
+    space = model.space
+    for name, figure in (space.figures() | space.optional_figures()).items():
+        try:
+            if name in ("purity", "fidelity"):
+                raise InputError("every estimate already has a figure of that name")
+            if isinstance(figure, Linear):
+                linear_figure(figure.observable, model, figure.given)
+            elif not isinstance(figure, Nonlinear):
+                raise InputError("it must be Linear(matrix) or Nonlinear(function, limits)")
+        except InputError as error:
+            raise InputError(f"the figure {name!r} of {type(space).__name__}: {error}") from None
 
 
 def spoken(name: str) -> str:
@@ -67,10 +84,10 @@ def linear_figure(observable: ArrayLike, model: Model, given: ArrayLike | None =
         return Linear(matrix)
     condition = hermitian_matrix("`given`", given, model.dimension)
     values, vectors = np.linalg.eigh(condition)
-    if not values[-1] > 0 or values[0] < -1e-9 * values[-1]:
+    if not values[-1] > 0 or values[0] < -TOLERANCE * values[-1]:
         raise InputError("`given` must be a positive operator, such as a projector")
-    outside = vectors[:, values <= 1e-12 * values[-1]]
-    if np.abs(matrix @ outside).max(initial=0) > 1e-9 * np.abs(matrix).max():
+    outside = vectors[:, values <= ZERO_EIGENVALUE * values[-1]]
+    if np.abs(matrix @ outside).max(initial=0) > TOLERANCE * np.abs(matrix).max():
         raise InputError("the observable must vanish where `given` does: multiply it by that projector")
     return Linear(matrix, condition)
 

@@ -25,10 +25,24 @@ def reconstruct_many(
     executor: Executor | None = None,
     **options: Any,
 ) -> list[Estimate]:
-    """An estimate for each of `sources`, in their order. The options are those of `reconstruct`.
+    """Reconstruct several data sets of one measurement, each on its own.
 
-    A source is a dictionary of columns, or several such batches. With `load`, it is whatever `load` turns
-    into that, such as a file's path. `load` runs in the executor's workers, so the data are read there.
+    Args:
+        model: The measurement.
+        sources: One item for each data set: a dictionary of columns, a list of such batches, or anything that
+            `load` turns into those, such as a file's path.
+        load: Reads a source. It runs in the executor's workers, so the data need not be sent to them.
+        executor: A `concurrent.futures` executor that runs the fits. None runs them here, one by one.
+        **options: The options of `reconstruct`, such as `target`.
+
+    Returns:
+        An estimate for each source, in their order.
+
+    Raises:
+        InputError: If an option or a source cannot be used. The message says which source.
+
+    Example:
+        `reconstruct_many(Homodyne(cutoff=5), ["a.npz", "b.npz"], load=read_homodyne)`
     """
     OnlineEstimator(model, **options)  # refuses bad options before any work is handed out
     if isinstance(sources, str | Mapping):

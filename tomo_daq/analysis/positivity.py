@@ -10,10 +10,11 @@ from scipy.optimize import OptimizeResult, minimize
 from tomo_daq.estimation.likelihood import Matrix, Measurement, Vector
 
 STEPS = 80
+"""The most evaluations in each stage of the search. It keeps the check quick enough for a live run."""
 PRECISION = 1e-4
-"""Predictions this close count as the same data. Otherwise a huge v could draw on digits no run resolves."""
+"""Probabilities this close count as equal, so that no bound rests on digits that a run cannot resolve."""
 SOFTNESS = (0.03, 0.003)
-"""Temperatures at which lambda_max is made smooth, one after the other, for an observable of range 1."""
+"""The search needs a smooth lambda_max, so it uses T log sum exp(lambda / T) with each of these T in turn."""
 
 
 def leeway_operator(measurement: Measurement, observable: Matrix, rho: Matrix, enough: float) -> Matrix:

@@ -10,7 +10,10 @@ from tomo_daq.errors import InputError, Notice
 
 MAX_GROWTH = 4.0
 MIN_GROWTH = 1.15
-"""The factors by which one stretch may multiply the shots. An early width is a rough guide to the last."""
+"""The most and the least by which one round multiplies the shots. An early width is only a rough guide, so
+a large jump could overshoot, while many small ones would each cost an interval."""
+MARGIN = 1.05
+"""Ask for 5% more shots than the width predicts, so that the next round is likely to be the last."""
 
 
 def acquire_until(
@@ -22,10 +25,22 @@ def acquire_until(
     confidence: float = 0.95,
     first: int = 1000,
 ) -> Estimate:
-    """Take shots until the interval of `figure` is at most `width` from end to end, or `max_shots` are in.
+    """Take shots until a figure's confidence interval is narrow enough.
 
-    `acquire(n)` takes about n more shots, and returns the estimate for all so far. One from the stream must
-    bring its intervals. If the limit comes first, the result has the warning `shot_limit`.
+    Args:
+        acquire: `acquire(n)` takes about n more shots, and returns the estimate for all shots so far. An
+            estimate from the stream must come with its intervals.
+        width: The widest acceptable interval, from end to end, in the figure's own unit.
+        max_shots: Stop at this many shots, whatever the width.
+        figure: The name of the figure.
+        confidence: The confidence level of the interval, between 0 and 1.
+        first: The shots in the first round.
+
+    Returns:
+        The last estimate, with the interval. If `max_shots` came first, it has the warning `shot_limit`.
+
+    Raises:
+        InputError: If an argument is out of range, if `acquire` adds no shots, or if it uses a window.
     """
     check_confidence(confidence)
     for name, value in (("width", width), ("max_shots", max_shots), ("first", first)):
@@ -60,7 +75,7 @@ def shots_needed(estimate: Estimate, figure: str, width: float, max_shots: int) 
     low, high = estimate.intervals[figure]
     if high - low <= width:
         return 0
-    growth = min(max(1.05 * ((high - low) / width) ** 2, MIN_GROWTH), MAX_GROWTH)
+    growth = min(max(MARGIN * ((high - low) / width) ** 2, MIN_GROWTH), MAX_GROWTH)
     return max(math.ceil(min(growth * estimate.shots, max_shots)) - estimate.shots, 0)
 
 

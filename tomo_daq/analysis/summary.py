@@ -9,6 +9,7 @@ from tomo_daq.errors import InputError
 
 
 def summarise(estimate: EstimateData) -> str:
+    """The text that printing an estimate shows: the fit, each figure and the warnings."""
     window = f" (alignment mode: {estimate.window})" if estimate.window else ""
     outcome = "converged" if estimate.converged else "NOT CONVERGED"
     lines = [

@@ -16,6 +16,8 @@ MAX_ROUNDING = 0.05
 """A total probability further from 1 than this is a mistake, and not the rounding of typed digits."""
 NOTICEABLE = 1e-3
 """A smaller change to a target is not worth a warning: 0.707 for the root of 1/2 passes without one."""
+MATRIX_ROUNDING = 1e-5
+"""How far a typed density matrix may be from Hermitian and positive, for the rounding of its digits."""
 
 
 def target_state(target: str | ArrayLike, model: Model) -> Matrix:
@@ -79,7 +81,8 @@ def target_array(target: ArrayLike) -> Matrix:
     if state.ndim not in (1, 2) or len(set(state.shape)) != 1 or not state.size:
         raise InputError(f"a target is a ket or a square matrix, not an array of shape {state.shape}")
     if state.ndim == 2 and (
-        not is_hermitian(state, 1e-5 * len(state)) or np.linalg.eigvalsh(state)[0] < -1e-5
+        not is_hermitian(state, MATRIX_ROUNDING * len(state))
+        or np.linalg.eigvalsh(state)[0] < -MATRIX_ROUNDING
     ):
         raise InputError("the target is not a density matrix: it must be Hermitian and positive")
     weight = _weight(state)

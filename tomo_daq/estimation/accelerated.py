@@ -16,14 +16,18 @@ NEWTON_DIMENSION = 32
 NEWTON_SIZE = 400
 """The largest dimension, and dimension times rank, at which Newton steps save more than they cost."""
 NEWTON_AFTER = 100
-"""Cheap steps finish most fits within this number. Only a kept curvature is worth using sooner."""
+"""Cheap steps finish most fits within this number. Newton steps start sooner only in a warm fit."""
 SECONDS_PER_ELEMENT = 5e-8
-"""A cautious cost of a curvature or Hessian, so that none is begun that would overrun a time budget."""
+"""A high guess at the time for one element of a curvature or Hessian. It keeps a fit within its budget."""
 
 DIAGONAL_LIFE = 6
 NEWTON_LIFE = 2
 CURVATURE_LIFE = 8
-"""The steps after which each is renewed."""
+"""The steps after which the diagonal scaling, the Newton scaling and the curvature are computed again."""
+MAX_BACKTRACKS = 3
+"""How often a failed step is shortened before the diluted step is taken in its place."""
+MIN_SHORTENING = 0.1
+"""A step keeps at least this share of its length each time, since the parabola is only a guess."""
 
 
 @dataclass
@@ -49,13 +53,13 @@ class Accelerated:
         self._refresh_at = CURVATURE_LIFE
 
     def __call__(self, point: Point) -> Point | None:
-        if point is not self._last:  # Another kind of step came between, and may have turned the factor.
+        if point is not self._last:  # After another kind of step, the remembered steps no longer apply.
             self._memory.clear()
             self._scaling = None
         if self._scaling is None or self._steps >= self._renew_at:
             self._scaling = self._new_scaling(point)
         self._steps += 1
-        self._last = moved = _along(point, self._memory.direction(point.gradient, self._scaling))
+        self._last = moved = _line_search(point, self._memory.direction(point.gradient, self._scaling))
         if moved is not None:
             self._memory.add(moved.factor - point.factor, point.gradient - moved.gradient)
             return moved
@@ -94,14 +98,17 @@ class Accelerated:
         return self._curvature.tensor
 
 
-def _along(point: Point, direction: Matrix) -> Point | None:
-    """The full step if that raises the likelihood, else the top of a parabola through the failed one."""
+def _line_search(point: Point, direction: Matrix) -> Point | None:
+    """Take the full step if it raises the likelihood, and otherwise shorten it. None if that fails too.
+
+    The shorter step goes to the top of the parabola that has the initial slope and the failed step's gain.
+    """
     moved, gain = point.step(direction)
     if gain > 0:
         return moved
     length, slope = 1.0, 2 * point.objective.shots * inner(point.gradient, direction)
-    for _ in range(3 if slope > 0 else 0):
-        length *= max(0.1, 0.5 * slope * length / (slope * length - gain))
+    for _ in range(MAX_BACKTRACKS if slope > 0 else 0):
+        length *= max(MIN_SHORTENING, 0.5 * slope * length / (slope * length - gain))
         moved, gain = point.step(length * direction)
         if gain > 0:
             return moved

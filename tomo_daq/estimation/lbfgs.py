@@ -5,6 +5,11 @@ import numpy as np
 from tomo_daq.estimation.likelihood import Matrix, Vector
 from tomo_daq.estimation.scaling import Scaling
 
+MEMORY = 24
+"""How many steps are remembered."""
+LARGE_DIMENSION, LARGE_MEMORY = 64, 8
+"""Above this dimension fewer are remembered, since reading them would take most of the time."""
+
 
 def _flat(matrix: Matrix) -> Vector:
     return matrix.reshape(-1).view(np.float64)
@@ -18,7 +23,7 @@ class StepMemory:
     """
 
     def __init__(self, dimension: int) -> None:
-        length = 24 if dimension <= 64 else 8  # For large states, reading the memory is itself the cost.
+        length = MEMORY if dimension <= LARGE_DIMENSION else LARGE_MEMORY
         self._steps = np.zeros((length, 2 * dimension**2))
         self._falls = np.zeros((length, 2 * dimension**2))
         self._products = np.zeros(length)
@@ -27,10 +32,12 @@ class StepMemory:
         self._newest: tuple[Matrix, float] | None = None
 
     def clear(self) -> None:
+        """Forget every step."""
         self._inverse[:] = 0
         self._newest = None
 
     def add(self, step: Matrix, fall: Matrix) -> None:
+        """Remember a step and the fall of the gradient along it, unless it shows no curvature."""
         s, y = _flat(step), _flat(fall)
         product = float(s @ y)
         if not product > 1e-300:
@@ -43,6 +50,7 @@ class StepMemory:
         self._slot, self._newest = (slot + 1) % len(self._steps), (fall, product)
 
     def direction(self, gradient: Matrix, scaling: Scaling) -> Matrix:
+        """The next step: `gradient` times the inverse Hessian, for which `scaling` is the first guess."""
         if self._newest is None:
             return scaling(gradient)
         shares = self._inverse @ (self._steps @ _flat(gradient))

@@ -12,6 +12,10 @@ from tomo_daq.estimation.maps import Selected, Transformed
 
 INVISIBLE = 1e-12
 """Directions in which G is smaller than this, relative to its largest eigenvalue, are never detected."""
+GAP_ROUNDING = 1e-15
+"""The rounding error of the eigenvalues of R, which the quick test of the gap allows for."""
+SMALLEST_RATIO = 1e-9
+"""A step that shrinks the probability of a seen outcome below this share is taken to make it zero."""
 
 
 class Change(NamedTuple):
@@ -25,8 +29,12 @@ class Change(NamedTuple):
 class Objective:
     """F(rho) = sum_j f_j log p_j + Tr(S rho), over the outcomes that were seen.
 
-    Where the operators sum to some G, the state here is G^(1/2) rho G^(1/2), normalised, for which they sum
-    to the identity. `inward` and `outward` convert.
+    The sum is the log-likelihood, Eq. (2) of Rehacek et al. (see `diluted`). The matrix S, the `shift`, is
+    zero except in the search for the end of a confidence interval.
+
+    Where the operators sum to some G, the paper uses p_j / Tr(G rho), and G^-1 R in the step. The state here
+    is then G^(1/2) rho G^(1/2), normalised, for which they sum to the identity. `inward` and `outward`
+    convert.
     """
 
     def __init__(self, likelihood: Likelihood, shift: Matrix | None = None) -> None:
@@ -68,11 +76,13 @@ class Objective:
         return self._curved.curvature(selected.spread(weights) if isinstance(selected, Selected) else weights)
 
     def inward(self, rho: Matrix) -> Matrix:
+        """The state that the solver works on, for the physical state `rho`."""
         if self._whitening is None:
             return rho
         return _congruent(np.linalg.pinv(self._whitening).astype(np.complex128), rho)
 
     def outward(self, rho: Matrix) -> Matrix:
+        """The physical state, for a state that the solver works on."""
         return _normalised(rho) if self._whitening is None else _congruent(self._whitening, rho)
 
     def at(self, factor: Matrix) -> "Point":
@@ -109,7 +119,10 @@ class Point:
 
     @property
     def excess(self) -> Matrix:
-        """R - I, with the shift included. It is the gradient of F / N with respect to rho."""
+        """R - I, with the shift included. It is the gradient of F / N with respect to rho.
+
+        R = (1 / N) sum_j (f_j / p_j) P_j is Eq. (4) of Rehacek et al.
+        """
         if self._excess is None:
             objective = self.objective
             self._excess = objective.measurement.operator(objective.frequencies / self.probabilities)
@@ -134,8 +147,9 @@ class Point:
         return self._gap
 
     def within(self, gap: float) -> bool:
-        """Whether `self.gap` is at most `gap`. Cholesky says no much sooner than eigenvalues do."""
-        allowed = (gap / self.objective.shots + 1e-15) * self.objective.identity
+        """Whether `self.gap` is at most `gap`. A Cholesky test comes first: it is cheaper than
+        eigenvalues."""
+        allowed = (gap / self.objective.shots + GAP_ROUNDING) * self.objective.identity
         return is_positive(allowed - self.excess) and self.gap <= gap
 
     @property
@@ -154,7 +168,7 @@ class Point:
 
         It is summed from relative changes: at 1e9 shots a difference of two values of F is all rounding.
         """
-        if not change.relative.min() > -1 + 1e-9:
+        if not change.relative.min() > -1 + SMALLEST_RATIO:
             return -np.inf
         return float(self.objective.counts @ np.log1p(change.relative)) + change.linear
 

@@ -16,6 +16,8 @@ DEFAULT_MAX_ITERATIONS = 20_000
 
 @dataclass(frozen=True)
 class SolverOptions:
+    """The options of a fit, as `reconstruct` describes them. A bad one raises `InputError`."""
+
     gap: float = DEFAULT_GAP
     """Stop once the log-likelihood is certainly within this many nats of its maximum."""
     max_iterations: int = DEFAULT_MAX_ITERATIONS

@@ -14,10 +14,10 @@ from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.estimation.linalg import eigh, inner
 from tomo_daq.estimation.objective import Point
 
-TRUST = 0.85
-"""The diagonal guess is rough. Raised to this power, it saves a tenth of the steps that it takes in full."""
-VANISHED = 1e-3
-"""A column whose eigenvalue is worth fewer shots than this feels no curvature from the data."""
+DIAGONAL_POWER = 0.85
+"""The diagonal guess is rough, so it is softened by this power. That takes a tenth fewer steps than 1."""
+VANISHED_SHOTS = 1e-3
+"""A column of A counts as zero if its eigenvalue of rho, times the number of shots, is below this."""
 
 
 class Scaling(Protocol):
@@ -33,7 +33,7 @@ class Frame:
     def __init__(self, point: Point) -> None:
         self.left, self.values, self.right = np.linalg.svd(point.factor)
         self._left_inverse, self._right_inverse = self.left.conj().T, self.right.conj().T
-        self.rank = max(int(np.count_nonzero(point.objective.shots * self.values**2 > VANISHED)), 1)
+        self.rank = max(int(np.count_nonzero(point.objective.shots * self.values**2 > VANISHED_SHOTS)), 1)
         self.excess = self._left_inverse @ point.excess @ self.left
         # Damping in proportion to the gradient keeps early steps short, and vanishes at the maximum.
         self.damping = inner(point.gradient, point.gradient) ** 0.5 + 1e-15
@@ -52,7 +52,7 @@ class DiagonalScaling:
         self._frame = frame
         eigenvalues = frame.values**2
         rows = eigenvalues + np.abs(frame.excess.diagonal().real) + frame.damping
-        self._weights = ((rows[:, None] + eigenvalues) ** -TRUST).astype(np.complex128)
+        self._weights = ((rows[:, None] + eigenvalues) ** -DIAGONAL_POWER).astype(np.complex128)
 
     def __call__(self, gradient: Matrix) -> Matrix:
         return self._frame.leave(self._frame.enter(gradient) * self._weights)

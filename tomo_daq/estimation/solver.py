@@ -1,4 +1,9 @@
-"""Iterate to the most likely state, and stop on the certified gap."""
+"""Iterate to the most likely state, and stop on the certified gap.
+
+The steps are those of Rehacek, Hradil, Knill and Lvovsky, Phys. Rev. A 75, 042108 (2007), whose equations
+`diluted` writes out. The stopping rule, max L - L(rho) <= N (lambda_max(R) - 1), is from Glancy, Knill and
+Girard, New J. Phys. 14, 095017 (2012).
+"""
 
 import math
 import time
@@ -20,6 +25,10 @@ __all__ = ["Curvature", "Progress", "SolverOptions", "solve"]
 
 Progress: TypeAlias = Callable[[int, float], object]
 """Called after each iteration with the iterations so far and the gap."""
+FLOOR_SHOTS = 0.01
+"""A warm start has its eigenvalues lifted by this many shots' worth, since no step can raise its rank."""
+MIN_FLOOR, MAX_FLOOR = 1e-13, 1e-7
+"""The limits of that lift. Less is lost in rounding, and more throws away the gain of a warm start."""
 
 
 def solve(
@@ -79,7 +88,7 @@ def solve(
 
 def _first_point(objective: Objective, dimension: int, start: Matrix | None) -> Point:
     if start is not None:
-        floor = float(np.clip(0.01 / objective.shots, 1e-13, 1e-7)) / objective.dimension
+        floor = float(np.clip(FLOOR_SHOTS / objective.shots, MIN_FLOOR, MAX_FLOOR)) / objective.dimension
         point = objective.at(factorise(objective.inward(start), floor))
         if point.probabilities.min() > 0:
             return point

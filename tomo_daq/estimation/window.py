@@ -11,7 +11,7 @@ from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch, Statistics
 
 BLOCKS = 16
-"""A window moves in steps of this fraction of its length, so that it need not keep any samples."""
+"""A window is kept as this many blocks of statistics, and moves a block at a time. It keeps no samples."""
 
 
 class Batching(Protocol):
@@ -26,7 +26,21 @@ class Batching(Protocol):
 
 @dataclass(frozen=True)
 class Window:
-    """Estimate from the latest `shots` shots, or from the `seconds` before the latest batch. Give one."""
+    """Restricts an estimate to the latest shots, so that it follows the state while you align.
+
+    Give one of the two lengths. Old shots leave in blocks of a sixteenth of it, and a table of counts is kept
+    or dropped whole.
+
+    Args:
+        shots: How many of the latest shots to use.
+        seconds: How far back from the latest batch to go, in seconds.
+
+    Raises:
+        InputError: If both or neither are given, or if the length is not a positive, finite number.
+
+    Example:
+        `OnlineEstimator(model, window=Window(seconds=5))`
+    """
 
     shots: int | None = None
     seconds: float | None = None
@@ -75,6 +89,7 @@ class RecentStatistics:
             self._add_by_time(batch, self.window.seconds)
 
     def merged(self) -> Statistics:
+        """New statistics that hold every shot in the window."""
         total = self._model.statistics()
         for block in self._blocks:
             total.merge(block.statistics)

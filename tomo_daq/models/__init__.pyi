@@ -2,6 +2,9 @@ from .base import Model as Model
 from .counts import CountModel as CountModel
 from .dense import DenseMap as DenseMap
 from .spaces.base import Space as Space
+from .spaces.figures import Linear as Linear
+from .spaces.figures import Nonlinear as Nonlinear
 from .spaces.levels import Levels as Levels
 from .spaces.mode import Mode as Mode
+from .spaces.named_states import NamedState as NamedState
 from .spaces.qubits import Qubits as Qubits

@@ -51,7 +51,17 @@ class Model(Frozen):
 
     @abstractmethod
     def check(self, columns: Mapping[str, ArrayLike]) -> Batch:
-        """The columns as float64 or int64 arrays, or an `InputError` that names the column and row."""
+        """Check a batch as the user gave it, and convert it for the statistics.
+
+        Args:
+            columns: The data by column name.
+
+        Returns:
+            The columns as float64 or int64 arrays.
+
+        Raises:
+            InputError: If the batch cannot be used. The message should name the column and the row.
+        """
 
     @abstractmethod
     def statistics(self) -> Statistics:
@@ -66,14 +76,22 @@ class Model(Frozen):
         return {k: v[:shots] for k, v in batch.items()}, {k: v[shots:] for k, v in batch.items()}
 
     def table_shots(self, table: Batch, numbers: NDArray[np.int64]) -> Batch:
-        """Some shots of a table, a row for each, for the check for drift. Number them in any fixed way."""
+        """List some shots of a table one by one, for the check for drift. Only a table needs this.
+
+        Args:
+            table: A checked batch for which `split` gives None.
+            numbers: Which of its shots to list, counted from 0 in any fixed order.
+
+        Returns:
+            Columns with a row for each of `numbers`. The standard check needs `setting` and `outcome`.
+        """
         return {}
 
     def measured_subspace(self, statistics: Statistics | None) -> MeasuredSubspace:
         """What the settings that have shots in `statistics` can see, or for None, what all settings can."""
         if statistics is None:
             raise InputError(f"what a {type(self).__name__} fixes depends on its data: give `statistics`")
-        return subspace_of(statistics.likelihood(), ladder=self.space.has_cutoff)
+        return subspace_of(statistics.likelihood(), has_cutoff=self.space.has_cutoff)
 
     def diagnostics(self, evidence: Evidence, standard: Mapping[str, Check]) -> Mapping[str, Check]:
         """The checks of an estimate, by warning code, in the order in which their warnings are listed.
@@ -108,6 +126,8 @@ class Model(Frozen):
 
 
 def require_model(model: Any) -> None:
-    """Refuse an argument that is not a model, such as the class in place of an instance."""
+    """Refuse anything but a model of a size that can be fitted, such as a class in place of an instance."""
     if not isinstance(model, Model):
         raise InputError(f"the model must be one such as Homodyne(cutoff=10), not {model!r:.60}")
+    if not 1 <= model.dimension <= MAX_DIMENSION:
+        raise InputError(f"a model's dimension must be from 1 to {MAX_DIMENSION}, not {model.dimension}")

@@ -20,7 +20,7 @@ def explain(error: ValidationError) -> str:
 
 
 def memory_limit(limit: int) -> AfterValidator:
-    """For a size that is limited by the memory which a fit would take."""
+    """A pydantic validator that refuses a size above `limit`, saying that it would take too much memory."""
 
     def check(size: int) -> int:
         if size > limit:

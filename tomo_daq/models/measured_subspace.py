@@ -24,7 +24,10 @@ MAX_ELEMENTS = 2**23
 MAX_EXACT_DIMENSION = 32
 """Beyond this, the d^2 by d^2 eigenvalue problem of `subspace_of` would take seconds."""
 MAX_STEPS = 150
-"""Of the least-squares iteration."""
+"""The most steps of the least-squares iteration. Stopping early can only make less count as measured."""
+PROBES = 5
+"""The random matrices that must all be fitted before a large measurement counts as complete. One alone
+overlooks a single missing direction once in 40 times, and five do so once in 1e8."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +44,10 @@ class MeasuredSubspace:
     """Says whether a state is the only one with its data, although the span is not complete."""
 
 
-def subspace_of(likelihood: Likelihood, *, ladder: bool = False) -> MeasuredSubspace:
+def subspace_of(likelihood: Likelihood, *, has_cutoff: bool = False) -> MeasuredSubspace:
     """The span of all outcomes of the settings that have shots, found from the measurement's map alone.
 
-    `ladder` says that the levels are photon numbers, so that a state leaves the highest ones empty.
+    `has_cutoff` says that the levels are photon numbers, so that a state leaves the highest ones empty.
     """
     outcomes = np.flatnonzero(np.isin(likelihood.settings, likelihood.settings[likelihood.counts > 0]))
     measurement: Measurement = Selected(likelihood.measurement, outcomes, len(likelihood.counts))
@@ -56,7 +59,7 @@ def subspace_of(likelihood: Likelihood, *, ladder: bool = False) -> MeasuredSubs
         rank = _estimated_rank(measurement)
     if likelihood.total is not None and not measures_trace(measurement):
         return MeasuredSubspace(rank, np.copy)
-    truncated = partial(_on_lowest_levels, measurement) if ladder else None
+    truncated = partial(_on_lowest_levels, measurement) if has_cutoff else None
     return MeasuredSubspace(rank, partial(least_squares_residual, measurement), truncated)
 
 
@@ -115,12 +118,19 @@ def _orthonormal_basis(measurement: Measurement, with_identity: bool) -> Matrix:
 
 
 def _estimated_rank(measurement: Measurement) -> int:
-    """A random matrix has a like share in every direction, so the share that is fitted counts them."""
-    d = measurement.dimension
-    probe = _hermitian(np.random.default_rng(0).normal(size=(d, d)))
-    rest = least_squares_residual(measurement, probe)
-    missing = inner(rest, rest) * d * d / inner(probe, probe)
-    return d * d if missing < WEAK**0.5 else max(d * d - int(np.ceil(missing)), 1)
+    """Estimate the dimension of the span from how much of a random matrix the operators can fit.
+
+    On average a random matrix has an equal share in each of the d^2 directions, so the share that is left
+    over counts the directions that are missing.
+    """
+    d, rng = measurement.dimension, np.random.default_rng(0)
+    for _ in range(PROBES):
+        probe = _hermitian(rng.normal(size=(d, d)))
+        rest = least_squares_residual(measurement, probe)
+        missing = inner(rest, rest) * d * d / inner(probe, probe)
+        if not missing < WEAK**0.5:
+            return max(d * d - int(np.ceil(missing)), 1)
+    return d * d
 
 
 def _on_lowest_levels(measurement: Measurement, levels: int) -> Measurement:

@@ -49,17 +49,19 @@ class Assessment:
 
     @property
     def undetermined(self) -> frozenset[str]:
+        """The names of the metrics that the data do not fix."""
         if self._undetermined is None:
             try:
                 known = determinacy(self.model, self.statistics)
                 self._undetermined = undetermined_metrics(self.model, known, self.fit.rho, self.target)
-            except Exception:  # What cannot be shown to be measured is not shown as measured.
+            except Exception:  # If the test itself fails, no figure may pass for measured.
                 log.debug("determinacy failed", exc_info=True)
                 self._undetermined = frozenset(metric_figures(self.model, self.target))
         return self._undetermined
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
+        """The warnings of all checks, one for each code, with `unchecked` if a check failed to run."""
         if self._warnings is None:
             found: dict[str, Notice] = {}
             failures: dict[str, Exception] = {}
@@ -101,7 +103,7 @@ def _check_convergence(fit: Fit) -> Notice | None:
     return Notice(
         "not_converged",
         f"The fit has not converged: after {fit.iterations:,} iterations its log-likelihood may be "
-        f"{fit.gap:.3g} nats below the maximum. Allow more time or --max-iterations, or a larger --gap.",
+        f"{fit.gap:.3g} nats below the maximum. Allow more time or `max_iterations`, or a larger `gap`.",
     )
 
 

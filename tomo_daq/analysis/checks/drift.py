@@ -21,12 +21,20 @@ Comparison: TypeAlias = Callable[[Indices], Vector]
 """From the starts of consecutive blocks of shots, the evidence of a change at each start but the first."""
 
 EVIDENCE = 15.0
-"""That is p < 3e-7. It allows for every split and every update of a run: since the sample thins out as the
-run grows, the number of distinct comparisons grows only with the logarithm of its length."""
+"""Drift is reported above this evidence, which is p < 3e-7. It is so strict because every split is tried at
+every update. The sample thins out, so the distinct comparisons grow only with the log of a run's length."""
 MIN_SHOTS = 32
 """The fewest shots of the sample on either side of a split."""
 MAX_CELLS = 1024
-"""Settings times outcomes, in the comparison that takes each setting on its own."""
+"""The most settings times outcomes for which each setting is compared on its own. More are too sparse."""
+EVEN_SPLITS = 49
+"""The evenly spaced places at which the sample is split."""
+END_SPLITS, END_SPLIT_RATIO = 12, 1.5
+"""Further splits near each end of the sample, each this factor farther from the end than the last."""
+ONSET_SPLITS = 64
+"""Once drift is found, this many splits around the best one locate its start."""
+MIN_VARIANCE = 1e-6
+"""Avoids a division by zero for a threshold that every shot, or none, passes."""
 
 
 def check_drift(sample: Batch, compare: Callable[[Batch], list[Comparison]], advice: str) -> Notice | None:
@@ -43,7 +51,7 @@ def check_drift(sample: Batch, compare: Callable[[Batch], list[Comparison]], adv
         return None
     best = int(evidence.argmax())
     low, high = np.append(starts, size - 1)[[best, best + 2]]
-    finer = np.unique(np.append(0, np.linspace(low, high, 64).astype(np.intp)))
+    finer = np.unique(np.append(0, np.linspace(low, high, ONSET_SPLITS).astype(np.intp)))
     onset = int(sample["shot"][finer[1 + comparison(finer).argmax()]])
     return Notice(
         "drift",
@@ -53,9 +61,9 @@ def check_drift(sample: Batch, compare: Callable[[Batch], list[Comparison]], adv
 
 
 def _candidates(size: int) -> Indices:
-    """Evenly spread, and closer towards both ends so that a fresh change is not diluted."""
-    near = MIN_SHOTS * 1.5 ** np.arange(12)
-    splits = np.concatenate([np.linspace(0, size, 49), near, size - near]).astype(np.intp)
+    """The shots at which to split: evenly spread, and denser near the ends, to catch a recent change."""
+    near = MIN_SHOTS * END_SPLIT_RATIO ** np.arange(END_SPLITS)
+    splits = np.concatenate([np.linspace(0, size, EVEN_SPLITS), near, size - near]).astype(np.intp)
     return np.append(0, np.unique(splits[(splits >= MIN_SHOTS) & (splits <= size - MIN_SHOTS)]))
 
 
@@ -125,7 +133,7 @@ def _compare_levels(setting: Indices, levels: Sequence[Indices], starts: Indices
     shots = before[0] + after[0]
     share = passes(setting) / shots[:, None]
     excess = np.abs(sides_of_splits(passes(block))[1] - after @ share)
-    variance = (before * after / np.maximum(shots - 1, 1)) @ (share * (1 - share)) + 1e-6
+    variance = (before * after / np.maximum(shots - 1, 1)) @ (share * (1 - share)) + MIN_VARIANCE
     evidence = xlog1py(variance + excess, excess / variance) - excess
     return np.asarray(evidence.max(axis=1) - np.log(share.shape[1]))
 

@@ -7,25 +7,30 @@ from tomo_daq.analysis.figures import metric_figures, spoken
 from tomo_daq.errors import Notice
 from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.models.base import Model
-from tomo_daq.models.spaces.figures import Linear
+from tomo_daq.models.spaces.figures import Figure, Linear
 
 
 def undetermined_metrics(
     model: Model, known: Determinacy, rho: Matrix, target: Matrix | None
 ) -> frozenset[str]:
-    """Empty if the state is fixed. Otherwise it holds at least the purity."""
+    """The names of the metrics that the data do not fix. Unless the state is fixed, the purity is one."""
     if known.fixes_state(rho):
         return frozenset()
-    return frozenset(
-        name
-        for name, figure in metric_figures(model, target).items()
-        if not (isinstance(figure, Linear) and known.fixes(figure.observable, rho))
-    )
+    figures = metric_figures(model, target)
+    return frozenset(name for name, figure in figures.items() if not _is_fixed(figure, known, rho))
+
+
+def _is_fixed(figure: Figure, known: Determinacy, rho: Matrix) -> bool:
+    """A nonlinear figure needs the whole state, and a ratio needs its denominator as well."""
+    if not isinstance(figure, Linear):
+        return False
+    return known.fixes(figure.observable, rho) and (figure.given is None or known.fixes(figure.given, rho))
 
 
 def check_incomplete(
     model: Model, known: Determinacy, target: Matrix | None, undetermined: Collection[str]
 ) -> Notice | None:
+    """The warning that says which figures are fixed and which are not, or None if all are."""
     if not undetermined:
         return None
     names = list(metric_figures(model, target))

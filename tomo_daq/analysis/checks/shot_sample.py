@@ -18,8 +18,11 @@ from tomo_daq.models.base import Model
 from tomo_daq.models.columns import MAX_COUNT
 
 SIZE = 2**15
+"""About how many shots are held. It bounds the memory and the time of the checks, however long the run."""
 MAX_PARTS = 64
+"""Once the sample is in more pieces than this, they are joined and the expired shots are dropped."""
 _GOLDEN = (math.sqrt(5) - 1) / 2
+"""Its multiples modulo 1 cover 0 to 1 evenly, and stand in for random numbers."""
 
 
 @lru_cache(maxsize=16)
@@ -57,7 +60,7 @@ class ShotSample:
     """A table has no order, so one alone says nothing of drift. It is sampled only if more data follow."""
 
     def plus(self, batch: Batch, model: Model) -> "ShotSample":
-        """With a batch that `model` has checked."""
+        """A new sample that also draws on `batch`, which `model` must have checked."""
         shots = model.shots(batch)
         if not shots or self.shots + shots >= MAX_COUNT:
             return self

@@ -13,7 +13,9 @@ from tomo_daq.estimation.likelihood import Likelihood, Matrix
 from tomo_daq.estimation.solver import SolverOptions, solve
 
 QUARTERS = 4
+"""It must be four: only then has a part twice the noise, so that the difference is the bias itself."""
 OPTIONS = SolverOptions(gap=0.3)
+"""The quarters give only a correction, so a looser fit than the estimate's is enough."""
 
 
 def mean_of_quarters(likelihood: Likelihood, rho: Matrix, seed: int) -> Matrix:

@@ -13,7 +13,7 @@ from tomo_daq.estimation.solver import solve
 from tomo_daq.models.spaces.figures import Figure
 
 RESAMPLES_PER_TASK = 4
-"""An executor's workers are sent the likelihood once for each task."""
+"""Fits are handed to an executor in groups, since the likelihood is sent to a worker with every task."""
 
 
 @dataclass(frozen=True)

@@ -23,12 +23,18 @@ from tomo_daq.models.spaces.figures import Figure, Linear
 Interval: TypeAlias = tuple[float, float]
 
 DEFAULT_RESAMPLES = 100
+"""This many resamples give a standard deviation to about 7%."""
 MIN_RESAMPLES = 2
+"""A standard deviation needs two values."""
 FITS_PER_PROFILE = 5
-"""A typical number, for reports of progress."""
+"""The fits that the interval of a linear figure typically takes. It serves only to report progress."""
 BIAS_FACTOR = 1 / (math.sqrt(2) - 1)
-"""A resample has sqrt(2) times the noise of the data, and so of a bias that comes from positivity. The
-bootstrap sees only the increase."""
+"""From the bootstrap's bias to the estimate's. A resample has sqrt(2) times the noise of the data, and so
+sqrt(2) times the bias that positivity causes. The bootstrap sees only the increase, sqrt(2) - 1 of it."""
+LOG_NO_NOISE = -40
+"""The logarithm of a share of white noise that is too small to change a state beyond rounding."""
+LOG_NOISE_TOLERANCE = 0.01
+"""The largest share of white noise that the data allow is found to 1%."""
 
 
 def check_confidence(confidence: float) -> None:
@@ -102,7 +108,7 @@ def confidence_intervals(
 
 
 def _widened(interval: Interval, bias: float, limits: Interval) -> Interval:
-    """Only the end towards the truth moves, since the estimate of the bias has an error of its own."""
+    """Move one end of `interval` outwards to allow for `bias`. The other stays, as `bias` is uncertain."""
     return max(interval[0] - max(bias, 0), limits[0]), min(interval[1] - min(bias, 0), limits[1])
 
 
@@ -118,5 +124,5 @@ def _noisiest(likelihood: Likelihood, best: Fit, drop: float) -> Matrix:
     def margin(log_share: float) -> float:
         return likelihood(mixed(log_share)) - (peak - drop)
 
-    peak = likelihood(mixed(-40))
-    return mixed(0 if margin(0) >= 0 else brentq(margin, -40, 0, xtol=0.01))
+    peak = likelihood(mixed(LOG_NO_NOISE))
+    return mixed(0 if margin(0) >= 0 else brentq(margin, LOG_NO_NOISE, 0, xtol=LOG_NOISE_TOLERANCE))

@@ -64,7 +64,11 @@ class Space(ABC):
         return state
 
     def figures(self) -> dict[str, Figure]:
-        """The figures of merit that every estimate reports, besides the purity and the fidelity."""
+        """The figures of merit that every estimate reports, besides "purity" and "fidelity".
+
+        Returns:
+            A `Linear` or a `Nonlinear` for each name, such as `{"spin": Linear(np.diag([1, 0, -1]))}`.
+        """
         return {}
 
     def optional_figures(self) -> dict[str, Figure]:

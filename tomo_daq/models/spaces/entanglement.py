@@ -14,7 +14,14 @@ _SPIN_FLIP = np.fliplr(np.diag([-1.0, 1.0, 1.0, -1.0]))
 
 
 def concurrence(rho: ArrayLike) -> float:
-    """Wootters' concurrence of two qubits: 0 for a separable state, and 1 for a Bell state."""
+    """Wootters' concurrence of two qubits: 0 for a separable state, and 1 for a Bell state.
+
+    Args:
+        rho: A normalised density matrix or ket, in the basis 00, 01, 10, 11.
+
+    Raises:
+        InputError: If the dimension is not 4.
+    """
     matrix = density_matrix(rho)
     if len(matrix) != 4:
         raise InputError(f"concurrence is defined for two qubits, not for dimension {len(matrix)}")
@@ -24,9 +31,18 @@ def concurrence(rho: ArrayLike) -> float:
 
 
 def negativity(rho: ArrayLike, qubits: Collection[int] | None = None) -> float:
-    """The size of the negative eigenvalues of rho transposed on `qubits`, summed: 1/2 for a Bell state.
+    """The entanglement between two groups of qubits: 0 if they are separable, 1/2 for a Bell state.
 
-    By default the cut is between the first half of the qubits, rounded down, and the rest.
+    It is the summed size of the negative eigenvalues of the partial transpose of rho.
+
+    Args:
+        rho: A normalised density matrix or ket of two or more qubits.
+        qubits: The qubits of one group, where 0 is the left tensor factor. By default they are the first
+            half, rounded down.
+
+    Raises:
+        InputError: If `rho` is not a state of two or more qubits, or if `qubits` is not some but not all of
+            them.
     """
     matrix = density_matrix(rho)
     count = qubit_count(len(matrix))

@@ -10,10 +10,22 @@ from numpy.typing import ArrayLike
 from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.estimation.linalg import inner
 
+ZERO_EIGENVALUE = 1e-12
+"""An eigenvalue of a condition B below this share of its largest counts as zero."""
+
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """Tr(A rho), or with an operator B `given`, the conditional value Tr(A rho) / Tr(B rho)."""
+    """A figure of merit that is an expectation value. Its interval comes from the likelihood ratio.
+
+    Args:
+        observable: The Hermitian matrix A. The figure is Tr(A rho).
+        given: A positive matrix B, which makes the figure the conditional value Tr(A rho) / Tr(B rho). A must
+            be zero wherever B is.
+
+    Example:
+        `Linear(np.diag([1, 0, -1]))` is the mean of S_z for a spin 1.
+    """
 
     observable: Matrix
     given: Matrix | None = None
@@ -22,6 +34,7 @@ class Linear:
         return inner(self.observable, rho) / self.weight(rho)
 
     def weight(self, rho: Matrix) -> float:
+        """The denominator Tr(B rho), or 1 without a condition."""
         return 1.0 if self.given is None else max(inner(self.given, rho), 1e-300)
 
     @property
@@ -30,7 +43,7 @@ class Linear:
         observable = self.observable
         if self.given is not None:
             values, vectors = np.linalg.eigh(self.given)
-            kept = values > 1e-12 * values[-1]
+            kept = values > ZERO_EIGENVALUE * values[-1]
             scaled = vectors[:, kept] / np.sqrt(values[kept])
             observable = scaled.conj().T @ observable @ scaled
         low, high = np.round(np.linalg.eigvalsh(observable)[[0, -1]], 14 - _magnitude(observable)) + 0.0
@@ -39,7 +52,12 @@ class Linear:
 
 @dataclass(frozen=True, eq=False)
 class Nonlinear:
-    """Any other function of the state, with the lowest and the highest value that it can have."""
+    """A figure of merit that is any other function of the state. Its interval comes from the bootstrap.
+
+    Args:
+        function: Takes a density matrix and returns a real number.
+        limits: The lowest and the highest value that any state can give.
+    """
 
     function: Callable[[Matrix], float]
     limits: tuple[float, float]

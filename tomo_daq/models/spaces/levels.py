@@ -15,6 +15,9 @@ class Levels(Space):
 
     They may be photon numbers, so the names of states of light are accepted as targets. If `count` is a power
     of two they may also be qubits, and get the targets and the entanglement figures of those.
+
+    Args:
+        count: The number of levels, which is the size of the density matrix.
     """
 
     count: int

@@ -8,6 +8,9 @@ from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.estimation.linalg import factorise
 from tomo_daq.models.arrays import complex_array
 
+PURE_TOLERANCE = 1e-12
+"""A state whose purity is this close to 1 is pure but for rounding."""
+
 
 def density_matrix(state: ArrayLike) -> Matrix:
     """A square matrix as it is, or the projector on a ket."""
@@ -20,18 +23,45 @@ def density_matrix(state: ArrayLike) -> Matrix:
 
 
 def purity(rho: ArrayLike) -> float:
-    """Tr(rho^2)."""
+    """The purity Tr(rho^2) of a state: 1 if it is pure, and 1 / d if it is maximally mixed.
+
+    Args:
+        rho: A normalised density matrix or ket.
+
+    Raises:
+        InputError: If `rho` is neither a ket nor a square matrix.
+    """
     matrix = density_matrix(rho)
     return float(np.vdot(matrix, matrix).real)
 
 
 def mean_photon_number(rho: ArrayLike) -> float:
+    """The mean number of photons, sum_n n rho[n, n], in a mode of light.
+
+    Args:
+        rho: A normalised density matrix or ket in the photon-number basis, starting at the vacuum.
+
+    Raises:
+        InputError: If `rho` is neither a ket nor a square matrix.
+    """
     populations = density_matrix(rho).diagonal().real
     return float(np.arange(len(populations)) @ populations)
 
 
 def fidelity(rho: ArrayLike, target: ArrayLike) -> float:
-    """The squared form, (Tr |sqrt(rho) sqrt(target)|)^2, which is <psi|rho|psi> for a ket psi."""
+    """The fidelity of two states, from 0 to 1, in the squared form (Tr |sqrt(rho) sqrt(target)|)^2.
+
+    For a ket psi that is <psi|rho|psi>. Some libraries report its square root.
+
+    Args:
+        rho, target: Normalised density matrices or kets. `target_state` turns a name into one.
+
+    Raises:
+        InputError: If their dimensions differ.
+
+    Example:
+        `fidelity(np.eye(2) / 2, [1, 0])` is 0.5.
+    """
     first, second = density_matrix(rho), density_matrix(target)
     if first.shape != second.shape:
         raise InputError(f"the target has dimension {len(second)}, but the state has {len(first)}")
@@ -44,4 +74,4 @@ def fidelity(rho: ArrayLike, target: ArrayLike) -> float:
 def is_pure(state: ArrayLike) -> bool:
     """Whether the state has rank one, so that the fidelity to it is linear."""
     matrix = density_matrix(state)
-    return bool(np.vdot(matrix, matrix).real > (1 - 1e-12) * matrix.trace().real ** 2)
+    return bool(np.vdot(matrix, matrix).real > (1 - PURE_TOLERANCE) * matrix.trace().real ** 2)

@@ -18,7 +18,14 @@ from tomo_daq.models.spaces.wigner import wigner
 
 @dataclass(frozen=True)
 class Mode(Space):
-    """The states of one mode with at most `cutoff` photons."""
+    """The states of one mode of light, in the photon-number basis.
+
+    It offers targets such as "fock:1", the figures "mean_photon_number" and "wigner_origin", and a picture of
+    the Wigner function.
+
+    Args:
+        cutoff: The highest photon number. The density matrix has the size `cutoff` + 1.
+    """
 
     cutoff: int
     has_cutoff = True

@@ -18,7 +18,13 @@ from tomo_daq.estimation.likelihood import Matrix
 
 @dataclass(frozen=True)
 class NamedState:
-    """How to build a state, and how its name is written in a message, such as "fock:N"."""
+    """A target that can be given by name. A space lists these in `named_states`.
+
+    Args:
+        usage: How the name is written in a message, such as "fock:N".
+        build: Takes the dimension and, as strings, the words after each colon. It returns a ket or a density
+            matrix, and raises `ValueError` for words that it cannot use.
+    """
 
     usage: str
     build: Callable[..., ArrayLike]

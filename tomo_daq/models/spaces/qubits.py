@@ -10,12 +10,18 @@ from tomo_daq.models.spaces.figures import Figure, Nonlinear
 from tomo_daq.models.spaces.named_states import QUBIT_STATES, NamedState
 
 MAX_LABELS = 16
-"""On an axis. With more basis states than this, only every eighth part of them is labelled."""
+"""With more basis states than this, an axis labels only eight evenly spaced ones and the last."""
 
 
 @dataclass(frozen=True)
 class Qubits(Space):
-    """The states of `count` qubits."""
+    """The states of a register of qubits. Qubit 0 is the first bit of a label and the left tensor factor.
+
+    It offers targets such as "ghz" and "bell:psi-", and for two qubits the concurrence and the negativity.
+
+    Args:
+        count: The number of qubits. The density matrix has the size 2^`count`.
+    """
 
     count: int
 

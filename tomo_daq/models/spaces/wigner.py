@@ -11,10 +11,21 @@ from tomo_daq.models.spaces.metrics import density_matrix
 
 
 def wigner(rho: ArrayLike, x: ArrayLike, p: ArrayLike | None = None) -> Vector:
-    """W at [p index, x index], as images are drawn. `p` is `x` unless given.
+    """The Wigner function of a mode of light, on a grid.
 
     W(x, p) = (1 / pi) * integral of <x + y|rho|x - y> exp(-2 i p y) dy. It integrates to 1, and the vacuum
     has W(0, 0) = 1 / pi. The integrand is band-limited, so the sum over a fine enough grid of y is exact.
+
+    Args:
+        rho: A density matrix or ket in the photon-number basis.
+        x: The grid's values of x, in units in which the vacuum has the variance 1/2.
+        p: Its values of p, in the same units. By default they are those of `x`.
+
+    Returns:
+        W at [p index, x index], the order in which images are drawn.
+
+    Raises:
+        InputError: If `x` or `p` is not a one-dimensional array of finite numbers.
     """
     matrix = density_matrix(rho)
     xs = real_column("x", x)
