@@ -18,12 +18,13 @@ from tomo_daq.models.evidence import Check, Evidence
 
 ADVICE = {
     "drift": "Check for a lost or dark ion, and the pulses' frequency and phase",
-    "misfit": "Check --bright-mean and --dark-mean or calibrate the readout, and check the pulses' angles",
-    "incomplete": "The whole state needs a count for each ion (`detectors`) and `pauli_settings`",
+    "misfit": "Check `bright_mean` and `dark_mean` or calibrate the readout, and check the pulses' angles",
+    "incomplete": "The whole state needs a count for each ion (detectors = 'each') and `pauli_settings`",
 }
 
 
 def ion_checks(evidence: Evidence) -> dict[str, Check]:
+    """The checks for drift and misfit, by warning code."""
     statistics = cast(IonStatistics, evidence.statistics)
     compare = partial(_comparisons, statistics.model)
     return {
@@ -33,6 +34,7 @@ def ion_checks(evidence: Evidence) -> dict[str, Check]:
 
 
 def _comparisons(model: IonDescription, sample: Batch) -> list[Comparison]:
+    """What to compare over time: each shot's bin of counts, and its likeliest number of bright ions."""
     levels, bright = [], []
     detectors = zip(model.readout, model.detectors, cell_edges(model), sample["photons"].T, strict=True)
     for readout, group, edges, photons in detectors:

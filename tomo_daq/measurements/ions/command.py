@@ -74,16 +74,19 @@ class IonFiles:
             raise InputError(
                 f"give {' and '.join(missing)}, or describe the ions with --experiment FILE.toml"
             )
+        from tomo_daq.measurements.ions.files.shot_rows import SettingsNotListedError
         from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
 
         means: dict[str, Any] = {"bright_mean": self.bright_mean, "dark_mean": self.dark_mean}
-        return self._global_pulses(
-            files,
-            layout,
-            ions=self.ions,
-            readout=PoissonReadout(**means),
-            bright_state=self.bright_state or 0,
-        )
+        readout, bright_state = PoissonReadout(**means), self.bright_state or 0
+        try:
+            return self._global_pulses(
+                files, layout, ions=self.ions, readout=readout, bright_state=bright_state
+            )
+        except SettingsNotListedError as error:
+            raise InputError(
+                f"{error.place}: list the settings in a TOML file, and give it with --experiment"
+            ) from None
 
     def _global_pulses(self, files: list[Path], layout: TableOptions, **fields: Any) -> Source:
         from tomo_daq.measurements.ions.files.tables import read_ion_pulses
@@ -102,13 +105,15 @@ class IonFiles:
         from tomo_daq.io.tables.base import add_warnings
         from tomo_daq.measurements.ions.files.artiq_results import read_artiq_results
 
+        settings = None if self.settings_dataset.lower() == "none" else self.settings_dataset
+
         def read() -> Iterator[tuple["Batch", float]]:
             for done, path in enumerate(files, 1):
                 batch, notices = read_artiq_results(
                     path,
                     model,
-                    counts=self.counts_dataset,
-                    settings=None if self.settings_dataset.lower() == "none" else self.settings_dataset,
+                    counts_dataset=self.counts_dataset,
+                    settings_dataset=settings,
                     trailing_zeros=self.trailing_zeros,
                 )
                 add_warnings(source.warnings, notices)
@@ -120,7 +125,8 @@ class IonFiles:
     def _described(self, files: list[Path], layout: TableOptions, path: Path) -> Source:
         from tomo_daq.io.tables.base import add_warnings
         from tomo_daq.measurements.ions.files.experiment import read_experiment
-        from tomo_daq.measurements.ions.files.tables import SettingsNotListedError, read_ions
+        from tomo_daq.measurements.ions.files.shot_rows import SettingsNotListedError
+        from tomo_daq.measurements.ions.files.tables import read_ions
         from tomo_daq.measurements.ions.settings import Setting
 
         unlisted = (Setting(name="to be found in the files"),)

@@ -20,7 +20,14 @@ from tomo_daq.models.spaces.metrics import density_matrix, fidelity, is_pure
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Conditional:
-    """The state `rho` of `ions`, which is left with `probability`."""
+    """The result of `conditional_state`. Print it for a summary.
+
+    Attributes:
+        ions: The ions that the detector does not see. The first is the left tensor factor of `rho`.
+        rho: Their density matrix, given the condition.
+        probability: The probability that the condition is met.
+        fidelity: The fidelity of `rho` to the target, or None if no target was given.
+    """
 
     ions: tuple[int, ...]
     rho: Matrix
@@ -70,12 +77,29 @@ def conditional_state(
     target: str | ArrayLike | None = None,
     confidence: float | None = None,
 ) -> Conditional:
-    """The state of all other ions, given that `bright` of the detector's ions are bright before any pulse.
+    """The state of all other ions, given how many of one detector's ions are bright before any pulse.
 
     With Q the projector on that result, or on any of several, it is Tr_detector(Q rho) / Tr(Q rho). The
     condition is on the ions and not on a threshold, so errors of readout do not lower the fidelity.
-    With a `confidence`, likelihood-ratio intervals are added. An estimate that came over the stream cannot
-    give those, and is taken to have shots in all of its model's settings.
+
+    Args:
+        estimate: An estimate of an `Ions` model. One that came over the stream cannot give intervals, and is
+            taken to have shots in all of its model's settings.
+        detector: The detector's index in the model's `detectors`.
+        bright: The number of its ions that are bright, or several numbers, any of which is accepted.
+        target: A name, ket or density matrix of the other ions, to which the fidelity is given.
+        confidence: A level such as 0.95. Adds likelihood-ratio intervals for the probability, and for the
+            fidelity if the target is pure.
+
+    Returns:
+        A `Conditional`, with the state `rho`, the `probability` of the condition and the `fidelity`.
+
+    Raises:
+        InputError: If the model is not `Ions`, the detector does not exist or sees every ion, or the
+            condition is impossible or is expected in less than half a shot.
+
+    Example:
+        `conditional_state(estimate, detector=0, bright=[0, 2], target="bell").fidelity`
     """
     model = estimate.model
     if not isinstance(model, Ions):
@@ -113,7 +137,7 @@ def conditional_state(
         whole[blocks] = observable
         return whole
 
-    # An observable with no structure is fixed only if every one is.
+    # The data fix a random observable only if they fix every observable, and so the whole state.
     generic = np.random.default_rng(0).normal(size=(*rho.shape, 2)) @ [1, 1j]
     condition = embedded(np.eye(len(rho)))
     fixed = {"probability": known.fixes(condition), "rho": known.fixes(embedded(generic + generic.conj().T))}

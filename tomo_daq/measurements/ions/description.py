@@ -41,7 +41,7 @@ class IonDescription(Model):
 
     @model_validator(mode="before")
     @classmethod
-    def _spell_out(cls, fields: Any) -> Any:
+    def _expand_shorthand(cls, fields: Any) -> Any:
         if not isinstance(fields, dict):
             return fields
         fields = dict(fields)
@@ -92,6 +92,7 @@ class IonDescription(Model):
 
     @property
     def space(self) -> Qubits:
+        """One qubit for each ion."""
         return Qubits(self.ions)
 
     def bright_ions(self) -> NDArray[np.intp]:
@@ -125,7 +126,15 @@ class IonDescription(Model):
         return Symmetry.of(self.ideal)
 
     def check(self, columns: Mapping[str, ArrayLike]) -> Batch:
-        """`photons` comes back with shape (shots, detectors)."""
+        """Check a batch's columns: `setting`, `photons` and optionally `repeats`.
+
+        Returns:
+            The columns as int64 arrays, with `photons` of shape (shots, detectors).
+
+        Raises:
+            InputError: If a column is missing or misshapen, a value is not a whole number from zero up, or a
+                setting is unknown.
+        """
         require_names(columns, ("setting", "photons"), optional=("repeats",))
         batch = {
             name: count_column(name, columns[name])
@@ -151,12 +160,15 @@ class IonDescription(Model):
         return batch
 
     def shots(self, batch: Batch) -> int:
+        """The number of shots in a checked batch: one for each row, or the sum of its `repeats`."""
         return int(batch["repeats"].sum()) if "repeats" in batch else len(batch["setting"])
 
     def split(self, batch: Batch, shots: int) -> tuple[Batch, Batch] | None:
+        """A batch as its first `shots` shots and the rest; None with `repeats`, which have no order."""
         return None if "repeats" in batch else super().split(batch, shots)
 
     def table_shots(self, table: Batch, numbers: NDArray[np.int64]) -> Batch:
+        """The shots with these `numbers`, a row for each, counting through the table's `repeats`."""
         rows = table["repeats"].cumsum().searchsorted(numbers, "right")
         return {name: table[name][rows] for name in ("setting", "photons")}
 

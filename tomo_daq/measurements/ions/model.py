@@ -56,20 +56,25 @@ class Ions(IonDescription):
         ) -> None: ...
 
     def statistics(self) -> IonStatistics:
+        """New, empty statistics, into which batches of photon counts are folded."""
         return IonStatistics(self)
 
     def measured_subspace(self, statistics: Statistics | None) -> MeasuredSubspace:
+        """What the settings that have shots in `statistics` can see, or for None, what all settings can."""
         seen = np.ones(len(self.settings), dtype=bool)
         if statistics is not None:
             seen = cast(IonStatistics, statistics).setting_shots() > 0
         return ion_subspace(self.ideal, self.detectors, seen.tobytes())
 
     def diagnostics(self, evidence: Evidence, standard: Mapping[str, Check]) -> Mapping[str, Check]:
+        """The `standard` checks, with drift and misfit tested in bins of counts that suit the readout."""
         return {**standard, **ion_checks(evidence)}
 
     def advice(self, code: str) -> str:
+        """What to do about the warning whose `code` is "drift", "misfit" or "incomplete"."""
         return ADVICE[code]
 
     def pictures(self, overview: Overview) -> list[Panel]:
+        """The parity curve and the histogram of photon counts, where `overview` has their data."""
         parity: list[Panel] = [parity_chart(overview, self)] if "parity" in overview else []
         return [*parity, count_chart(overview)] if "photons" in overview else parity

@@ -14,14 +14,30 @@ from tomo_daq.measurements.ions.readout.distributions import MAX_IONS, Readout
 from tomo_daq.measurements.ions.settings import Pulse, Setting
 from tomo_daq.models.columns import real_column, require_equal_lengths
 
+_MAX_RADIANS = 1e6
+"""A larger value is no angle, and has too few digits left to be compared to nine decimals."""
+
 
 def parity_scan(
     phases: int | ArrayLike = 8, *, ions: Sequence[int] | None = None, after: int = 0
 ) -> list[Setting]:
-    """Setting 0 has no pulse; setting 1 + i is a pi/2 pulse at the i-th phase, on `ions` or on all.
+    """The settings of a parity scan: one with no pulse, and then a pi/2 pulse at each phase.
 
-    `phases` is a list in radians, or how many to spread evenly over 2 pi. More than 2 N of those fix the
-    fidelity to any GHZ state of N ions.
+    More than 2 N evenly spread phases fix the fidelity to any GHZ state of N ions.
+
+    Args:
+        phases: A list of phases in radians, or how many to spread evenly over 2 pi.
+        ions: The ions that the pulse turns. By default, all.
+        after: How many detectors have counted before the pulse.
+
+    Returns:
+        The settings. Setting 0 has no pulse, and setting 1 + i has the i-th phase.
+
+    Raises:
+        InputError: Unless there are 1 to 9,999 finite phases.
+
+    Example:
+        `Ions(ions=2, settings=parity_scan(8), readout=readout)`
     """
     if isinstance(phases, int | np.integer) and 0 < phases < MAX_SETTINGS:
         phases = 2 * pi * np.arange(phases) / phases
@@ -36,7 +52,22 @@ def parity_scan(
 
 
 def pauli_settings(ions: int) -> list[Setting]:
-    """The 3^ions settings XX..X, XX..Y to ZZ..Z, named so. Each turns |+>, |+i> or |0> into |0>."""
+    """The settings that measure each ion in the X, Y or Z basis, in every combination.
+
+    With a detector for each ion, they fix the whole state. X, Y and Z turn |+>, |+i> and |0> into |0>.
+
+    Args:
+        ions: The number of ions, from 1 to 8.
+
+    Returns:
+        The 3^ions settings, named and ordered XX..X, XX..Y to ZZ..Z. Ion 0 is the first letter.
+
+    Raises:
+        InputError: If `ions` is not a whole number in that range.
+
+    Example:
+        `Ions(ions=2, settings=pauli_settings(2), detectors="each", readout=readout)`
+    """
     if not isinstance(ions, int | np.integer) or not 1 <= ions <= MAX_IONS:
         raise InputError(f"the number of ions must be from 1 to {MAX_IONS}, not {ions!r:.40}")
     pulses = {
@@ -57,6 +88,17 @@ def purification_experiment(
 
     Ions 0 and 1 are counted together; then ions 2 and 3 get the pulse of a `parity_scan` and are counted
     together. Its setting with no pulse supplies the populations that a Bell fidelity needs.
+
+    Args:
+        readout: One readout for both detections, or one for each.
+        phases: The scan's phases in radians, or how many to spread evenly over 2 pi.
+        bright_state: The qubit state that fluoresces, 0 or 1.
+
+    Returns:
+        The model. From its estimate, `conditional_state` gives the purified pair.
+
+    Raises:
+        InputError: If `Ions` or `parity_scan` refuses an argument.
     """
     settings = parity_scan(phases, ions=(2, 3), after=1)
     return Ions(
@@ -65,15 +107,28 @@ def purification_experiment(
 
 
 def settings_from_pulses(angle: ArrayLike, phase: ArrayLike) -> tuple[list[Setting], NDArray[np.int64]]:
-    """The settings, and the `setting` column, of shots that each had one pulse on all ions. Radians.
+    """Find the settings of shots that each had one pulse on all ions.
 
-    Settings are sorted by angle and then phase. Values that agree to 1e-9 are one setting, as are all
-    phases at angle 0.
+    Values that agree to nine decimals are one setting, as are all phases at angle 0.
+
+    Args:
+        angle: Each shot's angle of rotation, in radians.
+        phase: Each shot's phase, in radians.
+
+    Returns:
+        The settings, sorted by angle and then by phase, and each shot's index among them, which is the
+        column `setting` of a batch.
+
+    Raises:
+        InputError: If the columns are empty, unequal in length or not finite, or give over 10,000 settings.
+
+    Example:
+        `settings_from_pulses([0, 1.57, 1.57], [0, 0.5, 0.5])` gives two settings and the indices [0, 1, 1].
     """
     columns = {"angle": real_column("angle", angle), "phase": real_column("phase", phase)}
     require_equal_lengths(columns)
     for name, column in columns.items():
-        if column.ndim != 1 or column.size == 0 or np.abs(column).max() > 1e6:
+        if column.ndim != 1 or column.size == 0 or np.abs(column).max() > _MAX_RADIANS:
             raise InputError(f"{name} must have one value for each shot, in radians")
     angles, phases = columns["angle"].round(9), columns["phase"].round(9)
     pulses, setting = np.unique(angles + 1j * np.where(angles == 0, 0, phases), return_inverse=True)

@@ -14,10 +14,25 @@ from tomo_daq.models.arrays import complex_array, complex_json
 from tomo_daq.models.frozen import Frozen
 
 MAX_PULSES = 256
+_UNITARY_TOLERANCE = 1e-3
+"""How far an element of U U^dagger may be from the identity's, so that a rounded matrix passes."""
 
 
 class Pulse(Frozen):
-    """exp(-i angle (X cos phase + Y sin phase) / 2) on each of `ions`. Radians."""
+    """A rotation of some ions before detection: exp(-i angle (X cos phase + Y sin phase) / 2) on each.
+
+    Args:
+        angle: The angle of rotation, in radians.
+        phase: The direction of the axis, in radians: 0 is X and pi/2 is Y.
+        ions: The ions that it turns, numbered from 0. By default, all.
+        after: How many detectors have counted before this pulse. It has no effect on the ions that they saw.
+
+    Raises:
+        InputError: If an angle is not finite, or an ion is negative or named twice.
+
+    Example:
+        `Pulse(angle=np.pi / 2, phase=-np.pi / 2, ions=[0])` turns |+> of ion 0 into |0>.
+    """
 
     angle: float
     phase: float = 0.0
@@ -40,11 +55,17 @@ class Pulse(Frozen):
         return ions
 
     def matrix(self) -> Matrix:
+        """The pulse's 2 x 2 unitary on one ion, in the basis |0>, |1>."""
         cos, sin = np.cos(self.angle / 2), -1j * np.sin(self.angle / 2)
         return np.array([[cos, sin * np.exp(-1j * self.phase)], [sin * np.exp(1j * self.phase), cos]])
 
     def targets(self, ions: int, detectors: Sequence[Sequence[int]]) -> list[int]:
-        """The ions whose counts this pulse can change."""
+        """The ions whose counts this pulse can change: those that it turns and that are not yet detected.
+
+        Args:
+            ions: The number of ions in the trap.
+            detectors: The ions that each detector sees, in the order of detection.
+        """
         counted = {ion for group in detectors[: self.after] for ion in group}
         return [ion for ion in self.ions or range(ions) if ion not in counted]
 
@@ -61,7 +82,11 @@ class Unitary(Frozen):
         if size == 0 or {len(self.imag), *map(len, self.real + self.imag)} != {size}:
             raise ValueError("it must be a square matrix")
         matrix = np.array(self.real) + 1j * np.array(self.imag)
-        if np.abs(matrix).max() > 1.001 or np.abs(matrix @ matrix.conj().T - np.eye(size)).max() > 1e-3:
+        # Huge elements are refused first, since their product would overflow.
+        if (
+            np.abs(matrix).max() > 1 + _UNITARY_TOLERANCE
+            or np.abs(matrix @ matrix.conj().T - np.eye(size)).max() > _UNITARY_TOLERANCE
+        ):
             raise ValueError("the matrix is not unitary")
         return self
 
@@ -72,9 +97,19 @@ class Unitary(Frozen):
 
 
 class Setting(Frozen):
-    """The user's `unitary` on all ions, if there is one, and then `pulses` in the order of time.
+    """What is done to the ions before one kind of shot: first `unitary`, if there is one, and then `pulses`.
 
-    `unitary` may be an array or a QuTiP operator; ion 0 is its left tensor factor.
+    Args:
+        pulses: Up to 256 pulses, in the order of time. With none, the ions are detected as they are.
+        unitary: A gate on all n ions, as a 2^n x 2^n array or a QuTiP operator. Ion 0 is the left tensor
+            factor. Elements may be rounded to four decimals.
+        name: A label of up to 80 characters, which a data file may use in place of the setting's index.
+
+    Raises:
+        InputError: If the matrix is not unitary, or the pulses' `after` are out of order.
+
+    Example:
+        `Setting(pulses=[Pulse(angle=np.pi / 2)], name="Y")` measures every ion in the Y basis.
     """
 
     pulses: Annotated[tuple[Pulse, ...], Field(max_length=MAX_PULSES)] = ()
@@ -101,13 +136,17 @@ class Setting(Frozen):
     @classmethod
     def _in_order(cls, pulses: tuple[Pulse, ...]) -> tuple[Pulse, ...]:
         if any(first.after > second.after for first, second in pairwise(pulses)):
-            raise ValueError("pulses go in the order of time, so `after` cannot fall")
+            raise ValueError("pulses go in the order of time, so 'after' cannot fall")
         return pulses
 
     def rotations(self, ions: int, detectors: Sequence[Sequence[int]]) -> Matrix:
-        """What the pulses do to each ion before it is detected, shape (ions, 2, 2).
+        """What the pulses do to each ion before it is detected, as unitaries of shape (ions, 2, 2).
 
         A pulse on one ion commutes with the detection of another, so it can be thought of as coming first.
+
+        Args:
+            ions: The number of ions in the trap.
+            detectors: The ions that each detector sees, in the order of detection.
         """
         result = np.tile(np.eye(2, dtype=complex), (ions, 1, 1))
         for pulse in self.pulses:
@@ -116,6 +155,11 @@ class Setting(Frozen):
         return result
 
     def matrix(self, ions: int, detectors: Sequence[Sequence[int]]) -> Matrix:
-        """The whole setting as one unitary."""
+        """The whole setting as one unitary, of shape (2^ions, 2^ions).
+
+        Args:
+            ions: The number of ions in the trap.
+            detectors: The ions that each detector sees, in the order of detection.
+        """
         pulses = reduce(np.kron, self.rotations(ions, detectors))
         return pulses if self.unitary is None else pulses @ self.unitary.matrix()

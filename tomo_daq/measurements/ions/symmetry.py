@@ -18,6 +18,8 @@ from tomo_daq.models.spaces.base import qubit_count
 
 @dataclass(frozen=True)
 class Symmetry:
+    """The changes that a measurement cannot see. Call it with a state to average over them."""
+
     dephased: tuple[int, ...]
     """Ions whose phase changes no probability."""
     swaps: tuple[tuple[int, int], ...]
@@ -25,7 +27,10 @@ class Symmetry:
 
     @classmethod
     def of(cls, measurement: Measurement) -> Self:
-        """A change that leaves the probabilities of a random matrix alone leaves those of every state."""
+        """Find the symmetries of a measurement.
+
+        One random matrix is tried: a change that keeps its probabilities keeps those of every state.
+        """
         d = measurement.dimension
         probe = np.random.default_rng(0).normal(size=(d, 2 * d)).view(np.complex128)
         probe = probe + probe.conj().T

@@ -27,6 +27,10 @@ from tomo_daq.models.spaces.levels import Levels
 
 TOLERANCE = 1e-9
 """How far, relative to its size, rounding may have taken an operator from being Hermitian and positive."""
+_SCALE_LIMIT = 1e100
+"""The largest element must be within this factor of 1, so that products neither overflow nor vanish."""
+_ROUNDING = 1e-14
+"""A sum of operators that is this close to a multiple of the identity is taken to be one."""
 
 
 class Povm(CountModel):
@@ -60,7 +64,7 @@ class Povm(CountModel):
         if operators.shape[1] > MAX_DIMENSION:
             raise InputError(f"dimension {operators.shape[1]} is too large: the limit is {MAX_DIMENSION}")
         size = np.abs(operators).max(axis=(1, 2))
-        if not 1e-100 < size.max() < 1e100:
+        if not 1 / _SCALE_LIMIT < size.max() < _SCALE_LIMIT:
             raise InputError(f"the largest element is {size.max():g}: scale them to about 1")
         for index, operator in enumerate(operators):
             if not is_hermitian(operator, TOLERANCE):
@@ -81,35 +85,47 @@ class Povm(CountModel):
 
     @property
     def space(self) -> Levels:
+        """Plain levels, as many as an operator has rows."""
         return Levels(self.operators.shape[1])
 
     @property
     def shape(self) -> tuple[int]:
+        """The shape of `counts`: one count for each operator."""
         return (len(self.operators),)
 
     def check(self, columns: Mapping[str, ArrayLike]) -> Batch:
+        """Check a batch's one column, `counts`, and return it as an int64 array.
+
+        Raises:
+            InputError: Unless there is a whole number from zero up for each operator, and 0 for a zero one.
+        """
         batch = super().check(columns)
         possible = np.trace(self.operators, axis1=1, axis2=2).real > 0
         require("counts", batch["counts"], possible | (batch["counts"] == 0), "its operator is zero")
         return batch
 
     def likelihood(self, counts: Vector) -> Likelihood:
+        """The likelihood of `counts`, allowing for operators that do not sum to the identity."""
         measurement, settings = DenseMap(self.operators), np.zeros(len(counts), dtype=np.intp)
         total = self.operators.sum(axis=0)
         scale = total.trace().real / self.dimension
-        if np.abs(total / scale - np.eye(self.dimension)).max() < 1e-14:
+        if np.abs(total / scale - np.eye(self.dimension)).max() < _ROUNDING:
             return Likelihood(measurement, counts, settings, constant=float(-counts.sum() * np.log(scale)))
         return Likelihood(measurement, counts, settings, total=total)
 
     def measured_subspace(self, statistics: Statistics | None) -> MeasuredSubspace:
-        """Every operator counts, since to see none of an outcome is also a measurement."""
+        """What the operators can see. All are included, since a count of zero is also a measurement."""
         return _subspace(self)
 
     def diagnostics(self, evidence: Evidence, standard: Mapping[str, Check]) -> Mapping[str, Check]:
-        """A POVM does not say which outcomes share a setting, so taking them in turn looks like drift."""
+        """The `standard` checks, without that for drift.
+
+        A POVM does not say which outcomes share a setting, so measuring them in turn would look like drift.
+        """
         return {code: check for code, check in standard.items() if code != "drift"}
 
     def advice(self, code: str) -> str:
+        """What to do about the warning whose `code` is "misfit" or "incomplete"."""
         if code == "incomplete":
             return f"The whole state needs {self.dimension**2:,} independent `operators`"
         return (

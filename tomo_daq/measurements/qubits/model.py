@@ -32,6 +32,9 @@ class Pauli(CountModel):
     Args:
         qubits: Their number n, from 1 to 9.
 
+    Raises:
+        InputError: If `qubits` is not a whole number in that range.
+
     Example:
         `reconstruct(Pauli(qubits=1), counts=[[95, 5], [52, 48], [47, 53]])` is close to |+>.
     """
@@ -44,10 +47,12 @@ class Pauli(CountModel):
 
     @property
     def space(self) -> Qubits:
+        """The states of `qubits` qubits."""
         return Qubits(self.qubits)
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The shape of `counts`: 3^n settings by 2^n outcomes."""
         return 3**self.qubits, 2**self.qubits
 
     @property
@@ -56,10 +61,12 @@ class Pauli(CountModel):
         return ["".join(letters) for letters in itertools.product("XYZ", repeat=self.qubits)]
 
     def likelihood(self, counts: Vector) -> Likelihood:
+        """The likelihood of a table of `counts`, computed one qubit at a time to save memory."""
         rows = np.broadcast_to(np.arange(len(counts))[:, None], counts.shape)
         return Likelihood(PauliMap(self.qubits), paired(counts, self.qubits, 3), paired(rows, self.qubits, 3))
 
     def measured_subspace(self, statistics: Statistics | None) -> MeasuredSubspace:
+        """What the settings that have shots in `statistics` can see, or for None, what all settings can."""
         return pauli_subspace(self.qubits, self.settings_seen(statistics))
 
     def diagnostics(self, evidence: Evidence, standard: Mapping[str, Check]) -> Mapping[str, Check]:
@@ -70,6 +77,7 @@ class Pauli(CountModel):
         }
 
     def advice(self, code: str) -> str:
+        """What to do about the warning whose `code` is "drift", "misfit" or "incomplete"."""
         return {
             "drift": "Check the source, and the pulses or wave plates that choose the bases",
             "misfit": "Check the settings' labels and `bit_order`, and whether the source and the detectors' "

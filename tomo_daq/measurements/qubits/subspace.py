@@ -11,7 +11,13 @@ from tomo_daq.models.measured_subspace import MeasuredSubspace
 
 @lru_cache(maxsize=16)
 def pauli_subspace(qubits: int, seen: bytes, detected: tuple[int, ...] | None = None) -> MeasuredSubspace:
-    """`seen` has a flag for each of the 3^n settings. Each fixes the 2^n products of its letters and I."""
+    """The observables that some Pauli settings fix. Each fixes the 2^n products of its letters and I.
+
+    Args:
+        qubits: Their number n.
+        seen: One byte for each of the 3^n settings, which is 1 if it was measured.
+        detected: The qubits that are read out. By default, all.
+    """
     letters = [
         np.vstack([np.ones(3), np.eye(3) * (detected is None or q in detected)]) for q in range(qubits)
     ]

@@ -34,14 +34,14 @@ def test_files_of_real_masters(reference_data, version):
     path = reference_data / "artiq-transcripts" / f"artiq{version}-000000000-Counts.h5"
     assert is_artiq_results(path)
     for name in ("pmt.counts", "pmt.blocks"):
-        batch, notices = read_artiq_results(path, ONE_SETTING, counts=name)
+        batch, notices = read_artiq_results(path, ONE_SETTING, counts_dataset=name)
         assert (batch["photons"].ravel().tolist(), notices) == ([0, 23, 1, 19], [])
-    batch, [notice] = read_artiq_results(path, PAULI, counts="pmt.grid", settings=None)
+    batch, [notice] = read_artiq_results(path, PAULI, counts_dataset="pmt.grid", settings_dataset=None)
     assert batch["photons"].ravel().tolist() == [0, 23, 1, 19, 7, 8]
     assert batch["setting"].tolist() == [0, 0, 0, 0, 1, 1]
     assert "2 of the 8 places" in notice.message
     with pytest.raises(InputError, match=r"pmt\.rate\[1\] is inf"):
-        read_artiq_results(path, ONE_SETTING, counts="pmt.rate")
+        read_artiq_results(path, ONE_SETTING, counts_dataset="pmt.rate")
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_marked_places_are_left_out_aloud(read, blank):
 )
 def test_preallocated_zeros_never_become_shots_unasked(read, counts):
     labels = np.zeros(len(counts), int)
-    with pytest.raises(InputError, match=r"ends in \d+ shots of zero photons.*--trailing-zeros"):
+    with pytest.raises(InputError, match=r"ends in \d+ shots of zero photons.*`trailing_zeros"):
         read(counts, labels)
     assert read(counts, labels, trailing_zeros="drop") == ([(0, 3), (0, 20)], ["unfilled"])
     assert len(read(counts, labels, trailing_zeros="keep")[0]) == counts.size
@@ -80,7 +80,7 @@ def test_preallocated_zeros_never_become_shots_unasked(read, counts):
 
 def test_even_one_zero_is_suspect_where_none_is_expected(read):
     model = PAULI.replace(readout=PoissonReadout(bright_mean=60, dark_mean=15))
-    with pytest.raises(InputError, match="--trailing-zeros"):
+    with pytest.raises(InputError, match="`trailing_zeros"):
         read([14, 0], [0, 0], model)
 
 
@@ -95,7 +95,7 @@ def test_a_last_setting_without_counts_is_warned_of(read):
         ([4, 5.5], [0, 1], "fractional"),
         ([4, 5], [0, 3], "unknown setting"),
         ([4, 5, 6], [0, 1], "out of step"),
-        ([4, 5], None, r"--settings-dataset, from: .*pmt\.counts"),
+        ([4, 5], None, r"`settings_dataset`, from: .*pmt\.counts"),
         ([-1, -1], [0, 0], "holds no shots"),
         ([], [], "is empty"),
         (4, 0, "must be an array"),

@@ -1,13 +1,13 @@
 import codecs
 import contextlib
 from math import pi
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.experiment_files import FORMAT_1
 from tomo_daq import (
     DecayReadout,
     HistogramReadout,
@@ -25,8 +25,7 @@ from tomo_daq import (
 from tomo_daq.measurements.ions.files.experiment import read_experiment
 from tomo_daq.measurements.ions.files.experiment_values import angle
 
-FIXTURE = Path(__file__).parent / "experiments" / "format1.toml"
-TEXT = FIXTURE.read_text(encoding="utf-8")
+TEXT = FORMAT_1.read_text(encoding="utf-8")
 MODEL = Ions(
     ions=3,
     detectors=[[0, 1], [2]],
@@ -62,7 +61,7 @@ def with_references(write, readout, detectors='"each"', dark=DARK, bright=BRIGHT
 
 
 def test_format_1_is_read():
-    assert load_experiment(FIXTURE) == MODEL
+    assert load_experiment(FORMAT_1) == MODEL
 
 
 @pytest.mark.parametrize(
@@ -178,6 +177,20 @@ def test_bad_reference_files_are_named(write):
         with_references(write, "", dark=[*DARK, [-1, 0]])
     with pytest.raises(InputError, match=r"none\.csv: there is no such file"):
         with_references(write, 'partly_bright = ["none.csv"]')
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('partly_bright = "one.csv"', "partly_bright: this must be a list, not 'one.csv'"),
+        ("partly_bright = [3]", "partly_bright must be the name of a file, not 3"),
+        ("histograms = 1", "histograms: .*boolean, not 1"),
+        ('kind = "gauss"', "kind: .*'histogram', not 'gauss'"),
+    ],
+)
+def test_mistakes_beside_reference_files_are_named(write, line, message):
+    with pytest.raises(InputError, match=f"trap.toml: readout: {message}"):
+        with_references(write, line)
 
 
 def test_a_poor_fit_is_reported(write, tmp_path, caplog):

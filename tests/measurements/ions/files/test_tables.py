@@ -77,12 +77,12 @@ def test_settings_by_index_by_name_or_by_pulse(write):
     [
         ("angle,phase,photons\n0,0,1\n\n0,0,-1\n", "line 4: the photon count is -1; it cannot be negative"),
         ("angle,phase,photons\n0,0,1.5\n", "line 2: .* not fractional"),
-        ("angle,phase,photons\n90,0,1\n", "line 2: the angle is 90.*--phase-unit"),
+        ("angle,phase,photons\n90,0,1\n", "line 2: the angle is 90.*`phase_unit"),
         ("0,1.57,3\n1,1.57,3\n2,1.57,3\n", "may be swapped"),
         ("angle,phase,photons,counts\n0,0,1,1\n", "could each be the photons"),
         ("angle,phase,pmt0,pmt1,pmt2\n0,0,1,1,1\n", "3 column.* need 1 or 2"),
         ("angle,phase,photons,shots\n0,0,1,50\n", "call it repeats"),
-        ("setting,photons\n0,1\n", "--experiment"),
+        ("setting,photons\n0,1\n", "`read_ions`"),
         ("phase,photons\n0,1\n", "no column for angle"),
     ],
 )

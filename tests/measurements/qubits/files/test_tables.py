@@ -91,7 +91,7 @@ def test_missing_settings_are_zero_and_repeated_ones_add_up(read):
     ids=["left", "Qiskit", "printed, hexadecimal", "registers"],
 )
 def test_a_dictionary_needs_its_bit_order(read, order, content):
-    with pytest.raises(InputError, match="--bit-order"):
+    with pytest.raises(InputError, match="`bit_order"):
         read(content)
     assert_array_equal(read(content, order).counts, COUNTS)
 
@@ -113,7 +113,7 @@ def test_projectors_have_the_stated_handedness_and_order(read, content):
 @pytest.mark.parametrize(("cell", "decimal"), [("34,749", "point"), ("34.749", "comma"), ("34.000", "comma")])
 def test_thousands_need_the_decimal_mark(read, cell, decimal):
     content = f"projector;counts\nH;{cell}\nV;324\n"
-    with pytest.raises(InputError, match=r"line 2.*--decimal"):
+    with pytest.raises(InputError, match=r"line 2.*`decimal"):
         read(content)
     assert read(content, decimal=decimal).counts.tolist() == [int(cell[:2] + cell[3:]), 324]
 

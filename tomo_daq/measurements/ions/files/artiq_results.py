@@ -23,12 +23,15 @@ from tomo_daq.models.columns import count_column
 MAX_VALUES = 2**24
 """In one dataset, which is read whole."""
 _SUSPECT_ZEROS = 10
+"""This many shots of zero photons at the end of a row may be preallocation, however dark the ions are."""
 _SUSPECT_CHANCE = 1e-4
+"""Fewer zeros are suspect too, if even dark ions would give them with less than this probability."""
 
 Mask = NDArray[np.bool_]
 
 
 def is_artiq_results(path: Path) -> bool:
+    """Whether ARTIQ wrote this file. False for a file that is not HDF5."""
     import h5py
 
     try:
@@ -42,21 +45,38 @@ def read_artiq_results(
     path: str | Path,
     model: Ions,
     *,
-    counts: str = "pmt.counts",
-    settings: str | None = "pmt.settings",
+    counts_dataset: str = "pmt.counts",
+    settings_dataset: str | None = "pmt.settings",
     trailing_zeros: Literal["keep", "drop"] | None = None,
 ) -> tuple[Batch, list[Notice]]:
-    """The checked shots of one file, and warnings of what was left out.
+    """Read the shots of one ARTIQ result file.
 
-    The last axis of `counts` is the detector if the model has several. `settings` covers its leading axes;
-    with None, row i holds the shots of setting i. Trailing negative or NaN counts are dropped with a warning.
-    Trailing zeros may be dark shots or preallocation, so a long run of them needs `trailing_zeros`.
+    Args:
+        path: The HDF5 file.
+        model: The experiment that was run.
+        counts_dataset: The dataset of photon counts. Its last axis is the detector if the model has several.
+            Negative or NaN counts at the end of a row are left out, with a warning.
+        settings_dataset: The dataset of setting indices, which covers the leading axes of the counts. With
+            None, row i of the counts holds the shots of setting i.
+        trailing_zeros: Whether to "keep" zeros at the end of a row as dark shots, or "drop" them as never
+            filled in. Needed only if there are suspiciously many.
+
+    Returns:
+        The checked batch, and warnings of what was left out.
+
+    Raises:
+        InputError: If a dataset is missing or does not suit the model, or `trailing_zeros` is needed.
     """
+    counts, settings = counts_dataset, settings_dataset
     arrays = hdf5_arrays(Path(path), None)
-    datasets = {name[9:]: array for name, array in arrays.items() if name.startswith("datasets/")}
+    datasets = {
+        name.removeprefix("datasets/"): array
+        for name, array in arrays.items()
+        if name.startswith("datasets/")
+    }
     notices: list[Notice] = []
     try:
-        photons = _by_detector(_load(datasets, counts, "--counts-dataset"), counts, len(model.detectors))
+        photons = _by_detector(_load(datasets, counts, "counts_dataset"), counts, len(model.detectors))
         series = [name for name, array in datasets.items() if array.shape and stem(name) == stem(counts)]
         if len(series) > 1:
             message = (
@@ -67,7 +87,7 @@ def read_artiq_results(
         if settings is None or (settings not in datasets and len(model.settings) == 1):
             labels = _row_settings(photons, counts, model)
         else:
-            labels = _load(datasets, settings, "--settings-dataset")
+            labels = _load(datasets, settings, "settings_dataset")
             labels = _aligned(labels, photons.shape[:-1], f"{counts!r} and {settings!r}", notices)
         labels = np.broadcast_to(labels.T, photons.shape[-2::-1]).T
         unfilled = _unfilled(photons, model, trailing_zeros, counts)
@@ -92,7 +112,9 @@ def _choices(datasets: Mapping[str, Array], option: str, missing: str) -> str:
     series = series if len(series) > 1 else []
     whole = [name for name in arrays if name not in series]
     advice = (
-        f"give {option}, from:" if missing in ("pmt.counts", "pmt.settings") else f"{option} must be one of"
+        f"give `{option}`, from:"
+        if missing in ("pmt.counts", "pmt.settings")
+        else f"`{option}` must be one of"
     )
     parts = [f"{advice} {listing(whole)}"] if whole else []
     if series:
@@ -100,8 +122,8 @@ def _choices(datasets: Mapping[str, Array], option: str, missing: str) -> str:
             f"the {len(series)} datasets {listing(series)} seem to be one for each scan point or detector, "
             "and must be saved as one array"
         )
-    if option == "--settings-dataset":
-        parts.append(f"if row i of the counts is setting i, give {option} none")
+    if option == "settings_dataset":
+        parts.append(f"if row i of the counts is setting i, give `{option}=None`")
     return "; ".join(parts) or "the file has no arrays"
 
 
@@ -138,6 +160,7 @@ def _row_settings(photons: NDArray[Any], name: str, model: Ions) -> NDArray[Any]
 
 
 def _aligned(labels: NDArray[Any], shape: tuple[int, ...], names: str, notices: list[Notice]) -> NDArray[Any]:
+    """The settings of shots of this `shape`, without a last one whose counts were never stored."""
     if len(labels) == shape[0] + 1:
         labels = labels[:-1]
         message = (
@@ -153,7 +176,7 @@ def _aligned(labels: NDArray[Any], shape: tuple[int, ...], names: str, notices: 
 def _unfilled(photons: NDArray[Any], model: Ions, trailing_zeros: str | None, name: str) -> Mask:
     """Which shots are preallocated values."""
     if trailing_zeros not in ("keep", "drop", None):
-        raise InputError(f'trailing_zeros is "keep" or "drop", not {trailing_zeros!r:.40}')
+        raise InputError(f'`trailing_zeros` is "keep" or "drop", not {trailing_zeros!r:.40}')
     marked = ~(photons >= 0).all(axis=-1)
     placeholders = _trailing(np.asarray(marked))
     # An array that was preallocated with something else has only true zeros.
@@ -172,7 +195,8 @@ def _unfilled(photons: NDArray[Any], model: Ions, trailing_zeros: str | None, na
     if longest >= _SUSPECT_ZEROS or (longest and longest * log_chance < math.log(_SUSPECT_CHANCE / rows)):
         raise InputError(
             f"{name!r}, or a row of it, ends in {longest:,} shots of zero photons, as an array does that was "
-            "preallocated and not filled. Give --trailing-zeros drop if so, or keep if they are dark shots"
+            'preallocated and not filled. Give `trailing_zeros="drop"` if so, or `trailing_zeros="keep"` '
+            "if they are dark shots"
         )
     return placeholders
 

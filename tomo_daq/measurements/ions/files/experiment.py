@@ -10,11 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from tomo_daq.errors import InputError, Notice
-from tomo_daq.io.tables.array_files import load_npy
 from tomo_daq.io.tables.base import one_for_each_code
 from tomo_daq.io.text import read_text
 from tomo_daq.measurements.ions.files.experiment_readout import read_readouts
-from tomo_daq.measurements.ions.files.experiment_values import angle, checked_table, file_path, tables, within
+from tomo_daq.measurements.ions.files.experiment_schema import (
+    ExperimentTable,
+    ScheduleTable,
+    SettingTable,
+    within,
+)
 from tomo_daq.measurements.ions.model import Ions
 from tomo_daq.measurements.ions.readout.calibration import ReadoutCalibration
 from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
@@ -23,14 +27,14 @@ from tomo_daq.measurements.ions.settings import Pulse, Setting
 
 FORMAT = 1
 
-_KEYS = ("format", "ions", "detectors", "bright_state", "readout", "schedule", "settings")
-_SCHEDULES = {"parity": ("phases", "ions", "after"), "pauli": (), "purification": ("phases",)}
 _ANY_READOUT = PoissonReadout(bright_mean=1, dark_mean=0)
-"""Stands in while the detectors, on which the real readout depends, are checked."""
+"""A placeholder. The real readouts can be read only once a model has worked out the detectors."""
 
 
 @dataclass(frozen=True)
 class Experiment:
+    """An experiment's model, and how its readout was calibrated."""
+
     model: Ions
     calibrations: Mapping[int, ReadoutCalibration]
     """For each detector whose readout was fitted to reference files."""
@@ -51,9 +55,9 @@ class Experiment:
 def read_experiment(
     source: Ions | Mapping[str, Any] | str | os.PathLike[str], settings: Sequence[Setting] = ()
 ) -> Experiment:
-    """From a TOML file, a mapping with the same keys or a model's dump; a model is passed through.
+    """Like `load_experiment`, but return the calibrations and warnings beside the model, and log nothing.
 
-    Files that it names are found from the description's own folder. `settings` serve where it has none.
+    `settings` are used if the description lists none.
     """
     if isinstance(source, Ions):
         return Experiment(source, {})
@@ -70,7 +74,23 @@ def read_experiment(
 
 
 def load_experiment(source: Ions | Mapping[str, Any] | str | os.PathLike[str]) -> Ions:
-    """The model that a TOML file describes. What is wrong with its readout is also logged."""
+    """Build the `Ions` model that a TOML file describes.
+
+    A readout that names reference files is fitted to them, and a poor fit is logged as a warning.
+
+    Args:
+        source: The file's path, a mapping with the same keys, or a model's `model_dump()`. An `Ions` model is
+            returned as it is. Files that a TOML file names are found from its own folder.
+
+    Returns:
+        The model, with its settings, detectors and readout.
+
+    Raises:
+        InputError: If a file cannot be read, or a key or value is wrong. The message says which and where.
+
+    Example:
+        `load_experiment({"ions": 2, "schedule": "parity", "readout": {"bright_mean": 20, "dark_mean": 1}})`
+    """
     experiment = read_experiment(source)
     for notice in experiment.warnings:
         logging.getLogger(__name__).warning("%s", notice)
@@ -78,6 +98,7 @@ def load_experiment(source: Ions | Mapping[str, Any] | str | os.PathLike[str]) -
 
 
 def _parse(text: str) -> dict[str, Any]:
+    """The tables in a TOML text. A syntax error gets a hint if its line shows a common mistake."""
     try:
         # Word processors and web pages put in spaces that TOML does not know.
         return tomllib.loads(re.sub("[\u00a0\u2009\u202f]", " ", text))
@@ -98,62 +119,39 @@ def _build(description: Mapping[str, Any], folder: Path, fallback: Sequence[Sett
     version = description.get("format", FORMAT)
     if version != FORMAT:
         raise InputError(f"format {version!r:.20} is unknown: this tomo-daq reads format {FORMAT}")
-    fields = checked_table(description, _KEYS, required=("readout",))
-    layout: dict[str, Any] = {
-        name: fields[name] for name in ("ions", "detectors", "bright_state") if name in fields
-    }
-    settings: list[Setting] = []
-    if "schedule" in fields:
-        with within("schedule"):
-            settings += _schedule(fields["schedule"], layout)
-    for index, entry in enumerate(tables("settings", fields.get("settings", []))):
+    table = ExperimentTable.parse(description, folder)
+    layout = table.given("ions", "detectors", "bright_state")
+    with within("schedule"):
+        settings = list(_schedule(table.schedule, layout)) if table.schedule else []
+    for index, entry in enumerate(table.settings):
         with within(f"settings[{index}]"):
-            settings.append(_setting(entry, folder))
+            settings.append(_setting(entry))
     if "ions" not in layout:
         raise InputError("the key 'ions' is missing; it goes at the top, before any [table]")
     if not settings and not fallback:
         raise InputError("there are no settings: give a [schedule] or some [[settings]]")
     model = Ions(**layout, settings=settings or fallback, readout=_ANY_READOUT)
     doubts: list[Notice] = []
-    readouts, calibrations = read_readouts(
-        tables("readout", fields["readout"]), model.detectors, folder, doubts.append
-    )
+    readouts, calibrations = read_readouts(table.readout, model.detectors, folder, doubts.append)
     return Experiment(model.replace(readout=readouts), calibrations, doubts)
 
 
-def _schedule(entry: Any, layout: dict[str, Any]) -> Sequence[Setting]:
-    """The purification experiment also adds its ions and detectors to `layout`."""
-    entry = {"kind": entry} if isinstance(entry, str) else entry
-    options = checked_table(entry, ("kind", *_SCHEDULES["parity"]), required=("kind",))
-    kind = options.pop("kind")
-    if not isinstance(kind, str) or kind not in _SCHEDULES:
-        raise InputError(f"kind is {', '.join(map(repr, _SCHEDULES))}, not {kind!r:.40}")
-    if extra := options.keys() - _SCHEDULES[kind]:
-        raise InputError(f"{max(extra)!r} is not for a {kind} schedule")
-    if isinstance(phases := options.get("phases", 8), list | tuple):
-        options["phases"] = [angle("phases", phase) for phase in phases]
-    elif type(phases) is not int:
-        raise InputError(f"phases is a whole number or a list of angles, not {phases!r:.40}")
-    if kind == "pauli":
+def _schedule(table: ScheduleTable, layout: dict[str, Any]) -> Sequence[Setting]:
+    """A schedule's settings. The purification experiment also adds its ions and detectors to `layout`."""
+    if table.kind == "pauli":
         return pauli_settings(layout["ions"]) if "ions" in layout else ()
-    if kind == "parity":
-        return parity_scan(**options)
-    paper = purification_experiment(_ANY_READOUT, **options)
+    if table.kind == "parity":
+        return parity_scan(table.phases, ions=table.ions, after=table.after)
+    paper = purification_experiment(_ANY_READOUT, table.phases)
     for name, value in paper.model_dump(mode="json", include={"ions", "detectors"}).items():
         if layout.setdefault(name, value) != value:
             raise InputError(f"the purification experiment has {name} = {value}")
     return paper.settings
 
 
-def _setting(entry: Any, folder: Path) -> Setting:
-    fields = checked_table(entry, tuple(Setting.model_fields))
+def _setting(table: SettingTable) -> Setting:
     pulses = []
-    for index, item in enumerate(tables("pulses", fields.get("pulses", []))):
+    for index, pulse in enumerate(table.pulses):
         with within(f"pulses[{index}]"):
-            pulse = checked_table(item, tuple(Pulse.model_fields), required=("angle",))
-            pulse.update(angle=angle("angle", pulse["angle"]), phase=angle("phase", pulse.get("phase", 0)))
-            pulses.append(Pulse(**pulse))
-    if isinstance(fields.get("unitary"), str):
-        fields["unitary"] = load_npy(file_path("unitary", fields["unitary"], folder))
-    fields["pulses"] = pulses
-    return Setting(**fields)
+            pulses.append(Pulse(**dict(pulse)))
+    return Setting(pulses=pulses, unitary=table.unitary, name=table.name)

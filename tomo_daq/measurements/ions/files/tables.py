@@ -1,98 +1,29 @@
-"""Tables of photon counts from ions, one shot a row."""
+"""Tables of photon counts from ions, one shot a row, as batches for an `Ions` model."""
 
-import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tomo_daq.errors import InputError, Notice
+from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.io.shots import Paths, Shots, distinct_files
-from tomo_daq.io.tables.array_table import ArrayTable
-from tomo_daq.io.tables.base import Piece, Table, TableFormat, add_warnings, listing, quote
+from tomo_daq.io.tables.base import TableFormat, listing
 from tomo_daq.io.tables.column_names import (
-    RADIANS,
-    Angles,
     PhaseUnit,
-    Roles,
-    name_and_unit,
-    refuse_weights,
-    require_roles,
-    unused,
 )
-from tomo_daq.io.tables.open import open_table
-from tomo_daq.io.tables.spare_columns import LONG_SERIES, longest_series, spare_column_warnings
 from tomo_daq.measurements.ions.description import MAX_SETTINGS
-from tomo_daq.measurements.ions.files.setting_labels import setting_labels
+from tomo_daq.measurements.ions.files.shot_rows import Note, ShotRows
 from tomo_daq.measurements.ions.model import Ions
 from tomo_daq.measurements.ions.schedules import settings_from_pulses
 from tomo_daq.measurements.ions.settings import Setting
-from tomo_daq.models.columns import MAX_COUNT
-
-ROLES = Roles(
-    photons=r"((\w+ ){0,2}photons?( counts?)?|(pmt )?counts?|pmt|n)(( ion| pmt)? \d+)?"
-    r"|(ion|pmt|detector) \d+( photons?| counts?)?",
-    setting=r"(\w+ ){0,2}settings?( index| name)?|basis",
-    angle=r"(\w+ ){0,2}angles?|thetas?|θ|(pulse )?area",
-    phase=r"(\w+ ){0,2}phases?|phis?|φ",
-    repeats=r"repeats|occurrences",
-)
 
 SAME_ANGLE = 1e-3
 """Radians: a file's angles may have been rounded to three decimals."""
 
-_TELLING = (
-    r"(ion|qubit|detector)( index| number| id)?|(prepared|initial|input) state|prep(aration)?"
-    r"|(\w+ )?(detuning|duration|exposure|delay)|(pulse|wait|detection|gate|readout|count(ing)?) time"
-    r"|herald(ed)?|valid|(n |num )?shots|repe(ats|titions)|occurrences|weights?"
-)
-"""The names of columns that say that the rows are not all shots of one kind."""
-
-Note = Callable[[str], None]
-
-
-class SettingsNotListedError(InputError):
-    """A table has a column of settings, but no description says what they are."""
-
-
-def _photon_order(table: Table, columns: list[int]) -> list[int]:
-    """Columns such as photons_1 and photons_0 in the order of their numbers."""
-    names = [table.names[column] for column in columns]
-    if len(set(names)) == 1:
-        return columns
-    numbers = [re.findall(r"\d+", name_and_unit(name)[0]) for name in names]
-    if not all(numbers) or len({int(found[-1]) for found in numbers}) < len(names):
-        raise InputError(
-            f"{table.place}: {listing(names)} could each be the photons; number them by ion, "
-            "or, if one says how often its row occurred, give --columns photons=NAME,repeats=NAME,..."
-        )
-    return [column for _, column in sorted(zip([int(found[-1]) for found in numbers], columns, strict=True))]
-
-
-def _refuse_rows_of_shots(table: Table, found: dict[str, list[int]], detectors: int) -> None:
-    """Choosing some columns of such a table would keep only a few shots of each row."""
-    taken = {index for role, columns in found.items() if role != "photons" for index in columns}
-    series = longest_series([name for index, name in enumerate(table.names) if index not in taken])
-    photons = found.get("photons", ())
-    # With no header, the angle and the phase are among these columns.
-    room = detectors if any(table.names) else detectors + 2
-    if len(series) >= max(LONG_SERIES, room + 1) and not 0 < len(photons) <= detectors:
-        raise InputError(
-            f"{table.place}: {len(series)} columns are alike, so each row seems to hold many shots or a "
-            "histogram. Save one shot a row, each with its setting or its angle and phase; for a histogram, "
-            "save a row for each photon count, with its number of shots in a column called repeats"
-        )
-
-
-def _counts(piece: Piece, name: str, values: NDArray[np.float64]) -> NDArray[np.int64]:
-    piece.require(name, values, values >= 0, "it cannot be negative")
-    piece.require(name, values, values == np.floor(values), "it must be a whole number, not fractional")
-    piece.require(name, values, values < MAX_COUNT, "that is too large")
-    return values.astype(np.int64)
+_MAX_DISTINCT_PULSES = 10 * MAX_SETTINGS
+"""Where the search for settings gives up. It is above their limit, since rounding merges some pulses."""
 
 
 def _matching_setting(settings: tuple[Setting, ...], pulse: complex) -> int | None:
@@ -111,113 +42,8 @@ def _matching_setting(settings: tuple[Setting, ...], pulse: complex) -> int | No
     return found[0] if len(found) == 1 else None
 
 
-@dataclass(frozen=True)
-class _Reader:
-    form: TableFormat
-    phase_unit: str | None
-    widths: tuple[int, ...]
-    """How many columns of photons there may be."""
-    model: Ions | None
-    warnings: dict[str, Notice] = field(default_factory=dict)
-
-    def _open(self, path: Path, note: Note) -> tuple[Table, dict[str, list[int]]]:
-        names = [setting.name for setting in self.model.settings] if self.model else []
-        table = open_table(path, self.form, ROLES.knows, names)
-        found = ROLES.find(table, self.form.columns, many=("photons",))
-        if isinstance(table, ArrayTable) and len(found.get("photons", ())) == 1 and self.widths[-1] > 1:
-            found = table.spread(found, "photons", self.widths[-1])
-        width = len(table.names)
-        if not found and not any(table.names):
-            if self.model and width - 1 in self.widths:
-                found = {"setting": [0], "photons": list(range(1, width))}
-            elif width - 2 in self.widths:
-                found = {"angle": [0], "phase": [1], "photons": list(range(2, width))}
-            note(f"no header, so read as {', '.join(found)}")
-        if not self.form.columns:
-            _refuse_rows_of_shots(table, found, self.widths[-1])
-        if self.model and "setting" in found:
-            roles = ["setting", "photons"]
-            labels = setting_labels(table, found["setting"][0], names)
-            if not isinstance(table, ArrayTable):
-                table.labels[found["setting"][0]] = labels
-        elif "setting" in found and "angle" not in found:
-            raise SettingsNotListedError(
-                f"{table.place}: list the settings in a TOML file, and give it with --experiment"
-            )
-        else:
-            roles = (
-                ["setting", "photons"]
-                if self.model and "angle" not in found
-                else ["angle", "phase", "photons"]
-            )
-        require_roles(table, found, roles)
-        found = {role: found[role] for role in (*roles, "repeats") if role in found}
-        used = [index for columns in found.values() for index in columns]
-        if not self.form.columns:
-            refuse_weights(table, used, "call it repeats if it does, or remark if it does not")
-            found["photons"] = _photon_order(table, found["photons"])
-        if len(found["photons"]) not in self.widths:
-            needed = " or ".join(map(str, sorted(set(self.widths))))
-            raise InputError(
-                f"{table.place}: {len(found['photons'])} column(s) of photons, but these ions need {needed}"
-            )
-        for text in [*table.notes, *unused(table, used)]:
-            note(text)
-        effect = "Every row was taken for a shot of the same state, with the same readout and no other pulse."
-        add_warnings(self.warnings, spare_column_warnings(table, used, self.form.columns, _TELLING, effect))
-        return table, found
-
-    def pieces(self, path: Path, note: Note) -> Iterator[tuple[dict[str, NDArray[Any]], Piece]]:
-        """Batches with either `setting` or `pulse`, which is angle + i phase."""
-        table, found = self._open(path, note)
-        columns = [index for indices in found.values() for index in indices]
-        units = {
-            role: name_and_unit(table.names[found[role][0]])[1]
-            for role in ("angle", "phase")
-            if role in found
-        }
-        # If just one of the two has a unit, --phase-unit is for the other.
-        marked = next((role for role in units if units[role] in RADIANS and "" in units.values()), None)
-        angles = {
-            role: Angles(table, found[role][0], role, None if role == marked else self.phase_unit, note)
-            for role in units
-        }
-        for piece in table.pieces(columns):
-            values = {
-                role: [piece.columns[columns.index(i)] for i in indices] for role, indices in found.items()
-            }
-            batch: dict[str, NDArray[Any]] = {
-                "photons": np.column_stack([_counts(piece, "the photon count", v) for v in values["photons"]])
-            }
-            for role in values.keys() & {"setting", "repeats"}:
-                batch[role] = _counts(piece, f"the {role}", values[role][0])
-            if marked and not self.phase_unit and RADIANS[units[marked]] != 1:
-                bare = "phase" if marked == "angle" else "angle"
-                rule = (
-                    f"that is ambiguous, since the {marked} is marked as {quote(units[marked])} and the "
-                    f"{bare} has no unit. Write the {bare}'s unit in the header too, "
-                    "or give it with --phase-unit"
-                )
-                piece.require(f"the {bare}", values[bare][0], values[bare][0] == 0, rule)
-            if angles:
-                angle, phase = (angles[role].radians(piece, values[role][0]) for role in ("angle", "phase"))
-                if not self.form.columns and not any(table.names):
-                    _check_order(table, angle, phase)
-                batch["pulse"] = angle + 1j * phase
-            yield batch, piece
-        add_warnings(self.warnings, table.warnings)
-
-
-def _check_order(table: Table, angle: NDArray[np.float64], phase: NDArray[np.float64]) -> None:
-    if len(np.unique(angle)) > max(len(np.unique(phase)), 2):
-        raise InputError(
-            f"{table.place}: there is no header, and it is the first column that is scanned, so the columns "
-            "may be swapped; give --columns phase,angle,photons or --columns angle,phase,photons"
-        )
-
-
 def _shots(
-    files: list[Path], reader: _Reader, model: Ions, index_of: Callable[[complex], int | None]
+    files: list[Path], reader: ShotRows, model: Ions, index_of: Callable[[complex], int | None]
 ) -> Shots:
     def read(path: Path, note: Note) -> Iterator[tuple[Batch, float]]:
         for batch, piece in reader.pieces(path, note):
@@ -247,12 +73,28 @@ def read_ions(
     phase_unit: PhaseUnit | None = None,
     form: TableFormat | None = None,
 ) -> Shots:
-    """The batches of an experiment whose settings are known.
+    """Read tables of photon counts from an experiment whose settings are known.
 
-    A row has a count for each detector, and either a `setting` (its index or name) or the `angle` and
-    `phase` of a setting's only pulse.
+    A row is one shot. It has a count for each detector, and either a `setting` (its index or name) or the
+    `angle` and `phase` of a setting's only pulse. A column `repeats` may say how often the row occurred.
+
+    Args:
+        paths: One file or several, whose shots add up.
+        model: The experiment, as from `load_experiment`.
+        phase_unit: "rad", "deg", "pi" or "turns", for angles and phases. By default the header's, else "rad".
+        form: What the files do not say of themselves, such as what the columns hold or the decimal mark.
+
+    Returns:
+        The batches for `model`. The files are read as you iterate, which also gathers its `warnings`.
+
+    Raises:
+        InputError: While iterating, if a column is missing or ambiguous, a count is not a whole number from
+            zero up, or a setting is not in the model. The message names the file and the line.
+
+    Example:
+        `for batch in read_ions("shots.csv", model): online.add(**batch)`, with an `OnlineEstimator`.
     """
-    reader = _Reader(form or TableFormat(), phase_unit, (len(model.detectors),), model)
+    reader = ShotRows(form or TableFormat(), phase_unit, (len(model.detectors),), model)
     return _shots(
         distinct_files(paths), reader, model, lambda pulse: _matching_setting(model.settings, pulse)
     )
@@ -266,20 +108,38 @@ def read_ion_pulses(
     progress: Callable[[float], object] = lambda fraction: None,
     **fields: Any,
 ) -> tuple[Ions, Shots]:
-    """The model and batches for rows of `angle`, `phase` and photons, where one pulse turns all ions.
+    """Read tables in which each shot has one pulse on all ions, and build the model from those pulses.
 
-    `fields` are those of `Ions`, without `settings`, which come from a first pass over the files. Unless
-    `detectors` are given, one column of photons is a detector for all ions, and several are one for each.
+    A row has the pulse's `angle` and `phase`, and the photons. The files are read once here, to find the
+    settings, and again as you iterate over the batches.
+
+    Args:
+        paths: One file or several, whose shots add up.
+        phase_unit: "rad", "deg", "pi" or "turns", for angles and phases. By default the header's, else "rad".
+        form: What the files do not say of themselves, such as what the columns hold or the decimal mark.
+        progress: Called with the fraction of the first reading that is done, from 0 to 1.
+        **fields: The arguments of `Ions`, without `settings`. Unless `detectors` is given, one column of
+            photons is one detector for all ions, and several columns are a detector for each ion.
+
+    Returns:
+        The model, and its batches as from `read_ions`.
+
+    Raises:
+        InputError: If a column or value is wrong, the files differ in their number of detectors, or there are
+            more than 10,000 different pulses.
+
+    Example:
+        `model, shots = read_ion_pulses("scan.csv", ions=2, readout=readout, phase_unit="deg")`
     """
     files, given = distinct_files(paths), Ions(settings=[Setting()], **fields)
     allowed = (len(given.detectors),) if "detectors" in fields else (1, given.ions)
-    reader = _Reader(form or TableFormat(), phase_unit, allowed, None)
+    reader = ShotRows(form or TableFormat(), phase_unit, allowed, None)
     pulses, widths = np.empty(0, dtype=complex), set()
     survey = Shots(files, lambda path, note: ((b, piece.fraction) for b, piece in reader.pieces(path, note)))
     for batch in survey:
         pulses = np.union1d(pulses, batch["pulse"])
         widths.add(batch["photons"].shape[1])
-        if len(pulses) > 10 * MAX_SETTINGS:
+        if len(pulses) > _MAX_DISTINCT_PULSES:
             break
         progress(survey.fraction)
     try:

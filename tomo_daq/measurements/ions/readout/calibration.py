@@ -26,6 +26,15 @@ from tomo_daq.models.columns import count_column
 MIN_SHOTS = 20
 KINDS = ("poisson", "decay", "histogram")
 
+_TYPICAL_QUANTILE = 0.9
+"""The count at this quantile shows how bright a run is, whatever outliers it has."""
+_OUTLIER_FACTOR, _OUTLIER_MARGIN = 3, 30
+"""A count above factor * typical + margin is an outlier. The margin spares the tail of a dim ion."""
+_MIN_CONTRAST = 4
+"""By how many standard errors the bright mean must exceed the dark one."""
+_FIRST_JUMP_RATE = 0.02
+"""Jumps in a gate, where the fit starts. At zero, the slope in the square root would vanish."""
+
 References = dict[int, NDArray[np.int64]]
 """For each number of bright ions, the shots with 0, 1, 2, ... photons."""
 
@@ -62,14 +71,28 @@ def calibrate_readout(
     partly_bright: Sequence[ArrayLike] = (),
     histograms: bool = False,
 ) -> ReadoutCalibration:
-    """Fit a readout of `kind` "poisson", "decay" or "histogram" by maximum likelihood.
-
-    `dark` and `bright` hold one detector's count for each shot, with all of its `ions` ions prepared dark or
-    bright; with `histograms`, they hold the number of shots that gave 0, 1, 2, ... photons. `partly_bright`
-    are runs with 1 to `ions` - 1 bright ions, which only the histogram of several ions cannot do without.
+    """Fit one detector's readout to reference runs with dark and with bright ions, by maximum likelihood.
 
     Errors of preparation in the references are taken for errors of readout. Background light is shared out
     among the ions' means, so calibrate with as many ions as the experiment has.
+
+    Args:
+        dark: The photon count of each shot, with all ions prepared dark. Every run needs 20 shots or more.
+        bright: The same, with all ions prepared bright.
+        kind: "poisson", "decay" or "histogram", for a `PoissonReadout`, `DecayReadout` or `HistogramReadout`.
+        ions: How many ions the detector saw in these runs, from 1 to 8.
+        partly_bright: Runs with 1, 2, ... `ions` - 1 bright ions. Only "histogram" requires them.
+        histograms: Whether each run holds the number of shots that gave 0, 1, 2, ... photons instead.
+
+    Returns:
+        A `ReadoutCalibration`: the fitted `readout`, whether the fit is `good`, and its `warnings`.
+
+    Raises:
+        InputError: If a run is missing, too short or not made of counts, or if the bright run is not clearly
+            brighter than the dark one.
+
+    Example:
+        `calibrate_readout(dark=dark_counts, bright=bright_counts).readout` is the `readout` for `Ions`.
     """
     if kind not in KINDS:
         raise InputError(f"the kind of readout is poisson, decay or histogram, not {kind!r:.40}")
@@ -118,23 +141,25 @@ def distinct_counts(
 
 
 def _tabulate(runs: dict[int, ArrayLike], ions: int, histograms: bool) -> tuple[References, list[Notice]]:
-    """Histograms without wild counts, one of which could shift a mean by many standard errors."""
+    """The runs as histograms, without outliers: a single one could shift a mean by many standard errors."""
     tables = {k: distinct_counts(_name(k, ions), run, histograms) for k, run in runs.items()}
     highest = 0
     for k, (photons, shots) in tables.items():
         if shots.sum() < MIN_SHOTS:
             raise InputError(f"the {_name(k, ions)} reference has {shots.sum()} shots; it needs {MIN_SHOTS}")
-        highest = max(highest, int(photons[np.searchsorted(np.cumsum(shots), 0.9 * shots.sum())]))
+        highest = max(
+            highest, int(photons[np.searchsorted(np.cumsum(shots), _TYPICAL_QUANTILE * shots.sum())])
+        )
     if highest > min(MAX_MEAN * ions, MAX_HISTOGRAM * 0.9):
         raise InputError(f"the references have counts of {highest:,}, too many to be photons in one gate")
-    limit = min(3 * highest + 30, MAX_HISTOGRAM - 1)
+    limit = min(_OUTLIER_FACTOR * highest + _OUTLIER_MARGIN, MAX_HISTOGRAM - 1)
     references, notices = {}, []
     for k, (photons, shots) in tables.items():
-        tame = photons <= limit
-        references[k] = np.bincount(photons[tame], shots[tame]).astype(np.int64)
-        if not tame.all():
+        kept = photons <= limit
+        references[k] = np.bincount(photons[kept], shots[kept]).astype(np.int64)
+        if not kept.all():
             message = (
-                f"{shots[~tame].sum():,} shots of the {_name(k, ions)} reference have wild counts, up to "
+                f"{shots[~kept].sum():,} shots of the {_name(k, ions)} reference have wild counts, up to "
                 f"{photons[-1]:,} photons, and were left out. Look for stray light or a counter fault."
             )
             notices.append(Notice("readout_outlier", message))
@@ -151,7 +176,7 @@ def _moments(shots: NDArray[np.int64]) -> tuple[float, float]:
 
 def _require_contrast(dark: NDArray[np.int64], bright: NDArray[np.int64]) -> None:
     (low, low_variance), (high, high_variance) = _moments(dark), _moments(bright)
-    if high - low <= 4 * np.sqrt(low_variance + high_variance):
+    if high - low <= _MIN_CONTRAST * np.sqrt(low_variance + high_variance):
         raise InputError(
             f"the bright reference (mean {high:.3g}) is not clearly brighter than the dark one "
             f"(mean {low:.3g}): are they swapped, or the same run?"
@@ -159,6 +184,7 @@ def _require_contrast(dark: NDArray[np.int64], bright: NDArray[np.int64]) -> Non
 
 
 def _fit_rates(references: References, ions: int, decay: bool) -> Readout:
+    """The likeliest Poisson readout or, with `decay`, the likeliest one with jumps between the states."""
     total = sum(int(shots.sum()) for shots in references.values())
 
     def build(roots: Vector) -> Readout:
@@ -178,7 +204,7 @@ def _fit_rates(references: References, ions: int, decay: bool) -> Readout:
         return -sum(float(shots @ logs[: len(shots), k]) for k, shots in references.items()) / total
 
     low, high = (_moments(references[k])[0] / ions for k in (0, ions))
-    start = np.sqrt([low, high - low, 0.02, 0.02] if decay else [low, high - low])
+    start = np.sqrt([low, high - low, _FIRST_JUMP_RATE, _FIRST_JUMP_RATE] if decay else [low, high - low])
     if not decay and len(references) == 2:
         return build(start)
     bounds = [(0, None), (1e-3, None), *[(0, 0.999 * MAX_SWITCHES**0.5)] * 2][: len(start)]

@@ -20,6 +20,8 @@ MAX_MEAN = 2000
 MAX_HISTOGRAM = 4096
 MAX_SWITCHES = 10
 """Mean changes of state in one gate. Beyond this a count says nothing of the state before it."""
+_SPARSE_BIN = 5
+"""A histogram's bin with this many shots is half trusted, and half spread over its neighbours."""
 
 Mean: TypeAlias = Annotated[float, Field(ge=0, le=MAX_MEAN)]
 Switches: TypeAlias = Annotated[float, Field(ge=0, le=MAX_SWITCHES)]
@@ -32,7 +34,18 @@ class Readout(Frozen):
     """The distribution of one detector's count, for each number of bright ions before it."""
 
     def log_probabilities(self, photons: ArrayLike, ions: int = 1) -> Vector:
-        """log P(photons[i] | k of `ions` are bright), shape (len(photons), ions + 1). Always finite."""
+        """The natural logarithm of the probability of each count, for each number of bright ions.
+
+        Args:
+            photons: A list of photon counts.
+            ions: How many ions the detector sees, from 1 to 8.
+
+        Returns:
+            log P(photons[i] | k ions are bright) at [i, k], of shape (len(photons), ions + 1). Always finite.
+
+        Raises:
+            InputError: If a count is not a whole number from zero up, or the readout does not suit `ions`.
+        """
         counts = count_column("photons", photons)
         table = self.log_table(ions)
         beyond = counts >= len(table)
@@ -47,13 +60,15 @@ class Readout(Frozen):
         return _table(self, ions)
 
     def require_ions(self, ions: int) -> None:
-        """Refuse a number of ions that this readout does not describe."""
+        """Raise `InputError` if this readout cannot describe a detector that sees this many `ions`."""
 
     @abstractmethod
-    def _ceiling(self, ions: int) -> int: ...
+    def _table_length(self, ions: int) -> int:
+        """How many counts, from zero up, `log_table` covers."""
 
     @abstractmethod
-    def _evaluate(self, photons: NDArray[np.int64], ions: int) -> Vector: ...
+    def _evaluate(self, photons: NDArray[np.int64], ions: int) -> Vector:
+        """`log_probabilities` of checked counts, worked out without the table."""
 
 
 @lru_cache(maxsize=64)
@@ -61,9 +76,14 @@ def _table(readout: Readout, ions: int) -> Vector:
     if not 1 <= ions <= MAX_IONS:
         raise InputError(f"the number of ions must be from 1 to {MAX_IONS}, not {ions}")
     readout.require_ions(ions)
-    table = readout._evaluate(np.arange(readout._ceiling(ions)), ions)
+    table = readout._evaluate(np.arange(readout._table_length(ions)), ions)
     table.setflags(write=False)
     return table
+
+
+def _beyond_the_tail(mean: float) -> int:
+    """A count that a Poisson distribution never reaches: nine standard deviations up, and more if dim."""
+    return int(mean + 9 * mean**0.5) + 16
 
 
 def _log_poisson(photons: NDArray[np.int64], means: Vector) -> Vector:
@@ -97,13 +117,27 @@ class _Rates(Readout):
         contrast = self.bright_mean - self.dark_mean
         return self.background + ions * self.dark_mean + contrast * np.asarray(bright, dtype=np.float64)
 
-    def _ceiling(self, ions: int) -> int:
+    def _table_length(self, ions: int) -> int:
         most = float(self._means(ions, ions))
-        return int(most + 9 * most**0.5) + 16
+        return _beyond_the_tail(most)
 
 
 class PoissonReadout(_Rates):
-    """With k of n ions bright, a Poisson count of mean k bright_mean + (n - k) dark_mean + background."""
+    """Photon counts with a Poisson distribution, from ions that keep their state while they are detected.
+
+    With k of n ions bright, the mean is k bright_mean + (n - k) dark_mean + background.
+
+    Args:
+        bright_mean: The mean photons in a detection gate from one ion that stays bright, up to 2000.
+        dark_mean: The same from one ion that stays dark.
+        background: The mean photons in a gate that come from no ion, unless the two means include them.
+
+    Raises:
+        InputError: If a value is negative or too large, or `bright_mean` does not exceed `dark_mean`.
+
+    Example:
+        `PoissonReadout(bright_mean=20, dark_mean=0.5)`
+    """
 
     kind: Literal["poisson"] = "poisson"
 
@@ -112,9 +146,23 @@ class PoissonReadout(_Rates):
 
 
 class DecayReadout(_Rates):
-    """Poisson counts from ions that each jump between bright and dark during the gate, any number of times.
+    """Photon counts from ions that may jump between bright and dark while they are detected.
 
     The count is Poissonian given the time that the ions spend bright, and that time is integrated over.
+    Each ion may jump any number of times.
+
+    Args:
+        bright_mean: The mean photons in a detection gate from one ion that stays bright, up to 2000.
+        dark_mean: The same from one ion that stays dark.
+        background: The mean photons in a gate that come from no ion, unless the two means include them.
+        bright_to_dark: The rate at which a bright ion is pumped dark, times the gate's length. Up to 10.
+        dark_to_bright: The same for a dark ion that turns bright: the gate's length over its lifetime.
+
+    Raises:
+        InputError: If a value is negative or too large, or `bright_mean` does not exceed `dark_mean`.
+
+    Example:
+        `DecayReadout(bright_mean=20, dark_mean=0.5, dark_to_bright=1e-3)` is a 1 ms gate and a 1 s lifetime.
     """
 
     kind: Literal["decay"] = "decay"
@@ -128,7 +176,9 @@ class DecayReadout(_Rates):
         steps = min(128 * int(np.ceil(self.bright_mean / 16)), 2048 // ions // 2 * 2)
         dark = _time_unchanged(self.dark_to_bright, self.bright_to_dark, steps)[::-1]
         bright = _time_unchanged(self.bright_to_dark, self.dark_to_bright, steps)
-        weights = np.transpose([_added([bright] * k + [dark] * (ions - k)) for k in range(ions + 1)])
+        weights = np.transpose(
+            [_distribution_of_sum([bright] * k + [dark] * (ions - k)) for k in range(ions + 1)]
+        )
         means = self._means(np.arange(ions * steps + 1) / steps, ions)
         parts = []
         for start in range(0, len(photons), 512):
@@ -153,16 +203,26 @@ def _time_unchanged(leave: float, back: float, steps: int) -> Vector:
     return weights
 
 
-def _added(distributions: list[Vector]) -> Vector:
+def _distribution_of_sum(distributions: list[Vector]) -> Vector:
     return reduce(np.convolve, distributions)
 
 
 class HistogramReadout(Readout):
-    """The histograms of reference runs, smoothed so that no count has probability zero.
+    """Photon counts that follow the histograms of reference runs, smoothed so that none is impossible.
 
     A bin with h shots keeps h / (h + 5) of them and spreads the rest as a Poisson distribution around
     itself, so full bins stay as measured and sparse tails are filled in. Half a shot more is spread over
     all counts as a geometric distribution.
+
+    Args:
+        histograms: At [k][n], the number of shots with n photons when k ions were bright, for n below 4096.
+            A pair, (dark, bright), describes one ion, and is convolved for a detector that sees several.
+
+    Raises:
+        InputError: If a histogram has no shots, or their means do not rise from dark to bright.
+
+    Example:
+        `HistogramReadout(histograms=[np.bincount(dark_counts), np.bincount(bright_counts)])`
     """
 
     kind: Literal["histogram"] = "histogram"
@@ -182,6 +242,7 @@ class HistogramReadout(Readout):
         return self
 
     def require_ions(self, ions: int) -> None:
+        """Raise `InputError` unless the histograms are of one ion, or of this many `ions`."""
         if len(self.histograms) not in (2, ions + 1):
             raise InputError(
                 f"the histograms are of {len(self.histograms) - 1} ions, but the detector sees {ions}"
@@ -193,12 +254,12 @@ class HistogramReadout(Readout):
     def _means(self) -> Vector:
         return np.array([np.average(np.arange(len(shots)), weights=shots) for shots in self.histograms])
 
-    def _ceiling(self, ions: int) -> int:
+    def _table_length(self, ions: int) -> int:
         longest = max(map(len, self.histograms)) * (ions if len(self.histograms) == 2 else 1)
-        return int(longest + 9 * longest**0.5) + 16
+        return _beyond_the_tail(longest)
 
     def _evaluate(self, photons: NDArray[np.int64], ions: int) -> Vector:
-        size = self._ceiling(ions)
+        size = self._table_length(ions)
         log_ratio = -np.log1p(1 / (self._means()[-1] + 1))
         smooth = [_smoothed(np.array(shots, dtype=float), size, log_ratio) for shots in self.histograms]
         if len(smooth) != ions + 1:
@@ -215,7 +276,7 @@ class HistogramReadout(Readout):
 
 def _smoothed(shots: Vector, size: int, log_ratio: float) -> Vector:
     photons = np.arange(size)
-    spread = 5 * shots / (shots + 5)
+    spread = _SPARSE_BIN * shots / (shots + _SPARSE_BIN)
     result = -0.5 * np.expm1(log_ratio) * np.exp(log_ratio * photons)
     result[: len(shots)] += shots - spread
     for count in np.flatnonzero(shots):

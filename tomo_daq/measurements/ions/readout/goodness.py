@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc, gammainc
 
-from tomo_daq.measurements.ions.frequencies import bin_probabilities
+from tomo_daq.measurements.ions.readout.bins import bin_probabilities
 from tomo_daq.measurements.ions.readout.distributions import Readout
 
 POOR_FIT = 1e-3
 """The p-value below which a fit is called poor."""
+_MIN_EXPECTED = 10
+"""Shots that each bin must expect, for Pearson's statistic to follow the chi-square distribution."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ def compare(name: str, shots: NDArray[np.int64], readout: Readout, bright: int, 
     starts, filled = [0], 0.0
     for count, (here, above) in enumerate(zip(expected, shots.sum() - np.cumsum(expected), strict=True)):
         filled += here
-        if min(filled, above) >= 10:
+        if min(filled, above) >= _MIN_EXPECTED:
             starts.append(count + 1)
             filled = 0.0
     seen, predicted = np.add.reduceat(observed, starts), np.add.reduceat(expected, starts)

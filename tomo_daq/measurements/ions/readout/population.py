@@ -31,9 +31,26 @@ class Population:
 def bright_population(
     photons: ArrayLike, readout: Readout, *, ions: int = 1, histogram: bool = False
 ) -> Population:
-    """The weights w that maximise sum over shots of log sum_k w_k P(photons | k bright). No threshold.
+    """Estimate how many ions were bright in one run, from the whole distribution of its counts.
 
-    `photons` holds a count for each shot or, with `histogram`, the shots that gave 0, 1, 2, ... photons.
+    No threshold is used: the weights w maximise the sum over shots of log sum_k w_k P(photons | k bright).
+
+    Args:
+        photons: One detector's photon count for each shot.
+        readout: That detector's readout, which is taken to be exact.
+        ions: How many ions the detector sees.
+        histogram: Whether `photons` holds the number of shots that gave 0, 1, 2, ... photons instead.
+
+    Returns:
+        A `Population`: the mean fraction of ions that is `bright`, its standard `error`, and the
+        `probabilities` of 0, 1, ... bright ions.
+
+    Raises:
+        InputError: If there are no shots, a count is not a whole number from zero up, or the readout does not
+            suit `ions`.
+
+    Example:
+        `bright_population([0, 21, 18, 1], PoissonReadout(bright_mean=20, dark_mean=0.5)).bright` is 0.5.
     """
     values, shots = distinct_counts("photons", photons, histogram)
     total = int(shots.sum())
@@ -51,7 +68,8 @@ def bright_population(
     weights = minimize(cost, start, jac=True, method="BFGS", options={"gtol": 1e-10}).x ** 2
     weights /= weights.sum()
 
-    # Fisher's information, half a shot inside the boundary, where a run of all dark would claim no error.
+    # The error comes from the Fisher information. Half a shot is first added to each weight, or a run that
+    # was all dark would claim an error of zero.
     inside = (total * weights + 0.5) / (total + (ions + 1) / 2)
     table = np.exp(readout.log_table(ions))
     information = table.T @ (table / np.maximum(table @ inside, 1e-300)[:, None])

@@ -91,7 +91,7 @@ def find_time_column(
     if len(found) > 1:
         raise InputError(
             f"{table.place}: {listing([table.names[column] for column in found])} could each be the "
-            "counting time; name it with --columns setting=NAME,counts=NAME,time=NAME"
+            'counting time; name it with `columns="setting=NAME,counts=NAME,time=NAME"`'
         )
     return found[0] if found else None
 

@@ -18,14 +18,16 @@ BitOrder: TypeAlias = Literal["left", "right", "outcomes-right"]
 """Where qubit 0 stands: at the left of settings and outcomes, at the right of both, or of outcomes only."""
 
 BIT_ORDER_ADVICE = (
-    "give --bit-order right if qubit 0 is the last letter of a setting and the last bit of an outcome, as in "
-    "Qiskit; left if it is the first of both; or outcomes-right if it is the first letter but the last bit"
+    'give `bit_order="right"` if qubit 0 is the last letter of a setting and the last bit of an outcome, as '
+    "in Qiskit; left if it is the first of both; or outcomes-right if it is the first letter but the last bit"
 )
 
 _OUTCOME = re.compile(r"""(?:counts?|[cnpx]|0b)?[_ ]?[=("'|]*(\d[\d .E+]*)[)"'>⟩]*""", re.IGNORECASE)
 
 
 class Entry(NamedTuple):
+    """One count in a file, with its labels as they were written and its `place` for messages."""
+
     place: str
     setting: str
     outcome: str | None
