@@ -3,10 +3,9 @@
 import math
 import threading
 import time
-from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from os import PathLike
-from typing import Any, Unpack
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,11 +22,19 @@ Experiment = Ions | str | PathLike[str] | Mapping[str, Any]
 
 MAX_BINS = 4096
 MAX_PHOTONS = 2**32 - 1
-"""No counter holds more."""
+"""The most that a 32-bit counter holds. A larger count can only be an error."""
 
 
 class Tally:
-    """Checks one acquisition's shots, passes them to the sink until there are enough, and sums them up."""
+    """Checks one acquisition's shots, passes them to the sink until there are enough, and sums them up.
+
+    Attributes:
+        settings: The number of settings in the experiment.
+        detectors: The number of counts in each shot.
+        wanted: The number of shots asked for, or None for no limit.
+        shots: The number of shots sent so far.
+        warn: Call it with a code and a message to attach a warning to the run.
+    """
 
     def __init__(self, model: Ions, sink: Sink, wanted: int | None) -> None:
         self.settings, self.detectors = len(model.settings), len(model.detectors)
@@ -41,14 +48,23 @@ class Tally:
 
     @property
     def gates(self) -> int:
+        """The number of counts so far: one for each detector in each shot."""
         return self.shots * self.detectors
 
     @property
     def done(self) -> bool:
+        """Whether all the shots that were asked for have been sent."""
         return self.wanted is not None and self.shots >= self.wanted
 
     def add(self, blocks: Iterable[tuple[NDArray[Any], NDArray[Any]]]) -> None:
-        """Send (setting, photons) blocks as one batch. A bad shot raises, once those before it are sent."""
+        """Send blocks of shots as one batch, leaving out any beyond the number wanted.
+
+        Args:
+            blocks: Pairs of the settings' indices, of shape (shots,), and photons, (shots, detectors).
+
+        Raises:
+            InstrumentError: A count or a setting is impossible. The shots before it are sent first.
+        """
         if not (blocks := list(blocks)):
             return
         room = None if self.wanted is None else self.wanted - self.shots
@@ -94,10 +110,17 @@ def _ratio(amount: float, total: float) -> float:
 
 
 class PhotonCounter(ShotSource):
-    """Delivers `setting` and `photons` for an ion experiment, exactly as many shots as are asked for.
+    """The base class of photon counters for ion experiments. A subclass defines `count_photons`.
 
-    The readings describe the present or latest acquisition, and never touch the device.
+    It delivers the columns `setting` and `photons`, for exactly as many shots as are asked for. Its
+    readings describe the present or latest acquisition, and never touch the device.
+
+    Args:
+        name: The QCoDeS name.
+        experiment: The settings, detectors and readout: a model, a TOML file or the same as plain values.
     """
+
+    _REQUIRED_HOOKS: ClassVar[Mapping[str, str]] = {"count_photons": "_count"}
 
     def __init__(self, name: str, experiment: Experiment, **kwargs: Unpack[InstrumentBaseKWArgs]) -> None:
         self._experiment = read_experiment(experiment)
@@ -154,17 +177,20 @@ class PhotonCounter(ShotSource):
         )
         """Gates with each count, over all settings and detectors. The last bin holds all higher counts."""
         for figure in (self.shots, self.shot_rate, self.count_rate, self.mean_count, self.histogram):
-            self._provenance.watch(figure)
+            self.watch_reading(figure)
 
     def measurement_model(self) -> Ions:
+        """Return the experiment's model."""
         return self._experiment.model
 
     def calibration_record(self) -> dict[str, Any]:
+        """Return the readout, the detectors and the bright state as JSON values."""
         return self._experiment.model.model_dump(
             mode="json", include={"readout", "detectors", "bright_state"}
         )
 
     def analysis_settings(self) -> dict[str, Any]:
+        """Return the whole experiment, since every part of it affects the estimate."""
         return {"experiment": self._experiment.model.model_dump(mode="json")}
 
     def set_experiment(self, experiment: Experiment) -> None:
@@ -178,7 +204,8 @@ class PhotonCounter(ShotSource):
         tallies = self._stretches or [Tally(self._experiment.model, Recording(), None)]
         return sum(getattr(tally, name) for tally in tallies)
 
-    def _run(self, sink: Sink, shots: int | None, stop: threading.Event) -> None:
+    def take_shots(self, sink: Sink, shots: int | None, stop: threading.Event) -> None:
+        """Record the calibration and the experiment's warnings, then run `count_photons`."""
         tally = Tally(self._experiment.model, sink, shots)
         self._stretches.append(tally)
         sink.record_calibration(self.calibration_record())
@@ -186,6 +213,17 @@ class PhotonCounter(ShotSource):
             sink.warn(notice.code, notice.message)
         self._count(tally, stop)
 
-    @abstractmethod
+    def count_photons(self, tally: Tally, stop: threading.Event) -> None:
+        """Run the experiment and pass its counts to `tally.add`. A driver defines this.
+
+        Add only shots taken after this call began. Raise `InstrumentError` if none comes within `timeout`.
+
+        Args:
+            tally: Checks the counts and sends them on. Return once `tally.done` is true.
+            stop: Set from another thread. Return soon after it is set.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define count_photons()")
+
     def _count(self, tally: Tally, stop: threading.Event) -> None:
-        """Add shots that were taken after this call began, until `tally.done` or `stop`."""
+        """The earlier name of `count_photons`. Drivers that override it keep working."""
+        self.count_photons(tally, stop)

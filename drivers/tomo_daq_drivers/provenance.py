@@ -159,7 +159,7 @@ def _fault(read: _Read, value: Any, now: _Version, previous: _Saved | None, save
     if previous is not None and previous.read is read:
         return ""
     if read.earlier is not None and not _equal(read.value, value) and _equal(read.earlier.value, value):
-        read = read.earlier  # Reading again, say to print it, does not renew the value that is saved.
+        read = read.earlier  # The value is from the earlier read. The later one may only have been printed.
     if read.version.stage == "background":
         return ""
     if read.version is now:
@@ -171,7 +171,7 @@ def _fault(read: _Read, value: Any, now: _Version, previous: _Saved | None, save
         return "was read from an earlier estimate than the one now held, so the dataset would mix the two"
     started = saver.dataset.run_timestamp_raw or 0.0
     if read.time < started:
-        return ""  # Such as by the dataset's own snapshot of the station.
+        return ""  # Read before the dataset began, for example by its snapshot of the station.
     if read.version.stage == "partial":
         return "was read in the middle of the acquisition, so it describes only some of the shots"
     if previous is None:

@@ -6,7 +6,7 @@ import time
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, Protocol, Unpack
+from typing import Any, ClassVar, Protocol, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,9 +15,7 @@ from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 from tomo_daq.errors import InputError, InstrumentError, Notice
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.models.base import Model
-from tomo_daq_drivers.provenance import Provenance, Stage
-
-_ANALYSIS_PARAMETERS = ("cutoff", "optical_efficiency", "phase_offset", "phase_sign")
+from tomo_daq_drivers.provenance import AnyParameter, Provenance, Stage
 
 
 class Sink(Protocol):
@@ -42,22 +40,52 @@ class Recording:
         self.calibrations: list[Mapping[str, Any]] = []
 
     def send(self, **columns: ArrayLike) -> None:
+        """Keep a copy of a batch."""
         self.batches.append({name: np.array(values) for name, values in columns.items()})
 
     def warn(self, code: str, message: str) -> None:
+        """Keep a warning, in place of an earlier one with the same code."""
         self.warnings[code] = Notice(code, message)
 
     def record_calibration(self, calibration: Mapping[str, Any]) -> None:
+        """Add a calibration to `calibrations`."""
         self.calibrations.append(calibration)
 
     def columns(self) -> Batch:
-        """All batches joined, ready for `reconstruct(model, **columns)`."""
+        """Join the rows of all batches, ready for `reconstruct(model, **columns)`.
+
+        Tables of counts have no row for each shot: add up those in `batches` instead.
+        """
         names = self.batches[0] if self.batches else ()
         return {name: np.concatenate([batch[name] for batch in self.batches]) for name in names}
 
 
 class ShotSource(Instrument):
-    """An instrument that delivers batches to a sink, in the foreground or from a background thread."""
+    """The base class of every driver: an instrument that sends batches of shots to a sink.
+
+    A subclass defines `measurement_model`, `calibration_record` and `take_shots`. It then has `acquire`,
+    `stream`, `start` and `stop`, and can be the source of a `LiveEstimator`.
+
+    Args:
+        name: The QCoDeS name.
+
+    Raises:
+        TypeError: The subclass lacks a method that it must define.
+    """
+
+    analysis_parameters: ClassVar[tuple[str, ...]] = ()
+    """The names of the parameters that `analysis_settings` reports."""
+
+    _REQUIRED_HOOKS: ClassVar[Mapping[str, str]] = {"take_shots": "_run"}
+    """Each hook that this class leaves to a driver, with its earlier name. Overriding either one will do."""
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        # Checked here, so that an incomplete driver is refused before its __init__ opens a device.
+        for base in cls.__mro__:
+            for hook, earlier in vars(base).get("_REQUIRED_HOOKS", {}).items():
+                if all(getattr(cls, name) is getattr(base, name) for name in (hook, earlier)):
+                    raise TypeError(f"{cls.__name__} is a {base.__name__}, so it must define {hook}()")
+        return super().__new__(cls)
 
     def __init__(self, name: str, **kwargs: Unpack[InstrumentBaseKWArgs]) -> None:
         self._busy = threading.Lock()
@@ -71,9 +99,8 @@ class ShotSource(Instrument):
             f"acquire at each point before reading {name}'s figures; in a sweep, measure the estimator's "
             "`acquisition` first, and read a parameter that is computed from them without use_threads"
         )
-        """A driver passes each parameter that describes an acquisition to its `watch`."""
         self._stretches: list[Any] = []
-        """The driver's sums for each call of `_run` in the present or latest acquisition."""
+        """The driver's sums for each call of `take_shots` in the present or latest acquisition."""
         self._joined = False
         super().__init__(name, **kwargs)
 
@@ -86,9 +113,14 @@ class ShotSource(Instrument):
         """The present calibration as JSON values, to be stored with a run."""
 
     def take_shots(self, sink: Sink, shots: int | None, stop: threading.Event) -> None:
-        """Send batches until at least `shots` are sent, or without end, and return soon after `stop` is set.
+        """Take shots and send them to `sink`. A driver defines this; users call `acquire` or `stream`.
 
-        Shots taken before a fault are sent before it is raised, and the device is left ready to run again.
+        Send the shots taken before a fault, then raise `InstrumentError`, and leave the device ready.
+
+        Args:
+            sink: Takes batches with the columns of `measurement_model`, warnings and calibrations.
+            shots: The least number to send, or None to go on until `stop`.
+            stop: Set from another thread. Return soon after it is set.
         """
         raise NotImplementedError(f"{type(self).__name__} must have a method take_shots")
 
@@ -97,15 +129,39 @@ class ShotSource(Instrument):
         self.take_shots(sink, shots, stop)
 
     def analysis_settings(self) -> dict[str, Any]:
-        """The settings, by name, that would turn the same signals into another state if they changed."""
-        return {name: self.parameters[name]() for name in _ANALYSIS_PARAMETERS if name in self.parameters}
+        """Return the settings that decide which state the same signals give, by name.
+
+        After one changes, `LiveEstimator` refuses to show the estimate that it made before. By default
+        they are the parameters named in `analysis_parameters`. The values must be comparable with `==`.
+        """
+        return {name: self.parameters[name]() for name in self.analysis_parameters}
+
+    def watch_reading(self, parameter: AnyParameter, *, may_repeat: bool = False) -> AnyParameter:
+        """Mark a parameter as a reading of the latest acquisition, so that it is saved at no other point.
+
+        Args:
+            parameter: A reading of this driver, such as a count rate.
+            may_repeat: Whether it is a label, such as a run's id, that several points may share.
+
+        Returns:
+            The same parameter.
+        """
+        return self._provenance.watch(parameter, may_repeat=may_repeat)
 
     @property
     def acquiring(self) -> bool:
+        """Whether an acquisition or a calibration is running."""
         return self._busy.locked()
 
     def acquire(self, shots: int) -> Batch:
-        """Take at least `shots` shots and return their columns. Warnings are logged and kept."""
+        """Take at least `shots` shots and return their columns.
+
+        Warnings are logged. They and the shots are also kept in `last_recording`, even after a fault.
+
+        Raises:
+            InputError: `shots` is less than 1.
+            InstrumentError: The device failed, or is already acquiring.
+        """
         recording = Recording()
         self._begin(shots, "partial")
         self.last_recording = recording
@@ -144,8 +200,8 @@ class ShotSource(Instrument):
 
     def wait(self, timeout: float | None = None) -> bool:
         """Whether the background stream ended within `timeout` seconds. Raises the fault that ended it."""
-        # Not Thread.join, which Ctrl-C leaves believing that the thread has ended. The wait is in slices
-        # because Windows cannot interrupt one.
+        # After a Ctrl-C, Thread.join wrongly reports that the thread has ended, so an event is used instead.
+        # The wait is in short slices, because on Windows Ctrl-C cannot interrupt a wait.
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         while not self._ended.wait(min(0.2, deadline - time.monotonic())):
             if time.monotonic() >= deadline:
@@ -161,6 +217,7 @@ class ShotSource(Instrument):
         self.wait()
 
     def close(self) -> None:
+        """Stop a background stream, wait for it to end, and close the instrument."""
         # QCoDeS strips the attributes on closing, and may close twice.
         if "_ended" in self.__dict__:
             self._stop.set()

@@ -14,7 +14,7 @@ from displaced_counting.driver import SimulatedCounter
 from displaced_counting.model import DisplacedCounting
 
 from tomo_daq import Sender, live_view, target_state
-from tomo_daq.testing import ModelConformance
+from tomo_daq.testing import DriverConformance, ModelConformance
 from tomo_daq_drivers import LiveEstimator
 
 AMPLITUDE = 0.4 + 0.3j
@@ -45,6 +45,18 @@ class TestModel(ModelConformance):
             return {"counts": sum(batch["counts"] for batch in counter.last_recording.batches)}
 
 
+class TestDriver(DriverConformance):
+    shots = 20_000
+
+    @pytest.fixture
+    def driver(self) -> SimulatedCounter:
+        return SimulatedCounter("counter", MODEL, AMPLITUDE)
+
+    @pytest.fixture
+    def state(self) -> str:
+        return f"coherent:{AMPLITUDE}"
+
+
 def test_the_page_shows_a_run(counter: SimulatedCounter, tomo_service: Any) -> None:
     with Sender(tomo_service.endpoint, MODEL, target=f"coherent:{AMPLITUDE}") as run:
         counter.stream(run, 20_000)
@@ -65,7 +77,12 @@ def test_qcodes_reads_its_figures(counter: SimulatedCounter, tomo_service: Any) 
     with closing(LiveEstimator("tomo", tomo_service.endpoint, source=counter)) as tomo:
         tomo.target(f"coherent:{AMPLITUDE}")
         tomo.confidence(0.999)
+        tomo.interval_figure("vacuum_probability")
+        tomo.interval_width(0.1)
         tomo.acquire(20_000)
+        low, high = tomo.vacuum_probability_low(), tomo.vacuum_probability_high()
+        assert high - 0.1 <= low < np.exp(-(abs(AMPLITUDE) ** 2)) < high
+        assert tomo.vacuum_probability() == pytest.approx(tomo.populations()[0])
         assert tomo.fidelity() > 0.98
         assert tomo.mean_photon_number_low() < abs(AMPLITUDE) ** 2 < tomo.mean_photon_number_high()
         assert tomo.wigner in tomo.columns()

@@ -22,11 +22,12 @@ _RANGE_VOLTS = 0.4
 _RESTART_SECONDS = 0.003
 _HOLD_OFF_REGISTER = 58
 _DELAY_STEPS = {1: 16, 2: 8}
-"""By the number of inputs. Another delay is rounded down in silence, the worst that a real card could do."""
+"""The step of the trigger delay in samples, for each number of inputs. A delay between two steps is silently
+rounded down, which is the worst that a real card could do."""
 
 
 @dataclass
-class Faults:
+class AlazarFaults:
     """What can be made to go wrong, until it is cleared."""
 
     no_triggers: bool = False
@@ -47,10 +48,10 @@ class Card(SimulatedATS9360API):
     def __init__(self, optics: Optics, rng: np.random.Generator, paced: bool) -> None:
         # QCoDeS keeps one instance for each first argument, which is meant to be the library's path.
         super().__init__()
-        self.faults = Faults()
+        self.faults = AlazarFaults()
         self.clock: Callable[[], float] = time.perf_counter
         self.external_clock = 1e9
-        """Hertz at the clock input."""
+        """The frequency at the clock input, in Hz."""
         self._optics, self._rng, self._paced = optics, rng, paced
         self._registers = {8: 0, _HOLD_OFF_REGISTER: 0}
         self._posted: deque[tuple[int | None, int]] = deque()
@@ -62,9 +63,11 @@ class Card(SimulatedATS9360API):
         self._backlog = self._returned_at = 0.0
 
     def read_register_(self, handle: int, offset: int) -> int:
+        """Return the value of the register at `offset`."""
         return self._registers[offset]
 
     def write_register_(self, handle: int, offset: int, value: int) -> None:
+        """Store `value` in the register at `offset`."""
         self._registers[offset] = value
 
     def _sync_dll_call(self, c_name: str, *args: Any) -> None:
@@ -87,6 +90,7 @@ class Card(SimulatedATS9360API):
         super()._sync_dll_call(c_name, *args)
 
     def post_async_buffer(self, handle: int, buffer: ctypes.c_void_p, buffer_length: int) -> ReturnCode:
+        """Queue a buffer of `buffer_length` bytes to be filled. One that is too small is refused."""
         if buffer_length < 2 * self._shape[0] * self._shape[1] * self._inputs.bit_count():
             raise _error(513, "ApiFailed: the buffer is too small", "AlazarPostAsyncBuffer")
         self._posted.append((buffer.value, buffer_length))
@@ -95,6 +99,7 @@ class Card(SimulatedATS9360API):
     def wait_async_buffer_complete(
         self, handle: int, buffer: ctypes.c_void_p, timeout_in_ms: int
     ) -> ReturnCode:
+        """Fill the oldest queued buffer, or raise the library's error for a time-out or an overflow."""
         function = "AlazarWaitAsyncBufferComplete"
         if not (self._capturing and self._posted and buffer.value and buffer.value == self._posted[0][0]):
             raise _error(573, "ApiBufferNotReady", function)
@@ -121,6 +126,7 @@ class Card(SimulatedATS9360API):
         return API_SUCCESS
 
     def fill(self, memory: NDArray[np.uint16]) -> None:
+        """Write one buffer of new records into `memory`, in the card's format."""
         records, samples = self._shape
         interval = self._decimation / (self._rate or self.external_clock)
         delay = self._delay - self._delay % _DELAY_STEPS[self._inputs.bit_count()]

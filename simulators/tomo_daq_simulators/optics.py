@@ -23,7 +23,7 @@ class Knobs:
     """Heralds a second, at random times."""
     signal_shutter: bool = True
     lo_shutter: bool = True
-    """True is open."""
+    """True if the shutter is open."""
 
     scanning: bool = True
     phase: float = 0.0
@@ -38,17 +38,17 @@ class Knobs:
     scan_nonlinearity: float = 0.25
     """The piezo starts a ramp this much slower than its mean speed, and ends it this much faster."""
     fly_back: float = 0.05
-    """The share of each period spent returning."""
+    """The share of each ramp's period in which the piezo flies back."""
 
     mode_centre: float = 100e-9
     mode_decay: float = 15e-9
     """The state occupies exp(-|t - centre| / decay), with t from the trigger; all else is vacuum."""
     bandwidth: float = 120e6
-    """Of the detector, a single pole, in Hz."""
+    """The detector's bandwidth in Hz, as a single-pole low-pass filter."""
     shot_noise: float = 1.5e-6
-    """Volts per root hertz, one-sided, within that band."""
+    """The one-sided spectral density of shot noise within that band, in volts per root hertz."""
     clearance: float = 14.0
-    """Decibels by which the white electronic noise is below that."""
+    """Decibels by which the white electronic noise is below the shot noise."""
     offset: float = 0.004
     """Volts at the detector's output."""
 
@@ -62,7 +62,9 @@ class Knobs:
     """The local oscillator's power, relative to that at which the noises and the fringe above are given."""
 
 
-class Shots(NamedTuple):
+class BenchTraces(NamedTuple):
+    """The detector's and the monitor's voltages for some triggers, with their times and true phases."""
+
     times: Floats
     """Seconds on the bench's clock."""
     phases: Floats
@@ -82,9 +84,11 @@ class Optics:
         self._sampler: QuadratureSampler | None = None
 
     def prepare(self, rho: NDArray[np.complex128], efficiency: float) -> None:
+        """Measure the state `rho` from now on, after the loss that `efficiency` stands for."""
         self._sampler = QuadratureSampler(with_loss(rho, efficiency))
 
     def idle(self, seconds: float) -> None:
+        """Let `seconds` pass without shots, during which the phase drifts."""
         self.clock += seconds
         self._drift += self.knobs.phase_drift * np.sqrt(seconds) * self._rng.standard_normal()
 
@@ -96,7 +100,7 @@ class Optics:
         """The detector's output is (1 - pole) x its input + pole x its output one sample earlier."""
         return float(np.exp(-2 * np.pi * self.knobs.bandwidth * interval))
 
-    def shoot(self, starts: Floats, samples: int, interval: float) -> Shots:
+    def shoot(self, starts: Floats, samples: int, interval: float) -> BenchTraces:
         """The next triggers' records, each sampled from its own `starts` after its trigger."""
         knobs, count = self.knobs, len(starts)
         waits = self._rng.exponential(1 / knobs.trigger_rate, count)
@@ -120,7 +124,7 @@ class Optics:
             taps = np.array([1 - pole, 1, -pole], np.float32)
             filtered = scipy.signal.lfilter(taps[:1], taps[1:], field)
             signal += (2 * knobs.lo_power) ** 0.5 * sample_noise * filtered[:, _WARM_UP:]
-        return Shots(times, phases, signal, monitor)
+        return BenchTraces(times, phases, signal, monitor)
 
     def _noise(self, count: int, samples: int, deviation: float) -> NDArray[np.float32]:
         return deviation * self._rng.standard_normal((count, samples), np.float32)

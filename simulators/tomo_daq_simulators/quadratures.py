@@ -8,7 +8,7 @@ from tomo_daq_simulators.states import State
 
 POINTS = 2048
 PHASES = 512
-"""Over half a turn. The other half is its mirror image."""
+"""The number of tabulated phases in half a turn. The other half is its mirror image."""
 
 
 class QuadratureSampler:
@@ -29,7 +29,7 @@ class QuadratureSampler:
         terms = np.array([np.diagonal(rho, k) @ (psi[abs(k) :] * psi[: len(rho) - abs(k)]) for k in orders])
         density = (np.exp(1j * np.outer(np.arange(PHASES) * np.pi / PHASES, orders)) @ terms).real
         cumulative = np.pad(np.cumsum(np.maximum(density, 0), axis=1), ((0, 0), (1, 0)))
-        # Row r is lifted to [r, r + 1], so that one search serves every phase.
+        # Adding r to row r of the cumulative distributions lets one sorted search serve every phase.
         self._cumulative = (cumulative / cumulative[:, -1:] + np.arange(PHASES)[:, None]).reshape(-1)
 
     def sample(self, phases: ArrayLike, rng: np.random.Generator) -> NDArray[np.float64]:

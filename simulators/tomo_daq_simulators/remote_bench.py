@@ -18,6 +18,7 @@ _MAX_LINE_BYTES = 4096
 
 
 def answer_requests(bench: Instrument, client: socket.socket) -> None:
+    """Get and set the parameters of `bench` for a `RemoteBench`, until it disconnects."""
     names = [name for name in bench.parameters if name != "IDN"]
 
     def respond(name: object = None, *value: object) -> object:
@@ -61,9 +62,11 @@ class RemoteBench(Instrument):
             )
 
     def get_idn(self) -> dict[str, str | None]:
+        """Return the identification that QCoDeS puts in a snapshot."""
         return {"vendor": "tomo-daq", "model": "RemoteBench", "serial": None, "firmware": None}
 
     def close(self) -> None:
+        """Disconnect. The simulator keeps running."""
         stream = self.__dict__.get("_stream")
         if stream is not None:
             stream.close()

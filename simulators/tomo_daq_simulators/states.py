@@ -18,7 +18,7 @@ _LOWER = np.diag(np.sqrt(np.arange(1, WORKING_DIMENSION)), 1)
 
 
 def is_density_matrix(rho: State) -> bool:
-    """Square, Hermitian, positive and of trace 1, but for rounding."""
+    """Whether it is square, Hermitian, positive and of trace 1, apart from rounding."""
     return bool(
         rho.ndim == 2
         and rho.shape[0] == rho.shape[1]
@@ -36,16 +36,19 @@ def pure(ket: NDArray[np.number]) -> State:
 
 
 def vacuum() -> State:
+    """Return the vacuum state."""
     return fock(0)
 
 
 def fock(photons: int) -> State:
+    """Return the state with exactly `photons` photons. Raises `InputError` if that is out of range."""
     if not 0 <= photons < WORKING_DIMENSION:
         raise InputError(f"the simulator takes 0 to {WORKING_DIMENSION - 1} photons, not {photons}")
     return pure(np.eye(photons + 1)[photons])
 
 
 def coherent(alpha: complex) -> State:
+    """Return the coherent state of complex amplitude `alpha`."""
     return pure(_displaced(alpha))
 
 
@@ -58,6 +61,7 @@ def squeezed(r: float, angle: float = 0.0) -> State:
 
 
 def cat(alpha: complex, parity: str = "even") -> State:
+    """Return |alpha> + |-alpha>, normalised, or their difference if `parity` is "odd"."""
     if parity not in ("even", "odd") or (parity == "odd" and alpha == 0):
         raise InputError(f"a cat is even, or odd with an amplitude, not {parity!r} with {alpha}")
     ket = _displaced(alpha)
@@ -76,7 +80,7 @@ def with_loss(rho: State, efficiency: float) -> State:
 
 
 def named(name: str) -> State:
-    """vacuum, fock:N, coherent:ALPHA, squeezed:R[:ANGLE] or cat:ALPHA[:even|odd]."""
+    """Return the state named vacuum, fock:N, coherent:ALPHA, squeezed:R[:ANGLE] or cat:ALPHA[:even|odd]."""
     try:
         match name.lower().replace(" ", "").split(":"):
             case ["vacuum"]:

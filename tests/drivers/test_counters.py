@@ -1,4 +1,4 @@
-"""One conformance suite for both photon counters."""
+"""What both photon counters must do, beyond the conformance suite for every driver."""
 
 import socket
 import threading
@@ -16,7 +16,6 @@ from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.measurements.ions.model import Ions
 from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
 from tomo_daq.measurements.ions.schedules import pauli_settings
-from tomo_daq.stream import Sender
 from tomo_daq_drivers import ArtiqPMT, NIDaqPMT
 from tomo_daq_drivers.source import Recording
 
@@ -94,8 +93,6 @@ def test_background_streaming_survives_snapshots_and_stops(lab):
     assert sink.has_shots.wait(60)
     assert pmt.snapshot(update=True)["parameters"]["IDN"]["value"]["vendor"]
     assert trap.snapshot(update=True)["parameters"]["bright_mean"]["value"] == 400
-    with pytest.raises(InstrumentError, match="already acquiring"):
-        pmt.acquire(1)
     with pytest.raises(InstrumentError, match="is acquiring"):
         pmt.set_experiment(LABELLED)
     pmt.stop()
@@ -113,14 +110,13 @@ def test_silence_times_out_and_the_next_acquisition_works(lab):
     assert_labelled(pmt.acquire(60))
 
 
-def test_a_sink_that_fails_leaves_the_counter_ready(lab):
+def test_shots_that_the_sink_refuses_are_not_counted(lab):
     _, pmt = lab()
     sink = Recording()
     sink.send = lambda **columns: 1 / 0
     with pytest.raises(ZeroDivisionError):
         pmt.stream(sink, 10)
     assert pmt.shots() == 0
-    assert_labelled(pmt.acquire(60))
 
 
 def test_losing_the_device_keeps_earlier_shots(lab, kind):
@@ -171,15 +167,6 @@ def test_an_asymmetric_three_ion_state_keeps_its_order_and_phases(lab):
     rho = reconstruct(model, **pmt.acquire(8100)).rho
     assert np.vdot(ket, rho @ ket).real > 0.98
     assert np.angle(rho[[0b011, 0b100], 0b001]) == pytest.approx([np.pi / 2, -2], abs=0.1)
-
-
-def test_shots_reach_the_service(lab, tomo_service):
-    _, pmt = lab()
-    with Sender(tomo_service.endpoint, pmt.measurement_model()) as run:
-        pmt.stream(run, 600)
-        estimate = run.estimate()
-    assert estimate.shots == 600
-    assert estimate.rho[0, 0].real > 0.99
 
 
 STATION = """

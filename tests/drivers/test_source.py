@@ -16,7 +16,7 @@ class Gated(ShotSource):
     def calibration_record(self):
         return {}
 
-    def _run(self, sink, shots, stop):
+    def take_shots(self, sink, shots, stop):
         sink.send(phase=[0.0], quadrature=[1.0])
         if shots is None:
             stop.wait()

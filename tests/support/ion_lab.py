@@ -1,10 +1,13 @@
-"""An experiment in which every count shows which setting it was taken at."""
+"""Ion experiments for the drivers' tests. In `LABELLED`, every count shows its setting."""
 
 import numpy as np
 
 from tomo_daq.measurements.ions.model import Ions
 from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
 from tomo_daq.measurements.ions.settings import Pulse, Setting
+
+READOUT = {"bright_mean": 30, "dark_mean": 1}
+PAULI = {"ions": 2, "schedule": "pauli", "detectors": "each", "readout": READOUT}
 
 BRIGHT = 400
 LABELLED = Ions(

@@ -23,7 +23,7 @@ Simulator = TypeVar("Simulator", "SimulatedLeCroy", "SimulatedAlazar", "Simulate
 SHOT_RATE = 50_000
 
 # So that a failed assertion in a conformance suite shows its values, as one in a test file does.
-pytest.register_assert_rewrite("tomo_daq.testing.models")
+pytest.register_assert_rewrite("tomo_daq.testing.drivers", "tomo_daq.testing.models")
 
 
 @pytest.fixture

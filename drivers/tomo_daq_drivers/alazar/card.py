@@ -35,7 +35,10 @@ class OwnedBuffer:
 
 
 class StreamingCard(AlazarTechATS9360):
+    """QCoDeS's driver for the card, with buffers whose memory belongs to Python."""
+
     def allocate_and_post_buffer(self, sample_type: Any, n_bytes: int) -> Any:
+        """Make a buffer of `n_bytes` bytes, give it to the card to fill, and return it."""
         buffer = OwnedBuffer(n_bytes)
         self.api.post_async_buffer(self._handle, ctypes.c_void_p(buffer.addr), n_bytes)
         return buffer

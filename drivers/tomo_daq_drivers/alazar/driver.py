@@ -62,12 +62,12 @@ class AlazarHomodyne(HomodyneDigitizer):
         self._identity = {key: str(value) for key, value in self.card.get_idn().items()}
         self.card.trigger_source2("DISABLE")
         self._interval = 0.0
-        """Seconds between samples, as `_prepare` last set the card."""
+        """Seconds between samples, as `prepare_capture` last set the card."""
 
         rates = [rate for rate in self.card.sample_rate.val_mapping or () if isinstance(rate, int)]
         ints = validators.Ints
-        self.sample_rate: Parameter = self._setting("sample_rate", 10**9, validators.Enum(*rates), "S/s")
-        """Of the internal clock."""
+        self.sample_rate: Parameter = self.add_setting("sample_rate", 10**9, validators.Enum(*rates), "S/s")
+        """The sample rate when the clock is the internal one."""
         self.clock_source: Parameter = self._card_setting(self.card.clock_source)
         """INTERNAL_CLOCK, FAST_EXTERNAL_CLOCK (a sample for each cycle) or EXTERNAL_CLOCK_10MHz_REF."""
         self.external_sample_rate: Parameter = self._card_setting(
@@ -76,27 +76,31 @@ class AlazarHomodyne(HomodyneDigitizer):
             set_parser=lambda rate: rate if rate == UNDEFINED else round(rate),
         )
         """The external clock's frequency, which the card cannot measure, or the rate to make from 10 MHz."""
-        self.samples_per_record: Parameter = self._setting(
+        self.samples_per_record: Parameter = self.add_setting(
             "samples_per_record", 256, validators.Multiples(128, min_value=256)
         )
-        self.trigger_delay: Parameter = self._setting(
+        self.trigger_delay: Parameter = self.add_setting(
             "trigger_delay", 0, validators.Multiples(8, min_value=0), "samples"
         )
-        """From the trigger to the record's first sample."""
-        self.trigger_level: Parameter = self._setting(
+        """The time from the trigger to the record's first sample."""
+        self.trigger_level: Parameter = self.add_setting(
             "trigger_level", 0.5, validators.Numbers(-2.5, 2.5), "V"
         )
-        """At the external trigger input."""
-        self.trigger_slope: Parameter = self._setting("trigger_slope", "POS", validators.Enum("POS", "NEG"))
-        self.records_per_buffer: Parameter = self._setting("records_per_buffer", 2048, ints(1))
-        self.buffers: Parameter = self._setting("buffers", 64, ints(2, 1024))
-        """How many the card may fill before the host must have caught up."""
-        self.shots_per_block = self._setting("shots_per_block", 16_384, ints(1, 1 << 22))
+        """The threshold at the external trigger input."""
+        self.trigger_slope: Parameter = self.add_setting(
+            "trigger_slope", "POS", validators.Enum("POS", "NEG")
+        )
+        self.records_per_buffer: Parameter = self.add_setting("records_per_buffer", 2048, ints(1))
+        self.buffers: Parameter = self.add_setting("buffers", 64, ints(2, 1024))
+        """How many buffers the card may fill before the host must have caught up."""
+        self.shots_per_block = self.add_setting("shots_per_block", 16_384, ints(1, 1 << 22))
 
     def get_idn(self) -> dict[str, str | None]:
+        """Return the identification that QCoDeS puts in a snapshot."""
         return {key: self._identity[key] for key in ("vendor", "model", "serial", "firmware")}
 
     def close(self) -> None:
+        """Stop acquiring, and release the card."""
         card = self.__dict__.get("card")
         super().close()
         if card is not None:
@@ -111,7 +115,8 @@ class AlazarHomodyne(HomodyneDigitizer):
 
         return self.add_parameter(setting.name, unit=setting.unit, get_cmd=setting, set_cmd=set_, **details)
 
-    def _prepare(self, monitor: bool) -> None:
+    def prepare_capture(self, monitor: bool) -> None:
+        """Send the settings to the card."""
         size = 4 * self.samples_per_record() * self.records_per_buffer()
         if size > MAX_BUFFER_BYTES or size * self.buffers() > 64 * MAX_BUFFER_BYTES:
             raise InstrumentError(
@@ -136,7 +141,8 @@ class AlazarHomodyne(HomodyneDigitizer):
         card.allocated_buffers(self.buffers())
         card.buffer_timeout(round(1000 * self.trigger_timeout()))
 
-    def _capture(self, deliver: Deliver, monitor: bool, warn: Warn, stop: threading.Event) -> None:
+    def capture_traces(self, deliver: Deliver, monitor: bool, warn: Warn, stop: threading.Event) -> None:
+        """Stream the card's buffers to `deliver` until it wants no more, or `stop` is set."""
         interleaved, interval = self.card.channel_selection() == "AB", self._interval
         limit = "on" if self.card.bwlimit1() == "ENABLED" else "off"
         detector = np.empty((self.records_per_buffer(), self.samples_per_record()), np.uint16)
@@ -176,7 +182,7 @@ class AlazarHomodyne(HomodyneDigitizer):
 
     def _explain(self, error: RuntimeError) -> InstrumentError:
         if str(error).startswith("error 579:"):
-            return self._no_triggers()
+            return self.no_triggers_error()
         if str(error).startswith("error 582:"):
             return InstrumentError(
                 "the card's buffers overflowed because the host fell behind. The earlier shots are kept; the "

@@ -15,7 +15,8 @@ from tomo_daq_drivers.artiq.subscription import Subscription
 from tomo_daq_drivers.counter import Tally
 
 SETTLE_SECONDS = 0.5
-"""Schedule, datasets and log travel apart, so a run's last shots may come this long after news of its end."""
+"""Seconds to wait for a run's last shots after it has ended. The schedule and the datasets come over
+separate connections, so the shots can arrive later than the news of the end."""
 RETRY_SECONDS = 0.1
 
 
@@ -93,7 +94,7 @@ class Acquisition:
                     self._ended_at = now
                 self._collector.take(news)
         except InstrumentError:
-            # A fault after the last wanted shot is no fault of this acquisition.
+            # Ignore a fault that comes after the last shot that was asked for.
             self._collector.deliver()
             if not self._tally.done:
                 raise

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from tomo_daq.errors import InstrumentError
-from tomo_daq_drivers.artiq.schedule import Schedule, Window
-from tomo_daq_drivers.artiq.sync_struct import Change
+from tomo_daq_drivers.artiq.schedule import Schedule, ScheduleHistory
+from tomo_daq_drivers.artiq.sync_struct import StructChange
 
 
 class Author(Enum):
@@ -21,7 +21,7 @@ class Author(Enum):
     UNKNOWN = auto()
 
 
-Verdict = tuple[Author, list[Change]]
+Verdict = tuple[Author, list[StructChange]]
 
 
 @dataclass
@@ -30,7 +30,7 @@ class _Handover:
     """Whether our run had the turn when the handover began."""
     kept_turn: bool = False
     """Whether our run still had the turn after the latest of these changes."""
-    changes: list[Change] = field(default_factory=list)
+    changes: list[StructChange] = field(default_factory=list)
     rivals: set[int] = field(default_factory=set)
 
 
@@ -47,17 +47,17 @@ class Authorship:
         self._has_run = False
         self._held: _Handover | None = None
 
-    def sort(self, changes: list[Change], window: Window) -> Iterator[Verdict]:
-        """Judge the changes, perhaps none, that were written while the schedule was as in `window`.
+    def sort(self, changes: list[StructChange], history: ScheduleHistory) -> Iterator[Verdict]:
+        """Judge the changes, perhaps none, that were written while the schedule was as in `history`.
 
         Raises:
             InstrumentError: If a run in another pipeline writes to the same datasets at the same time.
         """
-        running = window.ever("running")
+        running = history.ever("running")
         others = running - {self._rid}
         rivals = {rid for rid in others if self._schedule.share_pipeline(rid, self._rid)}
         if self._rid not in running:
-            yield from self._sort_out_of_turn(changes, window, rivals or others)
+            yield from self._sort_out_of_turn(changes, history, rivals or others)
         elif changes and (clash := (others - rivals) & self.writers):
             raise InstrumentError(
                 f"ARTIQ run {min(clash)}, in another pipeline, writes to {self._counts!r} at the same time "
@@ -68,19 +68,19 @@ class Authorship:
                 yield from self.decide(changes)
                 yield from self._accept(changes)
         elif changes:
-            was_running = window.states[0].get(self._rid) == "running"
+            was_running = history.states[0].get(self._rid) == "running"
             if self._held is not None and was_running and not self._held.was_running:
                 yield from self.decide(changes)
             self._held = self._held or _Handover(was_running)
             self._held.changes += changes
-            if self._rid in window.ever("preparing"):
+            if self._rid in history.ever("preparing"):
                 self.has_set |= any(change.is_reset for change in changes)
             self._held.rivals |= rivals
-            self._held.kept_turn = window.states[-1].get(self._rid) == "running"
-        self._paused |= window.ever("paused")
+            self._held.kept_turn = history.states[-1].get(self._rid) == "running"
+        self._paused |= history.ever("paused")
         self._has_run |= self._rid in running
 
-    def decide(self, following: list[Change] | None = None) -> Iterator[Verdict]:
+    def decide(self, following: list[StructChange] | None = None) -> Iterator[Verdict]:
         """Judge the held changes, given those that came next, if any did."""
         held, self._held = self._held, None
         if held is None:
@@ -114,10 +114,12 @@ class Authorship:
             self.has_set = True
             yield Author.UNKNOWN, doubtful
 
-    def _sort_out_of_turn(self, changes: list[Change], window: Window, others: set[int]) -> Iterator[Verdict]:
+    def _sort_out_of_turn(
+        self, changes: list[StructChange], history: ScheduleHistory, others: set[int]
+    ) -> Iterator[Verdict]:
         if not changes:
             return
-        preparing = self._rid in window.ever("preparing")
+        preparing = self._rid in history.ever("preparing")
         if others and not others & self.writers and not all(change.is_reset for change in changes):
             self.writers |= others
         yield from self.decide(changes)
@@ -130,11 +132,11 @@ class Authorship:
                     if change.is_reset or not (others or change.entry == self._counts)
                 ]
             )
-        elif self._has_run and window.runs <= {self._rid} and not self.writers:
+        elif self._has_run and history.runs <= {self._rid} and not self.writers:
             # Nobody else is there, so the network has delayed the last writes of our run.
             yield from self._accept(changes)
 
-    def _accept(self, changes: list[Change]) -> Iterator[Verdict]:
+    def _accept(self, changes: list[StructChange]) -> Iterator[Verdict]:
         ours = []
         for change in changes:
             self.has_set |= change.is_reset and change.entry == self._counts
@@ -144,7 +146,7 @@ class Authorship:
             yield Author.OURS, ours
 
 
-def _starts(changes: list[Change]) -> list[int]:
+def _starts(changes: list[StructChange]) -> list[int]:
     """The index at which each group of consecutive resets begins."""
     return [
         index

@@ -6,10 +6,10 @@ from contextlib import suppress
 from tomo_daq.errors import InstrumentError
 from tomo_daq_drivers.artiq.authorship import Author, Authorship, Verdict
 from tomo_daq_drivers.artiq.layouts import Datasets, OutOfStepError
-from tomo_daq_drivers.artiq.schedule import Window
+from tomo_daq_drivers.artiq.schedule import ScheduleHistory
 from tomo_daq_drivers.artiq.submission import SubmittedRun
 from tomo_daq_drivers.artiq.subscription import News, Subscription
-from tomo_daq_drivers.artiq.sync_struct import Change, parse
+from tomo_daq_drivers.artiq.sync_struct import StructChange, parse
 from tomo_daq_drivers.artiq.tracker import Tracker
 from tomo_daq_drivers.counter import Tally
 
@@ -31,7 +31,7 @@ class Collector:
 
     def take(self, news: News) -> None:
         """Follow the changes in `news`. Their shots wait for `deliver`."""
-        changes: list[Change] = []
+        changes: list[StructChange] = []
         try:
             for line in news.lines:
                 changes.append(parse(line))  # What precedes a garbled line is kept
@@ -66,27 +66,27 @@ class Collector:
     def _admit(self, was_reset: bool) -> bool:
         return was_reset or not self._distrusted & self._schedule.statuses.keys()
 
-    def _sort(self, changes: list[Change], news: News) -> None:
+    def _sort(self, changes: list[StructChange], news: News) -> None:
         if not changes:
             return
         if self._datasets.row_is_setting:
-            self._check_rows(changes, news.window)
-        self._follow(changes, news.window)
+            self._check_rows(changes, news.history)
+        self._follow(changes, news.history)
 
-    def _follow(self, changes: list[Change], window: Window) -> None:
-        running, preparing = window.always("running"), window.ever("preparing")
+    def _follow(self, changes: list[StructChange], history: ScheduleHistory) -> None:
+        running, preparing = history.always("running"), history.ever("preparing")
         for change in changes:
             # The next run's prepare() may set the datasets while the present run goes on writing to them.
             self.tracker.update(change, contested=bool(preparing and running and running == self._writing))
             if not change.is_reset:
                 self._writing = running
 
-    def _check_rows(self, changes: list[Change], window: Window) -> None:
+    def _check_rows(self, changes: list[StructChange], history: ScheduleHistory) -> None:
         """Refuse rows that a resumed run appends to another run's list, where they have the wrong index."""
-        running = window.ever("running")
+        running = history.ever("running")
         for change in changes:
             if change.is_reset:
-                self._displaced = window.always("paused")
+                self._displaced = history.always("paused")
             elif change.action == "append" and running and running <= self._displaced:
                 raise OutOfStepError(
                     f"ARTIQ run {min(running)} has resumed after another run replaced {change.entry!r}, so "
@@ -103,22 +103,25 @@ class RunCollector(Collector):
         super().__init__(subscription, datasets, tally, distrusted=set())
         self._run = run
         self._authorship = Authorship(run.rid, self._schedule, datasets.counts)
-        self._window = Window((self._schedule.statuses,))
+        self._history = ScheduleHistory((self._schedule.statuses,))
         self._succeeded = self._was_paused = self._missed_some = False
         self._in_step = True
         self._obstacle: str | None = None
 
     def conclude(self) -> None:
+        """Decide whose the held changes are, and deliver the last shots."""
         self._apply(self._authorship.decide())
         self.deliver()
 
     def rejoin(self) -> str:
+        """Start again after a lost connection, and describe what was missed."""
         self._missed_some = True
         self._obstacle = None
         self._authorship.has_set |= self._schedule.statuses.get(self._run.rid) not in ("pending", "flushing")
         return super().rejoin()
 
     def explain_silence(self) -> str:
+        """Return the likeliest reason why none of the submitted run's shots are coming."""
         if self._missed_some and not self.tracker.writes:
             return f"no write to {self._datasets.counts!r} was certainly its own: see the warnings"
         if self._authorship.writers and not self.tracker.writes:
@@ -128,11 +131,11 @@ class RunCollector(Collector):
     def _may_be_in_flight(self) -> bool:
         return False
 
-    def _sort(self, changes: list[Change], news: News) -> None:
+    def _sort(self, changes: list[StructChange], news: News) -> None:
         self._succeeded |= news.ended.get(self._run.rid, False)
-        self._was_paused |= self._run.rid in news.window.ever("paused")
-        self._window = news.window
-        self._apply(self._authorship.sort(changes, news.window))
+        self._was_paused |= self._run.rid in news.history.ever("paused")
+        self._history = news.history
+        self._apply(self._authorship.sort(changes, news.history))
         if changes:
             self._in_step = self._subscription.mirror.in_step
 
@@ -144,9 +147,9 @@ class RunCollector(Collector):
             if self._obstacle is not None and not changes[0].is_reset:
                 raise InstrumentError(self._obstacle)
             self._obstacle = None
-            self._follow(changes, self._window)
+            self._follow(changes, self._history)
 
-    def _settle(self, changes: list[Change]) -> None:
+    def _settle(self, changes: list[StructChange]) -> None:
         """Deal with changes that may be ours or another run's."""
         self.deliver()
         if self._tally.done or self._completes_the_run(changes):
@@ -169,8 +172,8 @@ class RunCollector(Collector):
             if self._datasets.row_is_setting or not self._in_step:
                 self._obstacle = f"{cause}, so the settings of later shots are unknown: {advice}"
 
-    def _completes_the_run(self, changes: list[Change]) -> bool:
-        """Deliver the shots that a successful run still owes, if `changes` begin with that many."""
+    def _completes_the_run(self, changes: list[StructChange]) -> bool:
+        """If a successful run is short of its shots and `changes` begin with the rest, deliver those."""
         wanted = self._tally.wanted
         if wanted is None or not (self._run.told_shots and self._succeeded and self.tracker.writes):
             return False

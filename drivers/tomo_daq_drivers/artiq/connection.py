@@ -16,7 +16,8 @@ MAX_LINE = 100 * 2**20
 REPLY_SECONDS = 10.0
 _READ_BYTES = 2**20
 _KEEPALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 2, "TCP_KEEPCNT": 10}
-"""Seconds, seconds and probes. By default, a master that lost power would be noticed only after two hours."""
+"""TCP keep-alive: idle seconds, seconds between probes, and number of probes. With the system's defaults, a
+master that lost power would be noticed only after two hours."""
 
 
 class DisconnectedError(InstrumentError):
@@ -24,7 +25,7 @@ class DisconnectedError(InstrumentError):
 
 
 @dataclass(frozen=True)
-class Master:
+class MasterAddress:
     """Where a master listens."""
 
     address: str
@@ -57,6 +58,7 @@ class Lines:
             raise
 
     def send(self, line: str) -> None:
+        """Send one line. Raises `DisconnectedError` if the connection is lost."""
         try:
             self.socket.sendall(line.encode() + b"\n")
         except OSError as error:
@@ -93,12 +95,13 @@ class Lines:
         return not (self._partial or self._more_to_read)
 
     def wait(self) -> list[bytes]:
-        """At least one line."""
+        """Wait for at least one line, and return all that have come."""
         while not (lines := self.receive()):
             pass
         return lines
 
     def close(self) -> None:
+        """Close the socket."""
         self.socket.close()
 
 
@@ -112,7 +115,7 @@ def readable(connections: Iterable[Lines], seconds: float) -> bool:
 
 
 @contextmanager
-def _control(master: Master) -> Iterator[tuple[Lines, bool]]:
+def _control(master: MasterAddress) -> Iterator[tuple[Lines, bool]]:
     """A connection to the control port, and whether the master offers PYON version 2."""
     with closing(Lines(master.address, master.control_port, "ARTIQ pc_rpc")) as lines:
         match decode(lines.wait()[0]):
@@ -124,12 +127,14 @@ def _control(master: Master) -> Iterator[tuple[Lines, bool]]:
                 )
 
 
-def pyon_version(master: Master) -> int:
+def pyon_version(master: MasterAddress) -> int:
+    """Ask the master which version of PYON, ARTIQ's text format, it speaks: 1 or 2."""
     with _control(master) as (_, version_2):
         return 2 if version_2 else 1
 
 
 def offers_log(address: str, port: int) -> bool:
+    """Return whether a connection can be made to the master's log at this port."""
     try:
         # Naming the channel would subscribe, and leave a socket open in the master.
         Lines(address, port, "ARTIQ broadcast").close()
@@ -138,7 +143,7 @@ def offers_log(address: str, port: int) -> bool:
     return True
 
 
-def call(master: Master, target: str, method: str, *arguments: Any) -> Any:
+def call(master: MasterAddress, target: str, method: str, *arguments: Any) -> Any:
     """Call a method with JSON values.
 
     Replies carry no request id, so each call has its own connection and a late reply cannot be mistaken.

@@ -7,7 +7,7 @@ import time
 from dataclasses import dataclass, field
 
 from tomo_daq.errors import InstrumentError
-from tomo_daq_drivers.artiq.connection import DisconnectedError, Lines, Master, readable
+from tomo_daq_drivers.artiq.connection import DisconnectedError, Lines, MasterAddress, readable
 
 MAX_BACKLOG = 256 * 2**20
 """Bytes received and not yet handled."""
@@ -36,17 +36,18 @@ class Arrival:
 
     @property
     def size(self) -> int:
+        """The number of bytes in all its lines."""
         return sum(map(len, self.datasets + self.schedule + self.log))
 
 
-class Feed:
+class MasterFeed:
     """The sockets of a subscription, and a queue of what came through them.
 
     The master queues without limit for a slow subscriber. A thread therefore keeps the sockets drained, and
     hangs up rather than let the master's memory, or ours, grow.
     """
 
-    def __init__(self, master: Master) -> None:
+    def __init__(self, master: MasterAddress) -> None:
         self.prompt = False
         """Read without pausing. That costs more, but keeps the order of writes and changes of schedule."""
         self._master = master
@@ -87,6 +88,7 @@ class Feed:
         self._start()
 
     def close(self) -> None:
+        """End the reading thread and close the connections."""
         self._halt()
         self._hang_up()
 
@@ -114,7 +116,8 @@ class Feed:
     def _drain(self) -> None:
         try:
             while not self._halting.is_set():
-                # After news of the schedule, an immediate second round shows that later writes came after it.
+                # After a change of schedule, read again at once: what arrives later is then known to have
+                # been written after that change.
                 if not self._read_round().schedule:
                     if not self.prompt:
                         self._halting.wait(GATHER_SECONDS)

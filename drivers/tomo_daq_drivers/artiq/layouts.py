@@ -19,7 +19,7 @@ MAX_UNPAIRED = 10**6
 _MAX_AXES = 8
 
 Values = NDArray[np.float64]
-Shots = tuple[Values, Values]
+ShotBlock = tuple[Values, Values]
 """Settings of shape (n,), and photons of shape (n, detectors)."""
 
 
@@ -38,6 +38,7 @@ class Datasets:
 
     @property
     def names(self) -> list[str]:
+        """The name of the counts' dataset, followed by that of the settings' if there is one."""
         return [self.counts] if self.settings is None else [self.counts, self.settings]
 
     @property
@@ -46,6 +47,7 @@ class Datasets:
         return self.settings is None and self.setting_count > 1
 
     def numbers(self, which: int, value: Any) -> Values:
+        """Return a value from the dataset `names[which]` as floats, or raise `InstrumentError`."""
         try:
             # Text must not reach NumPy, which would pad every item to the length of the longest.
             array = np.asarray(value if _is_numeric(value, _MAX_AXES) else None)
@@ -108,7 +110,7 @@ class GrowingLists:
         self._waiting: tuple[list[Values], list[Values]] = ([], [])
         self._leader = lengths.index(max(lengths)) if self._stale else None
         self._following = False
-        self._ready: list[Shots] = []
+        self._ready: list[ShotBlock] = []
 
     @property
     def unpaired(self) -> int:
@@ -116,7 +118,7 @@ class GrowingLists:
         return sum(item.size for item in self._waiting[COUNTS]) // self._datasets.detectors
 
     def append(self, which: int, value: Any, fresh: bool) -> None:
-        """Take an item. If it is not `fresh`, this turn of both datasets yields no shots."""
+        """Take an appended item. If it is not `fresh`, neither it nor its partner gives shots."""
         item = self._datasets.numbers(which, value)
         if which == COUNTS:
             item = self._datasets.by_detector(item)
@@ -135,7 +137,8 @@ class GrowingLists:
             for counts, settings in pairs:
                 self._release(counts, settings)
 
-    def take(self) -> list[Shots]:
+    def take(self) -> list[ShotBlock]:
+        """Return the shots that have been completed since the last call."""
         ready, self._ready = self._ready, []
         return ready
 
@@ -211,7 +214,8 @@ class FilledArrays:
             self._spent[key] = True
         self._changed = True
 
-    def take(self) -> list[Shots]:
+    def take(self) -> list[ShotBlock]:
+        """Return the shots that have been completed since the last call."""
         if not self._changed:
             return []
         self._changed = False

@@ -11,7 +11,7 @@ from qcodes.validators import Enum, MultiType, Strings
 
 from tomo_daq.errors import InputError
 from tomo_daq_drivers.artiq.acquisition import Acquisition
-from tomo_daq_drivers.artiq.connection import Master, call, offers_log, pyon_version
+from tomo_daq_drivers.artiq.connection import MasterAddress, call, offers_log, pyon_version
 from tomo_daq_drivers.artiq.layouts import Datasets, OutOfStepError
 from tomo_daq_drivers.artiq.submission import Submission
 from tomo_daq_drivers.artiq.subscription import Subscription
@@ -62,7 +62,7 @@ class ArtiqPMT(PhotonCounter):
         self._submission = None if submit is None else Submission(**submit)
         self._distrusted: set[int] = set()
         self._rid: int | None = None
-        self._master = Master(address, port, control_port, log_port)
+        self._master = MasterAddress(address, port, control_port, log_port)
         self._pyon_version = pyon_version(self._master)
         super().__init__(name, experiment, **kwargs)
         if not offers_log(address, log_port):
@@ -83,9 +83,10 @@ class ArtiqPMT(PhotonCounter):
         self.settings_dataset(settings_dataset)
         self.rid: Parameter = self.add_parameter("rid", label="ARTIQ run", get_cmd=lambda: self._rid)
         """The id of the run that the latest acquisition submitted."""
-        self._provenance.watch(self.rid, may_repeat=True)
+        self.watch_reading(self.rid, may_repeat=True)
 
     def get_idn(self) -> dict[str, str | None]:
+        """Return the identification that QCoDeS puts in a snapshot."""
         firmware = f"PYON v{self._pyon_version}"
         return {"vendor": "M-Labs", "model": "ARTIQ master", "serial": None, "firmware": firmware}
 
@@ -103,7 +104,8 @@ class ArtiqPMT(PhotonCounter):
             if subscription is not None:
                 subscription.close()
 
-    def _count(self, tally: Tally, stop: threading.Event) -> None:
+    def count_photons(self, tally: Tally, stop: threading.Event) -> None:
+        """Submit the run, if one was given, and pass the shots in the master's datasets to `tally`."""
         datasets = Datasets(self.counts_dataset(), self.settings_dataset(), tally.detectors, tally.settings)
         if datasets.counts == datasets.settings:
             raise InputError(f"counts and settings need a dataset each, but both are {datasets.counts!r}")

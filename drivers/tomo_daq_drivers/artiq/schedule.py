@@ -1,11 +1,11 @@
-"""The fate of runs, as far as a master's schedule and log tell it."""
+"""Which runs are running, finished or failed, as far as a master's schedule and log tell it."""
 
 import re
 from dataclasses import dataclass
 from typing import Any
 
 from tomo_daq_drivers.artiq.pyon import PyonError, decode
-from tomo_daq_drivers.artiq.sync_struct import Change, apply
+from tomo_daq_drivers.artiq.sync_struct import StructChange, apply
 
 WAITING = ("pending", "flushing", "preparing", "prepare_done")
 ALIVE = (*WAITING, "running", "paused")
@@ -21,8 +21,11 @@ def statuses(runs: Any) -> dict[int, str]:
 
 
 @dataclass(frozen=True)
-class Window:
-    """Successive states of the schedule, each the status of every run. Some writes fell somewhere in them."""
+class ScheduleHistory:
+    """The states that the schedule went through while some writes were made, the oldest first.
+
+    Each state has the status of every run. Which write fell in which state is not known.
+    """
 
     states: tuple[dict[int, str], ...]
 
@@ -41,7 +44,7 @@ class Window:
 
 
 class Schedule:
-    """Follows the schedule. No status says failed: a run failed if it is deleted before it has finished."""
+    """Follows the schedule. ARTIQ has no status "failed": such a run is deleted before it finishes."""
 
     def __init__(self) -> None:
         self._runs: dict[Any, Any] = {}
@@ -51,13 +54,14 @@ class Schedule:
 
     @property
     def running(self) -> set[int]:
+        """The ids of the runs whose status is "running"."""
         return {rid for rid, status in self.statuses.items() if status == "running"}
 
     def share_pipeline(self, one: int, other: int) -> bool:
         """Whether two present or recent runs take turns, instead of running at the same time."""
         return self._pipelines.get(one) == self._pipelines.get(other)
 
-    def update(self, change: Change) -> dict[int, bool]:
+    def update(self, change: StructChange) -> dict[int, bool]:
         """Apply a change, and return the runs that it ends, each with whether it succeeded."""
         before = self.statuses
         apply(self._runs, change)
@@ -98,6 +102,7 @@ class Schedule:
                         del self._reasons[next(iter(self._reasons))]
 
     def failure(self, rid: int) -> str:
+        """Return a message that run `rid` failed, with the reason if the log gave one."""
         if rid in self._reasons:
             return f"ARTIQ run {rid} failed: {self._reasons[rid]}"
         return f"ARTIQ run {rid} failed or was deleted: see the master's log"

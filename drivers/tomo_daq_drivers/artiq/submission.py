@@ -8,7 +8,7 @@ from pydantic import JsonValue
 
 from tomo_daq.errors import InstrumentError
 from tomo_daq.models.frozen import Frozen
-from tomo_daq_drivers.artiq.connection import Master, call
+from tomo_daq_drivers.artiq.connection import MasterAddress, call
 from tomo_daq_drivers.artiq.schedule import ALIVE, statuses
 
 GRACE_SECONDS = 1.0
@@ -33,7 +33,7 @@ class Submission(Frozen):
 class SubmittedRun:
     """Submits a run on creation. `told_shots` is whether the run was given the number of shots to take."""
 
-    def __init__(self, master: Master, submission: Submission, shots: int | None) -> None:
+    def __init__(self, master: MasterAddress, submission: Submission, shots: int | None) -> None:
         self._master = master
         self.told_shots = submission.shots_argument is not None and shots is not None
         arguments = dict(submission.arguments)

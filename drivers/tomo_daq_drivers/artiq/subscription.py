@@ -10,10 +10,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from tomo_daq.errors import InstrumentError
-from tomo_daq_drivers.artiq.connection import REPLY_SECONDS, DisconnectedError, Master, call
-from tomo_daq_drivers.artiq.feed import Arrival, Feed
+from tomo_daq_drivers.artiq.connection import REPLY_SECONDS, DisconnectedError, MasterAddress, call
+from tomo_daq_drivers.artiq.feed import Arrival, MasterFeed
 from tomo_daq_drivers.artiq.mirror import Mirror
-from tomo_daq_drivers.artiq.schedule import Schedule, Window
+from tomo_daq_drivers.artiq.schedule import Schedule, ScheduleHistory
 from tomo_daq_drivers.artiq.sync_struct import parse
 
 
@@ -24,13 +24,13 @@ class News:
     Attributes:
         time: When it was read, by `time.monotonic`.
         lines: Notifications about the followed datasets.
-        window: The states that the schedule can have had when those were written.
+        history: The states that the schedule can have had when those were written.
         ended: The runs that have ended, each with whether it succeeded.
     """
 
     time: float
     lines: list[bytes]
-    window: Window
+    history: ScheduleHistory
     ended: dict[int, bool]
 
 
@@ -43,10 +43,10 @@ class Subscription:
 
     mirror: Mirror
 
-    def __init__(self, master: Master) -> None:
+    def __init__(self, master: MasterAddress) -> None:
         self.master = master
         self.schedule = Schedule()
-        self._feed: Feed | None = None
+        self._feed: MasterFeed | None = None
         self._states: list[dict[int, str]] = []
         self._idler: threading.Thread | None = None
         self._attended = threading.Event()
@@ -69,7 +69,7 @@ class Subscription:
                     self._feed.prompt = prompt
                     return
                 self._disconnect()
-            self._feed = Feed(self.master)
+            self._feed = MasterFeed(self.master)
             self._feed.prompt = prompt
             self._await_state(self._feed, names)
         except BaseException:
@@ -105,7 +105,7 @@ class Subscription:
         self._stop_idling()
         self._disconnect()
 
-    def _catch_up(self, feed: Feed, names: list[str]) -> None:
+    def _catch_up(self, feed: MasterFeed, names: list[str]) -> None:
         if names != self.mirror.names or not self.mirror.reliable:
             feed.renew_datasets()
             self._await_state(feed, names)
@@ -121,7 +121,7 @@ class Subscription:
             if arrival.time > answered + REPLY_SECONDS:
                 raise DisconnectedError("the ARTIQ master stopped in the middle of a message")
 
-    def _await_state(self, feed: Feed, names: list[str]) -> None:
+    def _await_state(self, feed: MasterFeed, names: list[str]) -> None:
         while (arrival := feed.next()).init is None:
             self._follow_schedule(arrival)
         self.mirror = Mirror(names, arrival.init)
@@ -130,9 +130,12 @@ class Subscription:
     def _digest(self, arrival: Arrival) -> News:
         known_before = len(self._states) - 1
         ended = self._follow_schedule(arrival)
-        news = News(arrival.time, self.mirror.update(arrival.datasets), Window(tuple(self._states)), ended)
+        news = News(
+            arrival.time, self.mirror.update(arrival.datasets), ScheduleHistory(tuple(self._states)), ended
+        )
         if arrival.complete:
-            # Writes that are yet to come are later than the schedule as it was read before this round.
+            # Any write still to come was made after the schedule was read in the previous round, so older
+            # states can be forgotten.
             del self._states[:known_before]
         return news
 

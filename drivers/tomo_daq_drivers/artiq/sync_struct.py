@@ -8,7 +8,7 @@ from tomo_daq_drivers.artiq.pyon import decode
 
 
 @dataclass(frozen=True)
-class Change:
+class StructChange:
     """One message: do `action` to the container at `path`, with its `key` and `value` where it has them."""
 
     action: str
@@ -27,12 +27,13 @@ class Change:
         return not self.path
 
 
-def parse(line: bytes) -> Change:
+def parse(line: bytes) -> StructChange:
+    """Return the change that a line from the master describes, or raise `InstrumentError`."""
     match decode(line):
         case {"action": str("init"), "struct": dict(struct)}:
-            return Change("init", value=struct)
+            return StructChange("init", value=struct)
         case {"action": str(action), "path": list(path), **rest} if _well_formed(action, path, rest):
-            return Change(
+            return StructChange(
                 action, tuple(path), rest.get("key", rest.get("i")), rest.get("value", rest.get("x"))
             )
     raise InstrumentError(f"the ARTIQ master sent an unknown notification: {line[:80]!r}")
@@ -53,7 +54,7 @@ def _well_formed(action: str, path: list[Any], rest: dict[Any, Any]) -> bool:
     return all(isinstance(step, str | int) for step in path or [rest.get("key")])
 
 
-def apply(struct: dict[Any, Any], change: Change) -> None:
+def apply(struct: dict[Any, Any], change: StructChange) -> None:
     """Make the same change to our copy."""
     try:
         target: Any = struct

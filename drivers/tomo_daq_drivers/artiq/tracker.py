@@ -12,10 +12,10 @@ from tomo_daq_drivers.artiq.layouts import (
     FilledArrays,
     GrowingLists,
     OutOfStepError,
-    Shots,
+    ShotBlock,
 )
 from tomo_daq_drivers.artiq.mirror import length_of, value_of
-from tomo_daq_drivers.artiq.sync_struct import Change
+from tomo_daq_drivers.artiq.sync_struct import StructChange
 
 
 class Tracker:
@@ -41,9 +41,9 @@ class Tracker:
         for which, name in enumerate(self._names):
             self._lengths[which] += (appended or {}).get(name, 0)
         self._layout: GrowingLists | FilledArrays | None = None
-        self._early_settings: list[Change] = []
+        self._early_settings: list[StructChange] = []
         self._refused = False
-        self._ready: list[Shots] = []
+        self._ready: list[ShotBlock] = []
         self.orphans = 0
         self.resets = 0
         self.writes = 0
@@ -53,7 +53,7 @@ class Tracker:
         """Shots whose setting has not come, including those that a reset has cut off."""
         return self.orphans + (self._layout.unpaired if self._layout else 0)
 
-    def update(self, change: Change, contested: bool = False) -> None:
+    def update(self, change: StructChange, contested: bool = False) -> None:
         """Follow a change. A `contested` reset may come from the `prepare()` of a run that is not writing."""
         if not isinstance(change.entry, str) or change.entry not in self._names:
             return
@@ -62,7 +62,8 @@ class Tracker:
             if not (contested and self._is_appending()):
                 self._reset(which, value_of(change.value))
             elif self._layout is not None and self._datasets.settings is not None:
-                # The appends go on taking turns, whoever made the reset. It matters only for the next one.
+                # Whoever made the reset, counts and settings are still appended in turn, so the present
+                # pairing holds. Only the length is noted, for the next reset.
                 self._lengths[which] = length_of(value_of(change.value))
             return
         if which == COUNTS and self._layout is None:
@@ -79,7 +80,7 @@ class Tracker:
             if len(self._early_settings) > MAX_UNPAIRED:
                 raise OutOfStepError(f"{change.entry!r} keeps growing, but {self._names[COUNTS]!r} does not")
 
-    def take(self) -> list[Shots]:
+    def take(self) -> list[ShotBlock]:
         """The shots that have been completed since the last call."""
         ready, self._ready = self._ready, []
         return ready + (self._layout.take() if self._layout else [])
@@ -149,7 +150,7 @@ class Tracker:
         for change in self._early_settings:
             self._write(SETTINGS, change)
 
-    def _write(self, which: int, change: Change) -> None:
+    def _write(self, which: int, change: StructChange) -> None:
         fresh = which == SETTINGS or not self._in_flight
         self._in_flight &= fresh
         match self._layout, change.action, change.path[1:]:

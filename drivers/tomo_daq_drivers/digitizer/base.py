@@ -4,11 +4,10 @@ import itertools
 import math
 import threading
 import time
-from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from typing import Unpack
+from typing import ClassVar, Unpack
 
 from numpy.typing import ArrayLike
 from qcodes.parameters import ParameterBase
@@ -17,39 +16,69 @@ from tomo_daq.errors import InputError, InstrumentError, TomoError
 from tomo_daq.measurements.homodyne.calibration.reducer import Warn
 from tomo_daq.measurements.homodyne.calibration.traces import Traces
 from tomo_daq.measurements.homodyne.calibration.vacuum import calibrate
-from tomo_daq_drivers.digitizer.run import Run
+from tomo_daq_drivers.digitizer.run import DigitizerRun
 from tomo_daq_drivers.digitizer.settings import DigitizerKWArgs, DigitizerSettings
 from tomo_daq_drivers.parameters import find_parameter
 from tomo_daq_drivers.source import Sink
+
+__all__ = ["Deliver", "DigitizerKWArgs", "HomodyneDigitizer", "Traces", "Warn"]
 
 Deliver = Callable[[Traces, Traces | None, float], bool]
 """Takes signal traces, the monitor's, and the seconds that they span. Returns whether it wants more."""
 
 
 class HomodyneDigitizer(DigitizerSettings):
-    """A new device adds `shots_per_block`, `_prepare` and `_capture`; the rest is here.
+    """The base class of homodyne digitizers: it calibrates, and turns traces into phases and quadratures.
 
+    A subclass defines `prepare_capture` and `capture_traces`, and adds the parameter `shots_per_block`.
     With stepped phases, a run of a given number of shots ends only after a whole cycle of `phases`.
+
+    Args:
+        name: The QCoDeS name.
+        kwargs: The shutters, the phase control and a stored calibration, as in `DigitizerKWArgs`.
     """
+
+    _REQUIRED_HOOKS: ClassVar[Mapping[str, str]] = {
+        "prepare_capture": "_prepare",
+        "capture_traces": "_capture",
+    }
 
     def __init__(self, name: str, **kwargs: Unpack[DigitizerKWArgs]) -> None:
         super().__init__(name, **kwargs)
         self._vacuum_requested = threading.Event()
 
-    @abstractmethod
+    def prepare_capture(self, monitor: bool) -> None:
+        """Set the device up, before a run or a calibration. A driver defines this.
+
+        Switch channels on here and never in `capture_traces`: their number can change a device's sample rate
+        or trigger delay, and the calibration's records must be taken exactly as the run's.
+
+        Args:
+            monitor: Whether the channel of the phase monitor is needed as well as the signal's.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define prepare_capture()")
+
+    def capture_traces(self, deliver: Deliver, monitor: bool, warn: Warn, stop: threading.Event) -> None:
+        """Record one stretch of triggers without a gap, and deliver its traces. A driver defines this.
+
+        Return when `deliver` returns False, `stop` is set or the device's memory is full. It is called again
+        if more are needed. Raise `no_triggers_error()` after waiting `trigger_timeout` seconds in vain.
+
+        Args:
+            deliver: Call it with the signal's `Traces`, the monitor's or None, and the seconds they span.
+            monitor: Whether to deliver the monitor's traces too. A calibration does not need them.
+            warn: Call it with a code and a message to attach a warning to the run.
+            stop: Set from another thread to end the acquisition.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define capture_traces()")
+
     def _prepare(self, monitor: bool) -> None:
-        """Set the device up for captures, with or without the monitor channel.
+        """The earlier name of `prepare_capture`. Drivers that override it keep working."""
+        self.prepare_capture(monitor)
 
-        Switch channels on here and never in `_capture`: their number can change a device's sample rate or
-        trigger delay, and the calibration's records must be taken exactly as the run's.
-        """
-
-    @abstractmethod
     def _capture(self, deliver: Deliver, monitor: bool, warn: Warn, stop: threading.Event) -> None:
-        """Deliver one gapless stretch of traces, until no more are wanted, `stop`, or the memory is full.
-
-        `monitor` says whether to deliver the monitor's traces too. A calibration does not need them.
-        """
+        """The earlier name of `capture_traces`. Drivers that override it keep working."""
+        self.capture_traces(deliver, monitor, warn, stop)
 
     def calibrate(self, mode: str | ArrayLike = "auto") -> None:
         """Measure the temporal mode, the vacuum and, given an `lo_shutter`, the dark noise.
@@ -84,15 +113,16 @@ class HomodyneDigitizer(DigitizerSettings):
             with self._calibrating():
                 self._repeat_vacuum()
 
-    def _run(self, sink: Sink, shots: int | None, stop: threading.Event) -> None:
-        run = Run(self, sink, shots, stop)
+    def take_shots(self, sink: Sink, shots: int | None, stop: threading.Event) -> None:
+        """Capture block after block, stepping the phase and measuring the vacuum again when that is due."""
+        run = DigitizerRun(self, sink, shots, stop)
         phases = self.phases() if self.phase_mode() == "stepped" else [None]
         scanned = phases[0] is None
         interval = self.vacuum_interval() or math.inf
         if interval < math.inf:
             self._lab_parameter("signal_shutter", self._signal_shutter)
         vacuum_time = time.monotonic()
-        # Only a run that begins with the signal blocked is meant to be of vacuum.
+        # A run counts as a deliberate record of vacuum only if the signal is blocked from its start.
         blocked = self._signal_is_blocked()
 
         def vacuum_due() -> bool:
@@ -120,11 +150,14 @@ class HomodyneDigitizer(DigitizerSettings):
             with run.block(phase):
                 self._capture(deliver, scanned, sink.warn, stop)
 
-    def _no_triggers(self) -> InstrumentError:
+    def no_triggers_error(self) -> InstrumentError:
+        """Return the error that `capture_traces` raises when no triggers come within `trigger_timeout`."""
         return InstrumentError(
             f"no triggers, or too few, within {self.trigger_timeout():g} s: check the trigger's cable, "
             "source and level, or raise trigger_timeout"
         )
+
+    _no_triggers = no_triggers_error  # The name that earlier drivers call.
 
     @contextmanager
     def _calibrating(self) -> Iterator[None]:
@@ -149,7 +182,7 @@ class HomodyneDigitizer(DigitizerSettings):
                 raise InstrumentError(f"the new vacuum record is unusable: {error}") from None
 
     def _signal_record(self) -> list[Traces]:
-        """Taken at all phases, since at any one the signal may look like vacuum."""
+        """Record the signal at all phases, since at any single phase it may look like vacuum."""
         if self.phase_mode() == "scanned":
             return self._record(self.calibration_shots())
         blocks = []

@@ -14,13 +14,13 @@ from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibratio
 from tomo_daq_drivers.digitizer.settings import DigitizerSettings
 from tomo_daq_drivers.source import Sink
 
-_PATIENCE = 3
-"""Blocks in a row without a phase that end the run. One may be no more than a knock on the table."""
+_MAX_BLOCKS_WITHOUT_PHASE = 3
+"""This many in a row end the run. A single one may be no more than a knock on the table."""
 
 
 @dataclass
 class _Sums:
-    """What one `Run` adds to the figures of an acquisition, which may be made of several."""
+    """What one `DigitizerRun` adds to the figures of an acquisition, which may be made of several."""
 
     traces: int = 0
     clipped: int = 0
@@ -29,7 +29,9 @@ class _Sums:
     seconds: float = 0.0
 
 
-class Run:
+class DigitizerRun:
+    """Reduces the traces of one run to batches, sends them to `sink`, and updates the device's figures."""
+
     def __init__(
         self, device: DigitizerSettings, sink: Sink, shots: int | None, stop: threading.Event
     ) -> None:
@@ -47,9 +49,11 @@ class Run:
 
     @property
     def complete(self) -> bool:
+        """Whether all the shots that were asked for have been sent."""
         return self._wanted is not None and self._sent >= self._wanted
 
     def recalibrate(self, calibration: HomodyneCalibration) -> None:
+        """Use `calibration` from the next block on, and warn if it changes the efficiency by over 1%."""
         self._reducer.calibration = calibration
         self._sink.record_calibration(calibration.model_dump(mode="json"))
         if abs(calibration.efficiency / self._efficiency - 1) > 0.01:
@@ -61,7 +65,7 @@ class Run:
 
     @contextmanager
     def block(self, phase: float | None) -> Iterator[None]:
-        """A capture at a locked phase, or a scanned one. Its shots are sent even if it fails."""
+        """Collect a block at a locked `phase` in radians, or None for a scan. It is sent even on a fault."""
         self._phase = phase
         try:
             yield
@@ -72,7 +76,7 @@ class Run:
         self._send()
 
     def add(self, signal: Traces, monitor: Traces | None, seconds: float) -> bool:
-        """Returns whether the block has room for more."""
+        """Add traces that span `seconds` to the block, and return whether it has room for more."""
         self._sums.live_seconds += seconds
         try:
             self._reducer.add(signal, monitor)
@@ -97,8 +101,10 @@ class Run:
             self._failures += 1
             self._lost += pending
             self._sink.warn("phase_lost", f"{self._lost} shots were left out for want of a phase: {error}")
-            if self._failures >= _PATIENCE:
-                raise InstrumentError(f"no phase for {_PATIENCE} blocks in a row: {error}") from None
+            if self._failures >= _MAX_BLOCKS_WITHOUT_PHASE:
+                raise InstrumentError(
+                    f"no phase for {_MAX_BLOCKS_WITHOUT_PHASE} blocks in a row: {error}"
+                ) from None
         else:
             self._failures = 0
             self._sink.send(**batch)

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any, NotRequired, Unpack
+from typing import Any, ClassVar, NotRequired, Unpack
 
 import numpy as np
 from qcodes import validators
@@ -25,6 +25,7 @@ class DigitizerKWArgs(InstrumentBaseKWArgs):
     signal_shutter: NotRequired[ParameterBase | str | None]
     """Set to True to open it and False to block the beam. It returns once the shutter has moved."""
     lo_shutter: NotRequired[ParameterBase | str | None]
+    """The same for the local oscillator. It is needed only to measure the dark noise."""
     phase_control: NotRequired[ParameterBase | str | None]
     """Set to the locked phase, in radians."""
     calibration: NotRequired[str | Path | None]
@@ -32,7 +33,9 @@ class DigitizerKWArgs(InstrumentBaseKWArgs):
 
 
 class DigitizerSettings(ShotSource):
-    """None of these touches the device or its data, and none can be set during an acquisition."""
+    """A digitizer's settings and calibration. None touches the device, or can be set while acquiring."""
+
+    analysis_parameters: ClassVar[tuple[str, ...]] = ("cutoff", *_STORED_SETTINGS)
 
     shots_per_block: Parameter
     """Triggers taken without a gap: at one locked phase, or as one stretch of a scan."""
@@ -57,41 +60,43 @@ class DigitizerSettings(ShotSource):
         self._calibration: HomodyneCalibration | None = None
         numbers = validators.Numbers
 
-        self.cutoff: Parameter = self._setting("cutoff", 14, validators.Ints(1))
+        self.cutoff: Parameter = self.add_setting("cutoff", 14, validators.Ints(1))
         """The highest photon number of `measurement_model`."""
-        self.optical_efficiency: Parameter = self._setting("optical_efficiency", 1.0, numbers(1e-3, 1))
+        self.optical_efficiency: Parameter = self.add_setting("optical_efficiency", 1.0, numbers(1e-3, 1))
         """The loss to correct for, apart from electronic noise, which is measured."""
-        self.phase_mode: Parameter = self._setting(
+        self.phase_mode: Parameter = self.add_setting(
             "phase_mode", "scanned", validators.Enum("scanned", "stepped")
         )
-        self.phases: Parameter = self._setting(
+        self.phases: Parameter = self.add_setting(
             "phases", (2 * np.pi * np.arange(15) / 15).tolist(), _Phases(), "rad", set_parser=_floats
         )
         """What `phase_control` steps through, a block at each. An odd number round the circle never repeats
         a quadrature, and lets the estimate's diagnostics see an offset."""
-        self.settle_time: Parameter = self._setting("settle_time", 0.0, numbers(0, 600), "s")
+        self.settle_time: Parameter = self.add_setting("settle_time", 0.0, numbers(0, 600), "s")
         """The wait after moving a shutter or the phase."""
-        self.phase_offset: Parameter = self._setting("phase_offset", 0.0, numbers(-100, 100), "rad")
-        self.phase_sign: Parameter = self._setting("phase_sign", 1, validators.Enum(1, -1))
+        self.phase_offset: Parameter = self.add_setting("phase_offset", 0.0, numbers(-100, 100), "rad")
+        self.phase_sign: Parameter = self.add_setting("phase_sign", 1, validators.Enum(1, -1))
         """theta = phase_sign x (the set phase, or the phase along the monitor's ramp) + phase_offset."""
-        self.calibration_shots: Parameter = self._setting(
+        self.calibration_shots: Parameter = self.add_setting(
             "calibration_shots", 20_000, validators.Ints(MIN_SHOTS, MAX_CALIBRATION_SHOTS)
         )
         """Traces in each calibration record. The scale's relative error is 1 / sqrt(2 x this)."""
-        self.vacuum_interval: Parameter = self._setting("vacuum_interval", 0.0, numbers(0), "s")
+        self.vacuum_interval: Parameter = self.add_setting("vacuum_interval", 0.0, numbers(0), "s")
         """The time between vacuum records during a run; 0 for none."""
-        self.max_clipped: Parameter = self._setting("max_clipped", MAX_CLIPPED, numbers(0, 1))
+        self.max_clipped: Parameter = self.add_setting("max_clipped", MAX_CLIPPED, numbers(0, 1))
         """The fraction of clipped traces above which an acquisition ends. Any at all gives a warning."""
-        self.trigger_timeout: Parameter = self._setting("trigger_timeout", 10.0, numbers(1e-3, 86_400), "s")
+        self.trigger_timeout: Parameter = self.add_setting(
+            "trigger_timeout", 10.0, numbers(1e-3, 86_400), "s"
+        )
         """The longest wait for the device to fill one sequence or buffer."""
 
         self.trigger_rate: Parameter = self._reading("trigger_rate", 0.0, "Hz")
-        """While the device was ready for triggers, in the present or latest run, like the next three."""
+        """Triggers per second of readiness. This and the next three describe the present or latest run."""
         self.live_fraction: Parameter = self._reading("live_fraction", 0.0)
-        """The share of the time in which it was ready."""
+        """The share of the time in which the device was ready for triggers."""
         self.clipped_traces: Parameter = self._reading("clipped_traces", 0)
         self.unphased_shots: Parameter = self._reading("unphased_shots", 0)
-        """Left out because a scan's fly-back or the end of a block hid their phase."""
+        """Shots left out because a scan's fly-back or the end of a block hid their phase."""
         self.clearance: Parameter = self.add_parameter(
             "clearance", unit="dB", get_cmd=lambda: self._calibration and self._calibration.clearance
         )
@@ -99,7 +104,7 @@ class DigitizerSettings(ShotSource):
         self.efficiency: Parameter = self.add_parameter(
             "efficiency", get_cmd=lambda: self._calibration and self.calibration.efficiency
         )
-        """Optical times electronic: what `measurement_model` corrects for."""
+        """The optical times the electronic efficiency, which is what `measurement_model` corrects for."""
         if loaded is not None:
             self.calibration = loaded
 
@@ -137,26 +142,40 @@ class DigitizerSettings(ShotSource):
         self.calibration = HomodyneCalibration.load(path)
 
     def measurement_model(self) -> Homodyne:
+        """Return the model at the present cutoff and efficiency. Raises `InstrumentError` if uncalibrated."""
         return self.calibration.model(self.cutoff())
 
     def calibration_record(self) -> dict[str, Any]:
+        """Return the calibration as JSON values. Raises `InstrumentError` if there is none."""
         return self.calibration.model_dump(mode="json")
 
     def _require_idle(self, action: str) -> None:
         if self.acquiring:
             raise InstrumentError(f"cannot {action} while {self.name} is acquiring: call stop() first")
 
-    def _setting(
+    def add_setting(
         self, name: str, initial: Any, vals: validators.Validator[Any], unit: str = "", **details: Any
     ) -> Parameter:
+        """Add a parameter that is kept in memory and cannot be set during an acquisition, and return it.
+
+        Args:
+            name: The name of the parameter.
+            initial: Its first value.
+            vals: The QCoDeS validator of its values.
+            unit: Its unit, if it has one.
+            details: Further arguments for `add_parameter`.
+        """
+
         def guard(_: Any) -> None:
             self._require_idle(f"set {name}")
 
         return self.add_parameter(name, initial_value=initial, vals=vals, unit=unit, set_cmd=guard, **details)
 
+    _setting = add_setting  # The name that earlier drivers call.
+
     def _reading(self, name: str, initial: float, unit: str = "") -> Parameter:
         figure = self.add_parameter(name, initial_cache_value=initial, unit=unit, set_cmd=False)
-        return self._provenance.watch(figure)
+        return self.watch_reading(figure)
 
 
 def _floats(values: Any) -> list[float]:

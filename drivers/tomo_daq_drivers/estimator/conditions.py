@@ -14,11 +14,13 @@ from tomo_daq_drivers.estimator.settings import EstimatorSettings
 from tomo_daq_drivers.source import ShotSource
 
 _OF_THE_RUN = ("shots", "run_id", "calibration")
-"""These say what was taken, which no later setting changes."""
+"""The readings that describe the raw run, and so stay true whatever is set later."""
+_OF_THE_TARGET = ("fidelity", "fidelity_low", "fidelity_high", "undetermined")
+"""The readings that depend on the target."""
 
 
 @dataclass(frozen=True)
-class Conditions:
+class RunConditions:
     """The settings of the estimator and of its source."""
 
     estimator: EstimatorSettings
@@ -29,7 +31,8 @@ class Conditions:
     confidence: float | None
 
     @classmethod
-    def now(cls, estimator: EstimatorSettings, source: ShotSource) -> "Conditions":
+    def now(cls, estimator: EstimatorSettings, source: ShotSource) -> "RunConditions":
+        """Return a copy of the present settings of both instruments."""
         target = deepcopy(estimator.target())
         analysis = source.analysis_settings()
         return cls(estimator, source, analysis, target, estimator.max_gap(), estimator.confidence())
@@ -43,11 +46,12 @@ class Conditions:
             for name, value in self.source.analysis_settings().items():
                 if value != self.analysis.get(name):
                     return f"{self.source.name}.{name}"
-        if reading.startswith(("fidelity", "undetermined")) and not self._has_same_target(estimate):
+        if reading in _OF_THE_TARGET and not self._has_same_target(estimate):
             return f"{estimator.name}.target"
         if reading == "converged" and estimator.max_gap() != self.max_gap:
             return f"{estimator.name}.max_gap"
-        if reading.endswith(("_low", "_high")) and not self._has_same_level(estimate):
+        is_bound = reading.endswith(("_low", "_high")) and reading not in estimate.metrics
+        if is_bound and not self._has_same_level(estimate):
             return f"{estimator.name}.confidence"
         return None
 
@@ -65,5 +69,5 @@ class Conditions:
 
     def _has_same_level(self, estimate: Estimate) -> bool:
         level = self.estimator._level()
-        # Clearing `interval_width` asks for no other level, so the intervals that it led to still stand.
+        # Intervals that were made only because of `interval_width` stay valid after it is cleared.
         return level == estimate.confidence or (level is None and self.confidence is None)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Unpack
 
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
@@ -17,11 +17,10 @@ from tomo_daq.estimation.window import Window
 from tomo_daq.stream import Client, Sender, private_service
 from tomo_daq.stream.protocol.endpoint import DEFAULT_ENDPOINT, parse_endpoint
 from tomo_daq.stream.protocol.keys import StrPath
-from tomo_daq_drivers.estimator.conditions import Conditions
-from tomo_daq_drivers.estimator.reading import FIGURES
+from tomo_daq_drivers.estimator.conditions import RunConditions
 from tomo_daq_drivers.estimator.readings import UNSNAPSHOTTED, EstimateReadings, EstimatorParameter
-from tomo_daq_drivers.estimator.run import Run
 from tomo_daq_drivers.estimator.settings import EstimatorSettings
+from tomo_daq_drivers.estimator.sink import EstimatorSink
 from tomo_daq_drivers.source import ShotSource
 
 DEFAULT_PORT = parse_endpoint(DEFAULT_ENDPOINT).port
@@ -59,7 +58,7 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
             raise InputError("`runs` is for a private service, and `keys` for one at an `address`")
         super().__init__(name, **kwargs)
         self._source, self._keys, self._timeout = source, keys, timeout
-        self._live: tuple[Run, ShotSource, ExitStack] | None = None
+        self._live: tuple[EstimatorSink, ShotSource, ExitStack] | None = None
         self.acquisition: Parameter = self.add_parameter(
             "acquisition",
             EstimatorParameter,
@@ -79,17 +78,26 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
             """The private service's folder; None for a service elsewhere."""
             with Client(self.endpoint, keys=keys, timeout=timeout) as client:
                 client.runs()
+            self._figure_names()
             self._service = stack.pop_all()
         self.metadata.update(endpoint=self.endpoint, runs=runs and str(runs))
+
+    def __getattr__(self, key: str) -> Any:
+        # The source may have been loaded or calibrated since its figures were last looked for.
+        if not key.startswith("_") and "_service" in self.__dict__ and key not in self.parameters:
+            with suppress(InputError):  # `columns` and `acquire` report a figure with an unusable name.
+                self._figure_names()
+        return super().__getattr__(key)
 
     def columns(self) -> list[Parameter]:
         """`acquisition`, and then every parameter that applies to the source and the present settings."""
         model, target = self._model(), self.target()
         figures = metric_figures(model, None if target is None else target_state(target, model))
+        self._add_figures(figures)
         ends = ("",) if self._level() is None else ("", "_low", "_high")
         names = ["acquisition", "density_matrix", "populations"]
         names += [] if model.space.wigner_axis() is None else ["wigner"]
-        names += [figure + end for figure in FIGURES if figure in figures for end in ends]
+        names += [figure + end for figure in self._figures if figure in figures for end in ends]
         return [getattr(self, name) for name in (*names, *_RECORD)]
 
     def acquire(self, shots: int | None = None) -> Estimate:
@@ -133,7 +141,7 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
         if not source.acquiring:
             return self.stop()
         estimate = run.sender.estimate(intervals=self._level())
-        self._hold(run.reading(estimate))
+        self._hold(run.held_estimate(estimate))
         return estimate
 
     def stop(self) -> Estimate:
@@ -142,9 +150,11 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
         return self._conclude(run, run.sender.estimate(intervals=self._level()))
 
     def get_idn(self) -> dict[str, str | None]:
+        """Return the identification that QCoDeS puts in a snapshot."""
         return {"vendor": "tomo-daq", "model": "LiveEstimator", "serial": None, "firmware": None}
 
     def close(self) -> None:
+        """End a background run and the private service, if there are any. The source stays open."""
         # QCoDeS strips the attributes on closing, and may close twice.
         with ExitStack() as stack:
             stack.callback(super().close)
@@ -164,6 +174,15 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
         self._kept = source
         return source
 
+    def _figure_names(self) -> list[str]:
+        """Add the figures of the source's model as parameters, if it has a model yet, and name them all."""
+        try:
+            figures = self._model().space.figures()
+        except Exception:  # noqa: BLE001 - a source may not be ready yet; `acquire` raises the cause
+            figures = {}
+        self._add_figures(figures)
+        return self._figures
+
     def _idle_source(self) -> ShotSource:
         source = self._find_source()
         if self._live is not None or source.acquiring:
@@ -172,33 +191,34 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
         return source
 
     @contextmanager
-    def _new_run(self, source: ShotSource, **options: Any) -> Iterator[Run]:
+    def _new_run(self, source: ShotSource, **options: Any) -> Iterator[EstimatorSink]:
         # Whatever goes wrong from here on, the last run's state must not pass for this one's.
         self._hold(None)
         options |= {"name": self.run_name(), "target": self.target(), "gap": self.max_gap()}
         model, calibration = source.measurement_model(), source.calibration_record()
-        conditions = Conditions.now(self, source)
+        self._add_figures(model.space.figures())
+        conditions = RunConditions.now(self, source)
         with Sender(self.endpoint, model, keys=self._keys, timeout=self._timeout, **options) as sender:
             try:
-                yield Run(sender, calibration, conditions)
+                yield EstimatorSink(sender, calibration, conditions)
             except BaseException as error:
                 error.add_note(f"The {sender.shots:,} shots taken so far are in the run {sender.id}.")
                 raise
 
-    def _started(self) -> tuple[Run, ShotSource, ExitStack]:
+    def _started(self) -> tuple[EstimatorSink, ShotSource, ExitStack]:
         if self._live is None:
             raise InstrumentError(f"{self.name} has no run in the background: call start() first")
         return self._live
 
-    def _end(self) -> Run:
+    def _end(self) -> EstimatorSink:
         run, _, stack = self._started()
         self._live = None
         self._hold(None)
         stack.close()
         return run
 
-    def _conclude(self, run: Run, estimate: Estimate) -> Estimate:
-        self._hold(run.reading(estimate))
+    def _conclude(self, run: EstimatorSink, estimate: Estimate) -> Estimate:
+        self._hold(run.held_estimate(estimate))
         for notice in estimate.warnings:
             self.log.warning("%s", notice)
         return estimate

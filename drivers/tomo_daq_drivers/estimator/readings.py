@@ -1,7 +1,8 @@
 """The parameters that show an estimate. All read the same one, and none of them acquires."""
 
+import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from copy import copy
 from functools import partial
 from typing import Any, Unpack
@@ -15,9 +16,19 @@ from qcodes.validators import Arrays, Strings
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.models.base import Model
-from tomo_daq_drivers.estimator.reading import FIGURES, Reading
+from tomo_daq_drivers.estimator.held_estimate import HeldEstimate
 from tomo_daq_drivers.provenance import Provenance
 from tomo_daq_drivers.source import ShotSource
+
+_ALWAYS_PRESENT = {
+    "fidelity": "Fidelity",
+    "purity": "Purity",
+    "mean_photon_number": "Mean photon number",
+    "wigner_origin": "W(0, 0)",
+    "concurrence": "Concurrence",
+    "negativity": "Negativity",
+}
+"""Figures, with their labels, that are parameters even before the source's model is known."""
 
 UNSNAPSHOTTED: dict[str, Any] = {"snapshot_get": False, "snapshot_value": False}
 """A dataset's snapshot is taken before its first point, when an estimate could only be an older one."""
@@ -47,7 +58,7 @@ class _Array(_WithSource, ParameterWithSetpoints):
 
 
 class EstimateReadings(Instrument):
-    """Besides those below, each of `FIGURES` is a parameter, with `_low` and `_high` for its interval."""
+    """The readings of an estimate. Each of the model's figures is one too, with `_low` and `_high`."""
 
     fidelity: Parameter
     purity: Parameter
@@ -58,20 +69,18 @@ class EstimateReadings(Instrument):
 
     def __init__(self, name: str, **kwargs: Unpack[InstrumentBaseKWArgs]) -> None:
         super().__init__(name, **kwargs)
-        self._held: Reading | None = None
+        self._held: HeldEstimate | None = None
         self._provenance = Provenance(
             f"measure {name}.acquisition first, and once, or call {name}.acquire() at each point. To save "
             "one estimate at several points on purpose, read it once and save that value",
             latest_only=True,
         )
 
-        for figure, label in FIGURES.items():
-            self._value(figure, label)
-            self._value(f"{figure}_low", f"{label}, lower bound")
-            self._value(f"{figure}_high", f"{label}, upper bound")
+        self._figures: list[str] = []
+        self._add_figures(_ALWAYS_PRESENT)
         self.shots: Parameter = self._value("shots", "Shots")
         self.gap: Parameter = self._value("gap", "Gap", unit="nats")
-        """At most this far is the log-likelihood below its maximum."""
+        """An upper bound on how far the log-likelihood is below its maximum."""
         self.converged: Parameter = self._value("converged", "Converged")
         """1 or 0, since a dataset has no booleans."""
         self.undetermined: Parameter = self._value("undetermined", "Not fixed by the data", vals=Strings())
@@ -105,10 +114,30 @@ class EstimateReadings(Instrument):
         """The driver. Raises `InputError` if it is not loaded."""
 
     def _model(self) -> Model:
-        """That of the next acquisition, since QCoDeS needs the shapes of arrays before the first one."""
+        """The model of the next acquisition, since QCoDeS needs the shapes of arrays before the first one."""
         return self._find_source().measurement_model()
 
-    def _reading(self) -> Reading:
+    def _add_figures(self, figures: Iterable[str]) -> None:
+        """Give each figure that has none yet a parameter, and one for each end of its interval."""
+        for figure in figures:
+            if figure in self._figures:
+                continue
+            label = _ALWAYS_PRESENT.get(figure, figure.replace("_", " ").capitalize())
+            labels = {
+                figure: label,
+                f"{figure}_low": f"{label}, lower bound",
+                f"{figure}_high": f"{label}, upper bound",
+            }
+            if not figure.isidentifier() or labels.keys() & dir(self):
+                raise InputError(
+                    f"the model's figure {figure!r} cannot be a parameter of {self.name}: rename it to a "
+                    "Python identifier that the instrument does not already use"
+                )
+            self._figures.append(figure)
+            for name, text in labels.items():
+                self._value(name, text)
+
+    def _reading(self) -> HeldEstimate:
         if self._held is None:
             raise InstrumentError(
                 f"{self.name} has no estimate: call acquire(), or in a sweep measure {self.name}.acquisition "
@@ -117,7 +146,7 @@ class EstimateReadings(Instrument):
             )
         return self._held
 
-    def _hold(self, reading: Reading | None) -> None:
+    def _hold(self, reading: HeldEstimate | None) -> None:
         self._held = reading
         self._provenance.advance("partial" if reading is None else "finished")
 
@@ -131,8 +160,9 @@ class EstimateReadings(Instrument):
                 f"{setting} has changed since this estimate was made, so {self.name}.{name} is out of date: "
                 f"take a new run or set it back. The estimate as it was made is {self.name}.estimate"
             )
-        space = reading.estimate.model.space
-        return space.wigner(rho, self._wigner_axis()) if name == "wigner" else copy(reading.values[name])
+        if name == "wigner":
+            return reading.estimate.model.space.wigner(rho, self._wigner_axis())
+        return copy(reading.values.get(name, math.nan))  # NaN is for a figure that this model lacks.
 
     def _wigner_axis(self) -> NDArray[np.float64]:
         axis = self._model().space.wigner_axis()

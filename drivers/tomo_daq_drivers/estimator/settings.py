@@ -1,6 +1,7 @@
 """The parameters that say how much to acquire, and what to work out from it."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Unpack
 
@@ -9,7 +10,6 @@ from qcodes.parameters import Parameter
 from qcodes.validators import Enum, MultiType, Numbers, PermissiveInts, Strings, Validator
 
 from tomo_daq.estimation.window import Window
-from tomo_daq_drivers.estimator.reading import FIGURES
 
 
 class EstimatorSettings(Instrument):
@@ -20,7 +20,7 @@ class EstimatorSettings(Instrument):
         self._window: Window | None = None
         whole, positive = PermissiveInts(1), Numbers(1e-12, 1e12)
         self.shots_per_run: Parameter = self._setting("shots_per_run", 10_000, whole)
-        """The least that `acquire` takes."""
+        """The least number of shots that `acquire` takes."""
         self.target: Parameter = self._setting("target", None, None)
         """For `fidelity`: a name such as "fock:1" or "ghz", a ket or a density matrix."""
         self.max_gap: Parameter = self._setting("max_gap", 0.1, positive, unit="nats")
@@ -29,15 +29,22 @@ class EstimatorSettings(Instrument):
         """The level of the intervals, such as 0.95. With None there are none, unless a width is asked for."""
         self.interval_width: Parameter = self._setting("interval_width", None, _optional(positive))
         """If set, `acquire` goes on until `interval_figure`'s interval is this narrow, or to `max_shots`."""
-        self.interval_figure: Parameter = self._setting("interval_figure", "fidelity", Enum(*FIGURES))
+        self.interval_figure: Parameter = self._setting(
+            "interval_figure", "fidelity", _FigureName(self._figure_names)
+        )
+        """The figure that `interval_width` applies to: any that is a parameter of this instrument."""
         self.max_shots: Parameter = self._setting("max_shots", 1_000_000, whole)
         self.window_shots: Parameter = self._window_setting("shots", whole, "")
         self.window_seconds: Parameter = self._window_setting("seconds", positive, "s")
-        """Alignment mode for a run from `start`. Each replaces the other."""
+        """In a run from `start`, use only the latest shots or seconds. Setting one clears the other."""
 
     @abstractmethod
     def _apply_window(self, window: Window | None) -> None:
         """Tell the run in the background, if there is one."""
+
+    @abstractmethod
+    def _figure_names(self) -> list[str]:
+        """The figures that are parameters of this instrument."""
 
     def _level(self) -> float | None:
         return self.confidence() or (None if self.interval_width() is None else 0.95)
@@ -64,6 +71,23 @@ class EstimatorSettings(Instrument):
         self._window = window
         self.window_shots.get()
         self.window_seconds.get()
+
+
+class _FigureName(Validator[str]):
+    """Like `Enum`, but it asks for the names each time, since they depend on the source's model."""
+
+    def __init__(self, names: Callable[[], list[str]]) -> None:
+        self._names = names
+
+    def __repr__(self) -> str:
+        return "<the name of a figure>"
+
+    @property
+    def valid_values(self) -> tuple[str, ...]:
+        return tuple(self._names())
+
+    def validate(self, value: str, context: str = "") -> None:
+        Enum(*self._names()).validate(value, context)
 
 
 def _optional(vals: Validator[Any]) -> Validator[Any]:

@@ -117,28 +117,33 @@ class LeCroyHomodyne(HomodyneDigitizer):
             "SEQ ON,{}".format,
             vals=validators.Ints(2, 1_000_000),
         )
-        self.sample_bits: Parameter = self._setting("sample_bits", 16, validators.Enum(8, 16))
+        self.sample_bits: Parameter = self.add_setting("sample_bits", 16, validators.Enum(8, 16))
         """Bits sent for each sample. On an 8-bit oscilloscope, 8 halves the read-out and loses nothing."""
 
     def get_idn(self) -> dict[str, str | None]:
+        """Return the identification that QCoDeS puts in a snapshot."""
         fields = [*self._identity, None, None, None]
         return dict(zip(("vendor", "model", "serial", "firmware"), fields, strict=False))
 
     def ask_raw(self, cmd: str) -> str:
+        """Send a query and return the reply. Raises `InstrumentError` during an acquisition."""
         self._require_idle("send a query")
         return self._session.ask(cmd)
 
     def write_raw(self, cmd: str) -> None:
+        """Send a command. Raises `InstrumentError` during an acquisition."""
         self._require_idle("send a command")
         self._session.write(cmd)
 
     def close(self) -> None:
+        """Stop acquiring, and disconnect from the oscilloscope."""
         session = self.__dict__.get("_session")
         super().close()
         if session is not None:
             session.close()
 
-    def _prepare(self, monitor: bool) -> None:
+    def prepare_capture(self, monitor: bool) -> None:
+        """Set the oscilloscope up for sequences, with or without the monitor's channel."""
         segments = max(2, int(self._session.ask_number("SEQ?", index=1)))
         width = "WORD" if self.sample_bits() == 16 else "BYTE"
         traces = ";".join(f"{channel}:TRA ON" for channel in self._channels[: 1 + monitor])
@@ -146,7 +151,8 @@ class LeCroyHomodyne(HomodyneDigitizer):
         # A new timebase or a second channel can change the count, to fit the memory.
         self.shots_per_block.cache.set(int(self._session.ask_number("SEQ?", index=1)))
 
-    def _capture(self, deliver: Deliver, monitor: bool, warn: Warn, stop: threading.Event) -> None:
+    def capture_traces(self, deliver: Deliver, monitor: bool, warn: Warn, stop: threading.Event) -> None:
+        """Record one sequence, read it out, and pass it to `deliver`."""
         wanted, timeout = self.shots_per_block.cache(), self.trigger_timeout()
         taken = self._take_sequence(timeout, stop)
         signal = self._session.waveform(self._channels[0]) if taken else None
@@ -154,7 +160,7 @@ class LeCroyHomodyne(HomodyneDigitizer):
         if signal is None or signal.stamp == self._last_stamp:
             if stop.is_set():
                 return
-            raise self._no_triggers()
+            raise self.no_triggers_error()
         self._last_stamp = signal.stamp
         # Showing the monitor's channel can halve the rate, and a snapshot during a run answers from memory.
         # The interval is stored in single precision, hence the rounding.
@@ -185,7 +191,7 @@ class LeCroyHomodyne(HomodyneDigitizer):
             with suppress(InstrumentError):
                 session.write("TRMD STOP")
             raise
-        # Not `write`, which would clear the events.
+        # `write` is avoided here, because it would clear the event register.
         events |= int(session.ask_number("TRMD STOP;INR?"))
         return bool(events & (_NEW_DATA | _SEGMENT_TAKEN))
 

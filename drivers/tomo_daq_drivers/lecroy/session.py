@@ -30,9 +30,13 @@ _EXECUTION_ERRORS = {
 
 
 class Link(Protocol):
-    def query(self, message: str) -> bytes | bytearray: ...
+    """A connection to the oscilloscope, over VICP or VISA."""
 
-    def close(self) -> None: ...
+    def query(self, message: str) -> bytes | bytearray:
+        """Send a message and return its whole reply."""
+
+    def close(self) -> None:
+        """Close the connection."""
 
 
 class Session:
@@ -80,12 +84,14 @@ class Session:
                 )
 
     def waveform(self, channel: str) -> Traces:
+        """Read out the traces of a channel, such as "C1". Raises `InstrumentError` if they are damaged."""
         try:
             return parse_waveform(self._exchange(f"{channel}:WF? ALL"))
         except InputError as error:
             raise InstrumentError(f"{channel}: {error}") from None
 
     def close(self) -> None:
+        """Close the connection. The next exchange opens a new one."""
         with self._lock:
             link, self._link = self._link, None
             if link is not None:

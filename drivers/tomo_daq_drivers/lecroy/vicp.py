@@ -69,6 +69,7 @@ class VicpLink:
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def query(self, message: str) -> bytearray:
+        """Send a message and return its whole reply. Raises `InstrumentError` on a time-out."""
         payload = message.encode("ascii") + b"\n"
         self._number = self._number % 255 + 1
         self._deadline = time.monotonic() + self._timeout
@@ -84,13 +85,14 @@ class VicpLink:
             raise InstrumentError(f"the connection was cut: {error}") from None
 
     def close(self) -> None:
+        """Close the socket."""
         self._socket.close()
 
     def _receive(self, count: int) -> bytes:
         if time.monotonic() > self._deadline:
             raise TimeoutError
         piece = self._socket.recv(count)
-        # A long waveform earns more time as it arrives; a trickle, or endless small blocks, do not.
+        # Extend the deadline with the bytes received: a long waveform gets time, but a trickle times out.
         if count > 256:
             self._deadline += len(piece) / _SLOWEST_BYTES_PER_SECOND
         return piece

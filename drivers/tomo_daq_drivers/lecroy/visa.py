@@ -28,6 +28,7 @@ class VisaLink:
         self._cleared = False
 
     def query(self, message: str) -> bytes:
+        """Send a message and return its whole reply. Raises `InstrumentError` if VISA fails."""
         try:
             if not self._cleared:
                 self._resource.clear()  # An earlier session may have left a reply unread.
@@ -38,5 +39,6 @@ class VisaLink:
             raise InstrumentError(f"VISA failed: {error}") from None
 
     def close(self) -> None:
+        """Close the session, even if it has failed."""
         with suppress(*_FAILURES):
             self._resource.close()

@@ -20,7 +20,9 @@ POLL_SECONDS = 0.002
 MAX_BAD_BURSTS = 3
 
 
-class Blocks:
+class BlockReader:
+    """Reads blocks of shots, each at one setting, from `board` and adds them to `tally`."""
+
     def __init__(self, board: Board, tally: Tally, timeout: float, stop: threading.Event) -> None:
         self._board, self._tally, self._timeout, self._stop = board, tally, timeout, stop
         self._bad_bursts = self._bad_in_a_row = 0

@@ -32,6 +32,8 @@ _CAUSES = {
 
 @dataclass(frozen=True)
 class Wiring:
+    """Which counter and terminals to use. `NIDaqPMT` describes each field."""
+
     counter: str
     gate_terminal: str
     pmt_terminal: str
@@ -83,7 +85,7 @@ class Board:
             self._quietly(self._task.stop)
 
     def read(self, most: int) -> NDArray[np.uint32]:
-        """Gates that are already there. Waiting in NI's read could lose those that came before a time-out."""
+        """Read the gates that have already come. Waiting inside NI's read could lose them on a time-out."""
         with self._explained():
             gates = np.zeros(min(most, self._task.in_stream.avail_samp_per_chan), np.uint32)
             if len(gates):
@@ -91,6 +93,7 @@ class Board:
         return gates
 
     def close(self) -> None:
+        """Release the task and the connection."""
         self._resources.close()
 
     def _quietly(self, tidy: Callable[[], None]) -> None:
@@ -109,7 +112,7 @@ class Board:
 
 
 def _open_channel(target: str) -> Any:
-    """A channel whose calls end: NI's client gives them no deadline."""
+    """Open a gRPC channel whose calls have a deadline, since NI's client sets none."""
     import grpc
 
     class Deadline(grpc.UnaryUnaryClientInterceptor):

@@ -13,7 +13,7 @@ from qcodes.validators import Ints
 
 from tomo_daq.errors import InputError
 from tomo_daq_drivers.counter import Experiment, PhotonCounter, Tally
-from tomo_daq_drivers.nidaq.blocks import Blocks
+from tomo_daq_drivers.nidaq.blocks import BlockReader
 from tomo_daq_drivers.nidaq.board import Board, Wiring
 from tomo_daq_drivers.parameters import find_parameter
 
@@ -70,16 +70,18 @@ class NIDaqPMT(PhotonCounter):
         """Free-running gates skipped at the start of a block: those that the sequencer has already queued."""
 
     def get_idn(self) -> dict[str, str | None]:
+        """Return the identification that QCoDeS puts in a snapshot."""
         return {"vendor": "NI", "model": "DAQmx counter", "serial": self._wiring.counter, "firmware": None}
 
-    def _count(self, tally: Tally, stop: threading.Event) -> None:
+    def count_photons(self, tally: Tally, stop: threading.Event) -> None:
+        """Go round the settings, a block of shots at each, until `tally` has enough or `stop` is set."""
         values = range(tally.settings) if self._setting_values is None else self._setting_values
         self._check(tally, len(values))
         selector, burst = (
             None if each is None else find_parameter(each) for each in (self._setting, self._burst)
         )
         with closing(Board(self._address, self._port, self._wiring)) as board:
-            blocks = Blocks(board, tally, self.timeout(), stop)
+            blocks = BlockReader(board, tally, self.timeout(), stop)
             for setting in itertools.cycle(range(tally.settings)):
                 if tally.done or stop.is_set():
                     return

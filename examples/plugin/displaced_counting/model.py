@@ -10,10 +10,18 @@ from scipy.linalg import expm
 from scipy.stats import binom
 
 from tomo_daq.models import CountModel, DenseMap, Mode
+from tomo_daq.models.spaces.figures import Figure, diagonal_figure
 
 Amplitude = Annotated[float, Field(ge=-3, le=3)]
 LEVELS = 120
 """Enough to hold every state up to the highest cutoff after the largest displacement."""
+
+
+class CountedMode(Mode):
+    """A mode of light with one more figure of merit, which every estimate then reports."""
+
+    def figures(self) -> dict[str, Figure]:
+        return super().figures() | {"vacuum_probability": diagonal_figure(np.arange(self.dimension) == 0)}
 
 
 class DisplacedCounting(CountModel):
@@ -32,7 +40,7 @@ class DisplacedCounting(CountModel):
 
     @property
     def space(self) -> Mode:
-        return Mode(self.cutoff)
+        return CountedMode(self.cutoff)
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tomo_daq_simulators.artiq.master import Master
-from tomo_daq_simulators.artiq.scheduler import Run
+from tomo_daq_simulators.artiq.scheduler import ScheduledRun
 from tomo_daq_simulators.ions.trap import IonTrap
 
 LAYOUTS = ("blocks", "shots", "array")
@@ -20,8 +20,8 @@ _SHOTS_BETWEEN_RESETS = 5000
 
 
 @dataclass(slots=True)
-class Faults:
-    """What can be made to go wrong. Each `_after` counts shots down, strikes the next block, and clears."""
+class ArtiqFaults:
+    """What can be made to go wrong. A fault named `..._after` strikes once, after that many shots."""
 
     no_shots: bool = False
     negative_count_after: int | None = None
@@ -55,18 +55,18 @@ class Tomography:
 
     master: Master
     trap: IonTrap
-    faults: Faults
+    faults: ArtiqFaults
     shot_rate: Callable[[], float]
     layout: str
     block: int
     counts: str
     settings: str
 
-    def __call__(self, run: Run) -> None:
+    def __call__(self, run: ScheduledRun) -> None:
         # A paused run and the one that overtook it must not share their progress.
         copy.copy(self)._take_shots(run)
 
-    def _take_shots(self, run: Run) -> None:
+    def _take_shots(self, run: ScheduledRun) -> None:
         arguments = run.expid.get("arguments", {})
         left = arguments.get("shots", math.inf)
         self._run, self._endless, self._background = run, left == math.inf, arguments.get("background", False)
@@ -101,7 +101,7 @@ class Tomography:
             return shots
         for done, count in enumerate(counts, 1):
             self._publish(row, label, count)
-            # Shots are drawn together only for speed: none may outlive a turn of a knob.
+            # Shots are drawn in advance for speed, so they are dropped when a knob is turned.
             if done < shots and not (self._wait(1) and self.trap.conditions is conditions):
                 break
         return done

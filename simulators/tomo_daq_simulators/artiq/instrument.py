@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from qcodes.instrument import InstrumentBaseKWArgs
 
 from tomo_daq.errors import InputError, InstrumentError
-from tomo_daq_simulators.artiq.experiment import LAYOUTS, Faults, Tomography
+from tomo_daq_simulators.artiq.experiment import LAYOUTS, ArtiqFaults, Tomography
 from tomo_daq_simulators.artiq.master import Master
-from tomo_daq_simulators.artiq.server import Server
+from tomo_daq_simulators.artiq.server import MasterServer
 from tomo_daq_simulators.ions.instrument import SimulatedTrap
 
 _COMMIT = "0123456789" * 4
@@ -57,7 +57,7 @@ class SimulatedArtiq(SimulatedTrap):
             )
         self._resources = ExitStack()
         super().__init__(name, experiment=experiment, state=state, shot_rate=shot_rate, seed=seed, **kwargs)
-        self.faults = Faults()
+        self.faults = ArtiqFaults()
         self.master = Master(pyon_version=1 if version == 8 else 2)
         self._resources.callback(self.master.close)
         self.master.experiments["Tomography"] = Tomography(
@@ -81,11 +81,12 @@ class SimulatedArtiq(SimulatedTrap):
             raise
 
     def close(self) -> None:
+        """Stop the server and close the instrument."""
         self.__dict__.get("_resources", ExitStack()).close()
         super().close()
 
     def _listen(self, port: int) -> int:
-        server = Server(self.master, port)
+        server = MasterServer(self.master, port)
         self._resources.callback(server.close)
         return server.port
 

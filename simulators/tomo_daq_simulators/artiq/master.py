@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from tomo_daq_simulators.artiq.pyon import encode
-from tomo_daq_simulators.artiq.scheduler import Run, Scheduler
+from tomo_daq_simulators.artiq.scheduler import ScheduledRun, Scheduler
 from tomo_daq_simulators.artiq.subscriber import Subscriber
 
 ERROR = 40
@@ -18,7 +18,7 @@ class Master:
     """The methods for datasets are those that an experiment has, with every dataset broadcast.
 
     Attributes:
-        experiments: Functions of a `Run`, by class name. One with an attribute `prepare` has that called
+        experiments: Functions of a run, by class name. One with an attribute `prepare` has that called
             first, while the run before it may still be running.
         revisions: For a master with a Git repository, the commit of each branch or tag, and of "HEAD".
         subscribers: Those of "datasets", "schedule" and "log", including any that have left unnoticed.
@@ -29,7 +29,7 @@ class Master:
 
     def __init__(self, pyon_version: int) -> None:
         self.pyon_version = pyon_version
-        self.experiments: dict[str, Callable[[Run], None]] = {}
+        self.experiments: dict[str, Callable[[ScheduledRun], None]] = {}
         self.revisions: dict[str, str] = {}
         self.subscribers: dict[str, list[Subscriber]] = {"datasets": [], "schedule": [], "log": []}
         self.max_subscribers = 1024
@@ -43,18 +43,20 @@ class Master:
     def set_dataset(
         self, key: str, value: Any, *, unit: str | None = None, broadcast: bool = True, persist: bool = False
     ) -> None:
+        """Set a dataset and tell the subscribers. One that is neither broadcast nor kept is ignored."""
         if broadcast or persist:
             with self._lock:
                 entry = self._datasets[key] = (persist, copy.deepcopy(value), {"unit": unit} if unit else {})
                 self._notify("datasets", action="setitem", path=[], key=key, value=entry)
 
     def append_to_dataset(self, key: str, value: Any) -> None:
+        """Append to a dataset that is a list, and tell the subscribers."""
         with self._lock:
             self._datasets[key][1].append(copy.copy(value))
             self._notify("datasets", action="append", path=[key, 1], x=value)
 
     def mutate_dataset(self, key: str, index: Any, value: Any) -> None:
-        """A tuple as `index` is a slice's bounds, and a tuple of tuples those of one slice for each axis."""
+        """Set part of a dataset. A tuple `index` is a slice's bounds; a nested one has a slice per axis."""
         if isinstance(index, tuple):
             index = tuple(slice(*part) for part in index) if isinstance(index[0], tuple) else slice(*index)
         with self._lock:
@@ -62,6 +64,7 @@ class Master:
             self._notify("datasets", action="setitem", path=[key, 1], key=index, value=value)
 
     def get(self, key: str) -> Any:
+        """Return a copy of a dataset's value. Raises `KeyError` if there is none."""
         with self._lock:
             return copy.deepcopy(self._datasets[key][1])
 
@@ -73,6 +76,7 @@ class Master:
         due_date: float | None = None,
         flush: bool = False,
     ) -> int:
+        """Schedule the experiment that `expid` describes, and return the id of its run."""
         expid = dict(expid)
         if "repo_rev" in expid:
             expid["repo_rev"] = self._resolve(expid["repo_rev"] or "HEAD")
@@ -89,6 +93,7 @@ class Master:
         )
 
     def get_status(self) -> dict[int, dict[str, Any]]:
+        """Return the schedule: each run's entry, by its id."""
         with self._lock:
             return {rid: dict(entry) for rid, entry in self._scheduler.entries.items()}
 
@@ -100,12 +105,15 @@ class Master:
             return status
 
     def request_termination(self, rid: int) -> None:
+        """Ask run `rid` to end."""
         self._scheduler.request_termination(rid)
 
     def delete(self, rid: int) -> None:
+        """Remove run `rid` from the schedule."""
         self._scheduler.delete(rid)
 
     def log(self, source: str, text: str, level: int = ERROR) -> None:
+        """Broadcast a log message from `source`, at a level of Python's `logging`."""
         self.send_line("log", encode((level, source, time.time(), text), self.pyon_version))
 
     def send_line(self, channel: str, line: bytes) -> None:
@@ -115,6 +123,7 @@ class Master:
                 subscriber.put(line)
 
     def subscribe(self, channel: str, subscriber: Subscriber) -> None:
+        """Add a subscriber to a channel. Except for the log, it first gets the present state."""
         with self._lock:
             if channel != "log":
                 struct = self._datasets if channel == "datasets" else self._scheduler.entries
@@ -126,6 +135,7 @@ class Master:
                 self.on_subscriber()
 
     def unsubscribe(self, channel: str, subscriber: Subscriber) -> None:
+        """Remove a subscriber from a channel."""
         with self._lock:
             self.subscribers[channel] = [
                 other for other in self.subscribers[channel] if other is not subscriber
@@ -133,6 +143,7 @@ class Master:
 
     @property
     def has_audience(self) -> bool:
+        """Whether anyone is subscribed to the datasets."""
         return bool(self.subscribers["datasets"])
 
     @property
@@ -158,6 +169,7 @@ class Master:
             self._datasets = {key: entry for key, entry in self._datasets.items() if entry[0]}
 
     def close(self) -> None:
+        """Drop all subscribers, and wait for the runs to end."""
         self.restart(float("inf"))
         self._scheduler.join()
 
@@ -170,7 +182,7 @@ class Master:
             return "N/A"
         return revision if revision in self.revisions.values() else self.revisions[revision]
 
-    def _load(self, run: Run) -> Callable[[Run], None]:
+    def _load(self, run: ScheduledRun) -> Callable[[ScheduledRun], None]:
         name = str(run.expid.get("class_name"))
         if self.revisions and "repo_rev" not in run.expid:
             raise FileNotFoundError(f"[Errno 2] No such file or directory: {run.expid.get('file')!r}")
@@ -181,7 +193,7 @@ class Master:
             experiment.prepare(run)
         return experiment
 
-    def _report(self, run: Run, stage: str, error: Exception) -> None:
+    def _report(self, run: ScheduledRun, stage: str, error: Exception) -> None:
         summary = f"{type(error).__name__}: {error}"
         file = str(run.expid.get("file")).rpartition("/")[2]
         self.log(

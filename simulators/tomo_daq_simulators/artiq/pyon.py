@@ -9,6 +9,7 @@ import numpy as np
 
 
 def encode(value: Any, version: int) -> bytes:
+    """Return `value` as one line of PYON, ARTIQ's text format, in version 1 or 2."""
     text = _version_1(value) if version == 1 else json.dumps(_version_2(value), separators=(",", ":"))
     return text.encode() + b"\n"
 

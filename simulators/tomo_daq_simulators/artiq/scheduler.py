@@ -11,7 +11,7 @@ STAGE_SECONDS = 0.03
 
 
 @dataclass
-class Run:
+class ScheduledRun:
     """What an experiment knows of its own run."""
 
     rid: int
@@ -37,21 +37,21 @@ class Scheduler:
         self,
         lock: threading.RLock,
         notify: Callable[..., None],
-        load: Callable[[Run], Callable[[Run], None]],
-        report: Callable[[Run, str, Exception], None],
+        load: Callable[[ScheduledRun], Callable[[ScheduledRun], None]],
+        report: Callable[[ScheduledRun, str, Exception], None],
     ) -> None:
         self._changed = threading.Condition(lock)
         self._notify, self._load, self._report = notify, load, report
         self.entries: dict[int, dict[str, Any]] = {}
         self._rids = itertools.count()
-        self._runs: dict[int, Run] = {}
+        self._runs: dict[int, ScheduledRun] = {}
         self._workers: list[threading.Thread] = []
 
     def submit(self, entry: dict[str, Any]) -> int:
         """Add an entry to the schedule, and return the id of its run."""
         with self._changed:
             rid = next(self._rids)
-            run = self._runs[rid] = Run(rid, entry["expid"], pause=lambda: self._pause(rid))
+            run = self._runs[rid] = ScheduledRun(rid, entry["expid"], pause=lambda: self._pause(rid))
             self.entries[rid] = entry
             self._notify(action="setitem", path=[], key=rid, value=entry)
             worker = threading.Thread(target=self._work, args=(run,), name="artiq-worker", daemon=True)
@@ -80,7 +80,7 @@ class Scheduler:
         for worker in self._workers:
             worker.join()
 
-    def _work(self, run: Run) -> None:
+    def _work(self, run: ScheduledRun) -> None:
         rid, stage = run.rid, "prepare"
         try:
             if not self._advance_when(rid, self._may_prepare, "preparing"):

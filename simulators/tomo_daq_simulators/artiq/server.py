@@ -21,7 +21,7 @@ _POLL_SECONDS = 0.02
 _CHANNELS = {b"ARTIQ sync_struct\n": ("datasets", "schedule"), b"ARTIQ broadcast\n": ("log",)}
 
 
-class Server:
+class MasterServer:
     """Serves `master` at `port`, or at a free port for 0, with a thread for each client."""
 
     def __init__(self, master: Master, port: int) -> None:
@@ -46,6 +46,7 @@ class Server:
         self._thread.start()
 
     def close(self) -> None:
+        """Stop listening, disconnect every client, and wait for their threads."""
         self._closing.set()
         self._thread.join()
         self._listener.close()

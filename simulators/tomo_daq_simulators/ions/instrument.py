@@ -13,7 +13,7 @@ from qcodes.parameters import Parameter
 from tomo_daq.errors import InputError
 from tomo_daq_simulators.instrument import SimulatedInstrument
 from tomo_daq_simulators.ions.sequence import read_sequence
-from tomo_daq_simulators.ions.trap import Conditions, IonTrap, Matrix, ion_state
+from tomo_daq_simulators.ions.trap import IonTrap, Matrix, TrapConditions, ion_state
 
 ADDRESS = "127.0.0.1"
 
@@ -35,7 +35,7 @@ _READOUT_KNOBS = {
 
 
 class SimulatedTrap(SimulatedInstrument):
-    """Each field of `Conditions` is a parameter, as are `state` and `shot_rate`. All may change during a run.
+    """An ion trap whose `state`, `shot_rate` and `TrapConditions` are parameters that can change in a run.
 
     Args:
         experiment: An `Ions` model, or its fields as plain values. Its readout gives the first values of the
@@ -70,7 +70,7 @@ class SimulatedTrap(SimulatedInstrument):
     ) -> None:
         sequence = read_sequence(TWO_ION_PARITY_SCAN if experiment is None else experiment)
         self.trap = IonTrap(
-            sequence, Conditions(ion_state(state, sequence.ions)), np.random.default_rng(seed)
+            sequence, TrapConditions(ion_state(state, sequence.ions)), np.random.default_rng(seed)
         )
         super().__init__(name, **kwargs)
         for knob, (unit, *limits) in (_KNOBS | _READOUT_KNOBS).items():

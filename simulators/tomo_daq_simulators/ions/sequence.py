@@ -16,7 +16,7 @@ MAX_PHASES = 10_000
 
 
 @dataclass(frozen=True)
-class Pulse:
+class AnalysisPulse:
     """A rotation by `angle` about the axis (cos phase, sin phase, 0), after `after` detections."""
 
     angle: float
@@ -26,26 +26,26 @@ class Pulse:
 
 
 @dataclass(frozen=True)
-class Setting:
+class AnalysisSetting:
     """A unitary on all ions, if any, and then pulses."""
 
     unitary: NDArray[np.complex128] | None
-    pulses: tuple[Pulse, ...]
+    pulses: tuple[AnalysisPulse, ...]
 
 
 @dataclass(frozen=True)
-class Sequence:
-    """`detectors` lists the ions behind each count, in the order of detection."""
+class PulseSequence:
+    """An experiment's settings. `detectors` lists the ions behind each count, in order of detection."""
 
     ions: int
-    settings: tuple[Setting, ...]
+    settings: tuple[AnalysisSetting, ...]
     detectors: tuple[tuple[int, ...], ...]
     bright_state: int
     readout: tuple[Mapping[str, Any], ...]
 
 
-def read_sequence(experiment: Any) -> Sequence:
-    """From an `Ions` model's dump of its fields, or a mapping with those fields or with a `schedule`."""
+def read_sequence(experiment: Any) -> PulseSequence:
+    """Read the pulses from an `Ions` model, or from a mapping with its fields or with a `schedule`."""
     values = experiment.model_dump(mode="json") if hasattr(experiment, "model_dump") else experiment
     try:
         values = _with_schedule(dict(values))
@@ -59,7 +59,7 @@ def read_sequence(experiment: Any) -> Sequence:
         readout = [readout] * len(detectors) if isinstance(readout, Mapping) else readout
         if not settings or not detectors or len(readout) != len(detectors):
             raise ValueError("it needs a setting, a detector, and one readout for all detectors or for each")
-        return Sequence(
+        return PulseSequence(
             ions, settings, detectors, int(values.get("bright_state", 0)), tuple(map(dict, readout))
         )
     except (KeyError, TypeError, ValueError, AttributeError) as error:
@@ -104,20 +104,22 @@ def _ions(group: Any, ions: int) -> tuple[int, ...]:
     return tuple(map(int, group))
 
 
-def _setting(values: Mapping[str, Any], ions: int) -> Setting:
+def _setting(values: Mapping[str, Any], ions: int) -> AnalysisSetting:
     _refuse_others(values, "name", "unitary", "pulses")
     unitary = values.get("unitary")
     if isinstance(unitary, Mapping):
         unitary = np.array(unitary["real"]) + 1j * np.array(unitary["imag"])
     if unitary is not None:
         unitary = np.asarray(unitary, dtype=complex).reshape(2**ions, 2**ions)
-    return Setting(unitary, tuple(_pulse(pulse, ions) for pulse in values.get("pulses", ())))
+    return AnalysisSetting(unitary, tuple(_pulse(pulse, ions) for pulse in values.get("pulses", ())))
 
 
-def _pulse(values: Mapping[str, Any], ions: int) -> Pulse:
+def _pulse(values: Mapping[str, Any], ions: int) -> AnalysisPulse:
     _refuse_others(values, "angle", "phase", "ions", "after")
     targets = _ions(values.get("ions") or range(ions), ions)
-    return Pulse(float(values["angle"]), float(values.get("phase", 0)), targets, int(values.get("after", 0)))
+    return AnalysisPulse(
+        float(values["angle"]), float(values.get("phase", 0)), targets, int(values.get("after", 0))
+    )
 
 
 def _refuse_others(values: Mapping[str, Any], *known: str) -> None:

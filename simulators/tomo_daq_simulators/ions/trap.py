@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tomo_daq.errors import InputError
-from tomo_daq_simulators.ions.sequence import Sequence
+from tomo_daq_simulators.ions.sequence import PulseSequence
 from tomo_daq_simulators.states import is_density_matrix
 
 Counts = NDArray[np.int64]
@@ -24,7 +24,7 @@ _KETS = {"0": (1, 0), "1": (0, 1), "+": (1, 1), "-": (1, -1), "r": (1, 1j), "l":
 
 
 @dataclass(frozen=True, eq=False)
-class Conditions:
+class TrapConditions:
     """Everything that may change during a run. Times are in units of the detection gate."""
 
     rho: Matrix
@@ -35,15 +35,15 @@ class Conditions:
     phase_offset: float = 0.0
     """Radians added to every pulse's phase."""
     phase_drift: float = 0.0
-    """Radians that are added to it with each shot."""
+    """Radians that are added to the phase error with each shot."""
     bright_mean: PerDetector = 30.0
     dark_mean: PerDetector = 1.0
     """Photons per gate from one bright ion, and from one dark ion."""
     background: PerDetector = 0.0
-    """Photons per gate from neither."""
+    """Photons per gate that come from no ion, such as stray light."""
     bright_to_dark: PerDetector = 0.0
     dark_to_bright: PerDetector = 0.0
-    """Jumps per gate."""
+    """The rate of jumps between bright and dark, per gate."""
     dead_time: float = 0.0
     """How long a detector is blind after each photon that it counts."""
     lost_ions: tuple[int, ...] = ()
@@ -86,12 +86,12 @@ def _named(name: str, ions: int) -> Matrix:
 class IonTrap:
     """Takes shots. Replace `conditions` at any time, from any thread: it holds from the next call on."""
 
-    def __init__(self, sequence: Sequence, conditions: Conditions, rng: np.random.Generator) -> None:
+    def __init__(self, sequence: PulseSequence, conditions: TrapConditions, rng: np.random.Generator) -> None:
         self.sequence, self.conditions, self.rng = sequence, conditions, rng
         self._drifted = 0.0
 
     def shoot(self, setting: int, shots: int) -> Counts:
-        """Photon counts of shape (shots, detectors)."""
+        """Take shots, and return their photon counts, of shape (shots, detectors)."""
         now, sequence = self.conditions, self.sequence
         outcomes = self.rng.choice(2**sequence.ions, shots, p=self._populations(setting, now))
         self._drifted += now.phase_drift * shots
@@ -103,7 +103,7 @@ class IonTrap:
         ]
         return np.column_stack(counts)
 
-    def _populations(self, index: int, now: Conditions) -> NDArray[np.float64]:
+    def _populations(self, index: int, now: TrapConditions) -> NDArray[np.float64]:
         """Detecting one ion commutes with pulses on the others, so all projections can wait until last."""
         ions, setting = self.sequence.ions, self.sequence.settings[index]
         rho = now.prepared()
@@ -121,7 +121,7 @@ class IonTrap:
         populations = np.maximum(rho.reshape(2**ions, -1).diagonal().real, 0)
         return np.asarray(populations / populations.sum())
 
-    def _detect(self, bright: NDArray[np.bool_], detector: int, now: Conditions) -> Counts:
+    def _detect(self, bright: NDArray[np.bool_], detector: int, now: TrapConditions) -> Counts:
         """One detector's counts, given which of its ions begin the gate bright; shape (shots, ions)."""
 
         def level(value: PerDetector) -> float:

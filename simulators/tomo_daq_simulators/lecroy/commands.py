@@ -44,6 +44,8 @@ class _Skipped(Exception):
 
 
 class Interpreter:
+    """Carries out the oscilloscope's remote commands on a `Scope`, and keeps its error registers."""
+
     def __init__(self, scope: Scope) -> None:
         self._scope = scope
         self._headers, self._width, self._order = "SHORT", "BYTE", "HI"

@@ -65,6 +65,7 @@ class SimulatedLeCroy(SimulatedBench):
         return paths
 
     def close(self) -> None:
+        """Stop the server and close the instrument."""
         server = self.__dict__.get("_server")
         if server is not None:
             server.close()

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.ndimage
 from numpy.typing import NDArray
 
-from tomo_daq_simulators.optics import Floats, Optics, Shots, digitize
+from tomo_daq_simulators.optics import BenchTraces, Floats, Optics, digitize
 
 MEMORY_POINTS = 8_000_000
 CODES_PER_DIVISION = 31
@@ -19,16 +19,16 @@ _NOISE_FILTER_SECONDS = 10e-9
 
 
 @dataclass
-class Faults:
+class LeCroyFaults:
     """What can be made to go wrong. A fault lasts until it is cleared, unless it says `next`."""
 
     no_triggers: bool = False
     short_next_sequence: int | None = None
     """The next sequence ends after this many segments."""
     cut_next_waveform: bool = False
-    """The connection closes halfway through it."""
+    """The connection closes halfway through the next waveform."""
     stall_next_waveform: bool = False
-    """Half of it is sent, and then nothing."""
+    """Half of the next waveform is sent, and then nothing."""
     refused: set[str] = field(default_factory=set)
     """Short names of commands, such as "VDIV", that are skipped with an execution error."""
     dead_monitor: bool = False
@@ -46,6 +46,8 @@ class Faults:
 
 @dataclass
 class Channel:
+    """The settings of one input. `scale` is in volts per division, and `offset` in volts."""
+
     scale: float
     offset: float = 0.0
     coupling: str = "D50"
@@ -55,7 +57,9 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Sequence:
+class SegmentedRecord:
+    """One acquisition in sequence mode: a segment for each trigger, and the settings it was taken with."""
+
     codes: dict[str, NDArray[np.int8]]
     channels: dict[str, Channel]
     times: Floats
@@ -65,7 +69,8 @@ class Sequence:
     requested: int
     stamp: datetime
 
-    def first(self, count: int) -> "Sequence":
+    def first(self, count: int) -> "SegmentedRecord":
+        """Return the record with only its first `count` segments."""
         codes = {name: values[:count] for name, values in self.codes.items()}
         return replace(self, codes=codes, times=self.times[:count], starts=self.starts[:count])
 
@@ -74,7 +79,7 @@ class Scope:
     """With `paced`, a sequence takes as long as its triggers would; otherwise it is complete at once."""
 
     def __init__(self, optics: Optics, rng: np.random.Generator, paced: bool) -> None:
-        self.faults = Faults()
+        self.faults = LeCroyFaults()
         self.channels = {
             "C1": Channel(0.05),
             "C2": Channel(0.05),
@@ -88,9 +93,9 @@ class Scope:
         self.trigger_slopes: dict[str, str] = {}
         self.mode = "STOP"
         self.events = 0
-        self.memory: Sequence | None = None
+        self.memory: SegmentedRecord | None = None
         self._optics, self._rng, self._paced = optics, rng, paced
-        self._running: Sequence | None = None
+        self._running: SegmentedRecord | None = None
         self._armed_at = 0.0
         self._switched_on = datetime(2024, 1, 1) + timedelta(seconds=int(rng.integers(10**7)))
 
@@ -102,15 +107,16 @@ class Scope:
 
     @property
     def points(self) -> int:
-        """Two more than the screen holds, as in real files."""
+        """The samples in a segment: two more than the screen holds, as in real files."""
         return min(round(10 * self.timebase * self.actual_rate), MEMORY_POINTS // 2 - 2) + 2
 
     @property
     def segments(self) -> int:
-        """Silently fewer than requested if the memory is too small."""
+        """The number of segments, which is silently fewer than requested if the memory is too small."""
         return min(self.requested_segments, MEMORY_POINTS // self.points)
 
     def arm(self, mode: str, forced: bool = False) -> None:
+        """Begin an acquisition in a trigger `mode`. A `forced` one needs no triggers."""
         self.mode, self._armed_at = mode, time.monotonic()
         self.events |= ARMED
         short, self.faults.short_next_sequence = self.faults.short_next_sequence, None
@@ -128,13 +134,14 @@ class Scope:
                 self.mode = "STOP" if mode == "SINGLE" else mode
 
     def stop(self) -> None:
-        """Without a single trigger, the previous sequence stays in memory."""
+        """End the acquisition. If it had no trigger at all, the previous sequence stays in memory."""
         running, self._running, self.mode = self._running, None, "STOP"
         if running is not None and (taken := self._taken(running)):
             self.memory = running.first(taken)
             self.events |= NEW_DATA
 
-    def record(self, limit: int | None = None) -> Sequence:
+    def record(self, limit: int | None = None) -> SegmentedRecord:
+        """Simulate one acquisition, of at most `limit` segments."""
         requested = self.segments if self.sequence_on else 1
         count, interval = min(limit or requested, requested), 1 / self.actual_rate
         # The sample clock runs free, so each trigger falls somewhere within a sample.
@@ -151,7 +158,7 @@ class Scope:
             for _ in range(max(channel.sweeps for channel in channels.values()))
         ]
         shots = sweeps[0]
-        return Sequence(
+        return SegmentedRecord(
             codes={
                 name: _convert(self._volts(name, channel, sweeps, interval), channel, shots.signal.shape)
                 for name, channel in channels.items()
@@ -167,7 +174,7 @@ class Scope:
         )
 
     def _volts(
-        self, name: str, channel: Channel, sweeps: list[Shots], interval: float
+        self, name: str, channel: Channel, sweeps: list[BenchTraces], interval: float
     ) -> NDArray[np.float32]:
         """What a channel shows, after its averaging and its filter."""
         if name not in ("C1", "C2"):
@@ -180,7 +187,7 @@ class Scope:
             volts = scipy.ndimage.gaussian_filter1d(volts, _NOISE_FILTER_SECONDS / interval)
         return volts
 
-    def _taken(self, sequence: Sequence) -> int:
+    def _taken(self, sequence: SegmentedRecord) -> int:
         elapsed = time.monotonic() - self._armed_at if self._paced else np.inf
         return int(np.searchsorted(sequence.times, elapsed, side="right"))
 

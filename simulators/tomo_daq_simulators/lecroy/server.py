@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from tomo_daq.errors import InstrumentError
 from tomo_daq_simulators.lecroy.commands import Interpreter
-from tomo_daq_simulators.lecroy.scope import Faults
+from tomo_daq_simulators.lecroy.scope import LeCroyFaults
 
 ADDRESS = "127.0.0.1"
 _DATA, _CLEAR, _SERVICE_REQUEST, _SERIAL_POLL, _END = 0x80, 0x10, 0x08, 0x04, 0x01
@@ -32,6 +32,7 @@ class SingleClientServer:
         self._thread.start()
 
     def close(self) -> None:
+        """Disconnect the client and stop listening."""
         self._closing.set()
         if (client := self._client) is not None:
             with suppress(OSError):
@@ -48,7 +49,9 @@ class SingleClientServer:
                     self._converse(client)
 
 
-def speak_vicp(client: socket.socket, interpreter: Interpreter, faults: Faults, lock: threading.Lock) -> None:
+def speak_vicp(
+    client: socket.socket, interpreter: Interpreter, faults: LeCroyFaults, lock: threading.Lock
+) -> None:
     """Answer until the client leaves or sends something that is not VICP."""
     message = b""
     with client.makefile("rb") as stream:
@@ -67,7 +70,7 @@ def speak_vicp(client: socket.socket, interpreter: Interpreter, faults: Faults, 
                 return
 
 
-def _send(client: socket.socket, number: int, reply: bytes, faults: Faults) -> bool:
+def _send(client: socket.socket, number: int, reply: bytes, faults: LeCroyFaults) -> bool:
     """A long reply spans several blocks, and ends with one that holds only the newline."""
     blocks = [_block(_DATA | _SERVICE_REQUEST, 0, b"1")] if faults.service_requests else []
     if len(reply) < 256:

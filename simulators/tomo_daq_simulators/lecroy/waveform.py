@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from tomo_daq_simulators.lecroy.scope import CODES_PER_DIVISION, Sequence
+from tomo_daq_simulators.lecroy.scope import CODES_PER_DIVISION, SegmentedRecord
 
 MODEL = "LECROYSIMULATOR"
 _COUPLINGS = {"D50": 0, "GND": 1, "D1M": 2, "A1M": 4}
 
 
-def encode(sequence: Sequence, name: str, *, word: bool, little_endian: bool, part: str = "ALL") -> bytes:
-    """`#9`, nine digits of length, and the `part` (ALL, DESC, TIME or DAT1) of channel `name`."""
+def encode(
+    sequence: SegmentedRecord, name: str, *, word: bool, little_endian: bool, part: str = "ALL"
+) -> bytes:
+    """Return `#9`, nine digits of length, and the `part` (ALL, DESC, TIME or DAT1) of channel `name`."""
     order = "<" if little_endian else ">"
     codes, channel, stamp = sequence.codes[name], sequence.channels[name], sequence.stamp
     factor = 256 if word else 1  # Eight bits sent as words come in multiples of 256.

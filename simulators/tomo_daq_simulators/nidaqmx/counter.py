@@ -18,18 +18,20 @@ _LOT = 50
 
 
 class DaqError(Exception):
+    """An error of NI-DAQmx, with its numeric `code`."""
+
     def __init__(self, code: int, message: str) -> None:
         super().__init__(message)
         self.code = code
 
 
 @dataclass(slots=True)
-class Faults:
-    """What can be made to go wrong. Each `_after` counts gates down, strikes once, and clears."""
+class NIDaqFaults:
+    """What can be made to go wrong. A fault named `..._after` strikes once, after that many gates."""
 
     no_shots: bool = False
     overrun_after: int | None = None
-    """Counts gates as they are read."""
+    """For this fault, gates are counted when they are read, not when they happen."""
     miss_gate_after: int | None = None
     stray_gate_after: int | None = None
     counter_in_use: bool = False
@@ -46,6 +48,8 @@ class Faults:
 
 @dataclass
 class Task:
+    """A client's task: its properties, and the buffer of counts that it has not yet read."""
+
     properties: dict[int, Any] = field(default_factory=dict)
     capacity: int = 0
     buffer: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
@@ -61,7 +65,7 @@ class Counter:
     """
 
     def __init__(
-        self, trap: IonTrap, faults: Faults, shot_rate: Callable[[], float], free_running: bool
+        self, trap: IonTrap, faults: NIDaqFaults, shot_rate: Callable[[], float], free_running: bool
     ) -> None:
         self.lock = threading.Lock()
         self.faults = faults
@@ -75,16 +79,19 @@ class Counter:
         self._drawn_for = (self.setting, trap.conditions)
 
     def select(self, setting: int) -> None:
+        """Change the setting. With free-running gates, the shot already queued keeps the old one."""
         self._catch_up()
         self._queued_setting = self.setting if self._free_running else setting
         self.setting = setting
 
     def burst(self, shots: int) -> None:
+        """Have the sequencer run `shots` shots. Free-running gates go on without end."""
         self._catch_up()
         self._clock = time.monotonic()
         self._left = math.inf if self._free_running else shots
 
     def start(self, task: Task) -> None:
+        """Start counting into an empty buffer. Raises `DaqError` if the counter is in use."""
         if self._running is not None or self.faults.counter_in_use:
             raise DaqError(-50103, "The specified resource is reserved.")
         self._catch_up()
@@ -92,16 +99,19 @@ class Counter:
         self._trap.rng, self._spare = self._seeds.spawn(1)[0], self._spare[:0]
 
     def stop(self, task: Task) -> None:
+        """Stop counting, if `task` is the one that is running."""
         if self._running is task:
             self._running = None
 
     def available(self, task: Task) -> int:
+        """Return the number of gates that can be read now."""
         self._catch_up()
         if task.overrun:
             return task.capacity
         return min(len(task.buffer), self.faults.overrun_after or task.capacity)
 
     def read(self, task: Task, gates: int) -> NDArray[np.int64]:
+        """Take the counts of up to `gates` gates from the buffer. Raises `DaqError` after an overrun."""
         if self.faults.position("overrun_after", gates) is not None or task.overrun:
             task.overrun = True
             raise DaqError(-200279, "The application is not able to keep up with the hardware acquisition.")
@@ -127,7 +137,7 @@ class Counter:
         task.buffer = np.append(task.buffer, self._as_stored(np.concatenate(counts).ravel(), task))
 
     def _draw(self, shots: int) -> NDArray[np.int64]:
-        """Drawn in lots of a fixed size, so that a seed gives the same shots however they are polled."""
+        """Draw shots in lots of a fixed size, so that a seed gives the same ones at any polling rate."""
         if self._drawn_for != (self.setting, self._trap.conditions):
             self._drawn_for, self._spare = (self.setting, self._trap.conditions), self._spare[:0]
         lots = math.ceil((shots - len(self._spare)) / _LOT)

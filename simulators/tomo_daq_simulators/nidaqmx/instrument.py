@@ -9,7 +9,7 @@ from qcodes.validators import Enum, Ints
 
 from tomo_daq.errors import InstrumentError
 from tomo_daq_simulators.ions.instrument import SimulatedTrap
-from tomo_daq_simulators.nidaqmx.counter import Counter, Faults
+from tomo_daq_simulators.nidaqmx.counter import Counter, NIDaqFaults
 
 
 class SimulatedNIDaq(SimulatedTrap):
@@ -37,14 +37,14 @@ class SimulatedNIDaq(SimulatedTrap):
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         try:
-            from tomo_daq_simulators.nidaqmx.server import Server
+            from tomo_daq_simulators.nidaqmx.server import DeviceServer
         except ImportError as error:
             raise InstrumentError(
                 f'the simulator needs NI\'s messages: in the checkout, pip install ".[nidaqmx]" ({error})'
             ) from None
         super().__init__(name, experiment=experiment, state=state, shot_rate=shot_rate, seed=seed, **kwargs)
         sequence = self.trap.sequence
-        self.faults = Faults()
+        self.faults = NIDaqFaults()
         if free_running is None:
             free_running = len(sequence.detectors) == 1
         self._counter = Counter(self.trap, self.faults, self.shot_rate, free_running)
@@ -57,13 +57,14 @@ class SimulatedNIDaq(SimulatedTrap):
         )
         """Setting it runs that many shots."""
         try:
-            self._server = Server(self._counter, port)
+            self._server = DeviceServer(self._counter, port)
         except InstrumentError:
             self.close()
             raise
         self.port = self._server.port
 
     def close(self) -> None:
+        """Stop the server and close the instrument."""
         if (server := self.__dict__.get("_server")) is not None:
             server.close()
         super().close()

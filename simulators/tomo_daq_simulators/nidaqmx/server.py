@@ -19,7 +19,7 @@ _VERSION = {0x1272: 24, 0x1923: 5, 0x2F22: 0}
 Reply = dict[str, Any] | None
 
 
-class Server:
+class DeviceServer:
     """Serves `counter` at `port`, or at a free port for 0."""
 
     def __init__(self, counter: Counter, port: int) -> None:
@@ -56,6 +56,7 @@ class Server:
         self._server.start()
 
     def close(self) -> None:
+        """Stop serving, and wait for the threads to end."""
         self._server.stop(None).wait()
         self._pool.shutdown()
 

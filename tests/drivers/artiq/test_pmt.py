@@ -210,10 +210,10 @@ def test_stopping_keeps_what_had_already_arrived(lab):
         if any(b"777" in line for line in arrival.datasets):
             queued.set()
 
-    put, sink = feed.Feed._put, Slow()
+    put, sink = feed.MasterFeed._put, Slow()
     trap.master.on_subscriber = lambda: publish(trap.master, 4)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(feed.Feed, "_put", spying_put)
+        patch.setattr(feed.MasterFeed, "_put", spying_put)
         pmt.start(sink)
         assert busy.wait(60)
         publish(trap.master, 777)

@@ -7,25 +7,25 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.drivers.artiq.test_pyon import EDITS, VALUES, damaged
+from tests.support.pyon_strategies import EDITS, VALUES, damaged
 from tomo_daq.errors import InstrumentError
 from tomo_daq_drivers.artiq.layouts import Datasets, OutOfStepError
 from tomo_daq_drivers.artiq.schedule import Schedule
-from tomo_daq_drivers.artiq.sync_struct import Change, parse
+from tomo_daq_drivers.artiq.sync_struct import StructChange, parse
 from tomo_daq_drivers.artiq.tracker import Tracker
 from tomo_daq_simulators.artiq.pyon import encode
 
 
 def reset(name, value):
-    return Change("setitem", (), name, (False, value, {}))
+    return StructChange("setitem", (), name, (False, value, {}))
 
 
 def append(name, value):
-    return Change("append", (name, 1), value=value)
+    return StructChange("append", (name, 1), value=value)
 
 
 def fill(name, key, value):
-    return Change("setitem", (name, 1), key, value)
+    return StructChange("setitem", (name, 1), key, value)
 
 
 LISTS = [reset("s", []), reset("c", [])]
@@ -132,7 +132,7 @@ def test_a_row_that_is_sent_again_as_it_grows_counts_once():
         ([*LISTS, append("c", ["x" * 10**6] + [0] * 10**6)], "not whole numbers"),
         ([*LISTS, append("s", 0), append("c", True)], "not whole numbers"),
         ([*LISTS, append("s", 0), append("c", 1), fill("c", 0, 2)], "cannot follow a setitem"),
-        ([*LISTS, append("s", 0), append("c", 1), Change("pop", ("c", 1), 0)], "cannot follow a pop"),
+        ([*LISTS, append("s", 0), append("c", 1), StructChange("pop", ("c", 1), 0)], "cannot follow a pop"),
         ([reset("c", []), append("c", 1)], "no dataset 's'.*broadcast=True"),
     ],
 )

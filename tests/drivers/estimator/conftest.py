@@ -3,12 +3,10 @@ from contextlib import closing
 import pytest
 from qcodes.dataset import connect, new_experiment
 
+from tests.support.ion_lab import PAULI
 from tests.support.stream_rig import Port
 from tomo_daq import private_service
 from tomo_daq_drivers import ArtiqPMT, LeCroyHomodyne, LiveEstimator
-
-READOUT = {"bright_mean": 30, "dark_mean": 1}
-PAULI = {"ions": 2, "schedule": "pauli", "detectors": "each", "readout": READOUT}
 
 
 @pytest.fixture(scope="package")

@@ -4,7 +4,7 @@ import psutil
 import pytest
 from qcodes.instrument import Instrument
 
-from tests.drivers.estimator.conftest import PAULI
+from tests.support.ion_lab import PAULI
 from tomo_daq import Client, InputError, InstrumentError, StreamError, purity
 from tomo_daq.runs.reader import RunFile, find_run
 from tomo_daq_drivers import ArtiqPMT, LiveEstimator

@@ -9,7 +9,7 @@ import pytest
 from qcodes.dataset import ArraySweep, Measurement, do0d, dond
 from qcodes.parameters import DelegateParameter, Parameter, ScaledParameter
 
-from tests.drivers.estimator.conftest import READOUT
+from tests.support.ion_lab import READOUT
 from tomo_daq import InstrumentError, target_state
 from tomo_daq_drivers import LiveEstimator
 from tomo_daq_drivers.counter import PhotonCounter
@@ -29,7 +29,7 @@ class Lamp(PhotonCounter):
     def get_idn(self):
         return {}
 
-    def _count(self, tally, stop):
+    def count_photons(self, tally, stop):
         while not (tally.done or stop.wait(0.001)):
             tally.add([(np.arange(30) % 3, np.full((30, 1), self.level()))])
             self.halfway()

@@ -6,7 +6,7 @@ import pytest
 from qcodes.dataset import ArraySweep, dond
 from qcodes.parameters import Parameter
 
-from tests.drivers.estimator.conftest import READOUT
+from tests.support.ion_lab import READOUT
 from tomo_daq import Client, InstrumentError, purity, target_state
 from tomo_daq.runs.reader import RunFile, find_run
 

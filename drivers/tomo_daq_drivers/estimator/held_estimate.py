@@ -3,31 +3,27 @@
 import json
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tomo_daq.analysis.determinacy import Determinacy
 from tomo_daq.analysis.estimate import Estimate
-
-if TYPE_CHECKING:
-    from tomo_daq_drivers.estimator.conditions import Conditions
-
-FIGURES = {
-    "fidelity": "Fidelity",
-    "purity": "Purity",
-    "mean_photon_number": "Mean photon number",
-    "wigner_origin": "W(0, 0)",
-    "concurrence": "Concurrence",
-    "negativity": "Negativity",
-}
+from tomo_daq_drivers.estimator.conditions import RunConditions
 
 
-class Reading:
-    """`values` is by the name of the parameter. A figure that does not apply or is not fixed is NaN.
+class HeldEstimate:
+    """An estimate, with the value of each of the estimator's parameters in `values`.
 
-    `fixed` is what an ion experiment's settings fix, if that is known for just these shots.
+    A figure that the data do not fix is NaN, and one that the model does not have is left out.
+
+    Args:
+        estimate: The estimate from the service.
+        run_id: The id of its run.
+        calibration: The source's latest calibration.
+        fixed: What the measured settings determine, if that is known for exactly these shots.
+        conditions: The settings that the estimate was made with.
     """
 
     def __init__(
@@ -36,7 +32,7 @@ class Reading:
         run_id: str,
         calibration: Mapping[str, Any],
         fixed: Determinacy | None,
-        conditions: "Conditions",
+        conditions: RunConditions,
     ) -> None:
         self.estimate, self.conditions = estimate, conditions
         populations = _populations(estimate, fixed)
@@ -57,7 +53,7 @@ class Reading:
             "run_id": run_id,
         }
         metrics = {name: value for name, value in estimate.metrics.items() if name not in undetermined}
-        for name in FIGURES:
+        for name in {*estimate.metrics, *estimate.intervals}:
             low, high = estimate.intervals.get(name, (math.nan, math.nan))
             self.values |= {name: metrics.get(name, math.nan), f"{name}_low": low, f"{name}_high": high}
 
@@ -69,7 +65,8 @@ def _populations(estimate: Estimate, fixed: Determinacy | None) -> NDArray[np.fl
     if fixed is not None:
         known = [fixed.fixes(np.diag(ket)) for ket in np.eye(len(populations))]
         return np.where(known, populations, math.nan)
-    # W(0, 0) is the alternating sum of all photon-number populations, and stands for them here.
+    # W(0, 0) is the alternating sum of all photon-number populations. If the data fix it, take them to fix
+    # each population too.
     if "wigner_origin" in estimate.metrics.keys() - estimate.undetermined:
         return populations
     return np.full_like(populations, math.nan)

@@ -114,16 +114,6 @@ def test_snapshots_and_settings_do_not_upset_a_stream(rig, kind):
     assert np.array_equal(sink.columns()["quadrature"], undisturbed["quadrature"])
 
 
-def test_a_stream_runs_until_stopped(pair):
-    _, digitizer = pair
-    sink = Script()
-    digitizer.start(sink)
-    assert sink.flowing.wait(60)
-    digitizer.stop()
-    assert not digitizer.acquiring
-    assert_works(digitizer)
-
-
 @pytest.mark.parametrize(
     ("target", "value", "cause"),
     [
