@@ -3,7 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tomo_daq.measurements.homodyne.calibration.monitor_phase import FringeError, ScanWatch, recover_phases
+from tomo_daq.measurements.homodyne.calibration.monitor_phase import (
+    FringeError,
+    ScanWatch,
+    phases_from_monitor,
+)
 
 
 def scan(seed=0, shots=4000, ramps=2.0, fringes=3.3, fly_back=0.05, noise=0.003, bow=0.3):
@@ -19,13 +23,13 @@ def scan(seed=0, shots=4000, ramps=2.0, fringes=3.3, fly_back=0.05, noise=0.003,
 def codes(**settings):
     watch = ScanWatch()
     blocks = (scan(seed, **settings) for seed in range(10))
-    return {n.code for times, _, volts in blocks for n in watch.notices(recover_phases(volts, times))}
+    return {n.code for times, _, volts in blocks for n in watch.notices(phases_from_monitor(volts, times))}
 
 
 @given(st.integers(0, 1000), st.floats(1.5, 6), st.sampled_from([1e-9, 0.03, 0.1, 0.15]), st.booleans())
 def test_the_phase_has_the_right_sign_and_origin(seed, fringes, fly_back, timed):
     times, phases, volts = scan(seed, fringes=fringes, fly_back=fly_back)
-    found = recover_phases(volts, times if timed else np.arange(len(times), dtype=float))
+    found = phases_from_monitor(volts, times if timed else np.arange(len(times), dtype=float))
     error = np.angle(np.exp(1j * (found.phases - phases)))[found.known]
     assert found.known.mean() > 0.6
     assert abs(error.mean()) < 0.01
@@ -35,14 +39,14 @@ def test_the_phase_has_the_right_sign_and_origin(seed, fringes, fly_back, timed)
 @pytest.mark.parametrize("volts", [np.zeros(500), np.random.default_rng(0).normal(0, 0.01, 500)])
 def test_a_dead_monitor_is_named(volts):
     with pytest.raises(FringeError, match="shows no fringe"):
-        recover_phases(volts, np.arange(500.0))
+        phases_from_monitor(volts, np.arange(500.0))
 
 
 @pytest.mark.parametrize("settings", [{"fringes": 0.3}, {"fringes": 0.7}, {"ramps": 0.1}])
 def test_part_of_a_fringe_is_not_stretched_into_a_whole_one(settings):
     times, _, volts = scan(**settings)
     with pytest.raises(FringeError, match="fringe"):
-        recover_phases(volts, times)
+        phases_from_monitor(volts, times)
 
 
 @pytest.mark.parametrize(
@@ -60,12 +64,12 @@ def test_a_scan_that_misleads_is_warned_of(settings, expected):
 
 def test_a_block_within_the_fly_back_is_warned_of():
     times, watch = np.linspace(0, 1, 4000), ScanWatch()
-    assert not watch.notices(recover_phases(np.cos(20 * times), times))
-    assert [n.code for n in watch.notices(recover_phases(np.cos(-90 * times), times))] == ["scan_speed"]
+    assert not watch.notices(phases_from_monitor(np.cos(20 * times), times))
+    assert [n.code for n in watch.notices(phases_from_monitor(np.cos(-90 * times), times))] == ["scan_speed"]
 
 
 def test_a_short_block_within_the_fly_back_is_left_out():
     times, watch = np.linspace(0, 1, 4000), ScanWatch()
-    watch.notices(recover_phases(np.cos(20 * times), times))
+    watch.notices(phases_from_monitor(np.cos(20 * times), times))
     with pytest.raises(FringeError, match="fly-back"):
-        watch.notices(recover_phases(np.cos(-200 * times[:400]), times[:400]))
+        watch.notices(phases_from_monitor(np.cos(-200 * times[:400]), times[:400]))

@@ -1,4 +1,6 @@
+import errno
 import json
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -75,6 +77,33 @@ def test_the_file_holds_everything(calibration, tmp_path):
     calibration.save(tmp_path / "c.json")
     assert HomodyneCalibration.load(tmp_path / "c.json") == calibration
     assert [path.name for path in tmp_path.iterdir()] == ["c.json"]
+
+
+def test_saving_through_a_link_updates_the_file_behind_it(calibration, tmp_path):
+    real, link = tmp_path / "monday.json", tmp_path / "current.json"
+    real.write_text("old")
+    try:
+        link.symlink_to(real)
+    except OSError:
+        pytest.skip("this account may not make symbolic links")
+    calibration.save(link)
+    assert link.is_symlink()
+    assert HomodyneCalibration.load(real) == calibration
+
+
+def test_a_save_that_does_not_reach_the_disk_keeps_the_old_file(calibration, tmp_path, monkeypatch):
+    def full_disk(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    path = tmp_path / "c.json"
+    path.write_text("old")
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full_disk)
+        with pytest.raises(InputError, match=r"c\.json: cannot be written: No space"):
+            calibration.save(path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+    calibration.save(path)
+    assert HomodyneCalibration.load(path) == calibration
 
 
 def test_a_version_2_file_still_reads():

@@ -20,6 +20,13 @@ MARGIN = REACH + 2
 MAX_WEIGHTS = 1_000_000
 FORMS = "'auto', 'boxcar:START:WIDTH' or 'double-exponential:CENTRE:DECAY', in seconds after the trigger"
 
+INTERVAL_TOLERANCE = 1e-6
+"""Sample intervals that differ by less than this share are equal: files hold them in single precision."""
+NEGLIGIBLE_WEIGHT = 1e-3
+"""A weight below this share of the largest carries a millionth of its power."""
+MIN_POWER_INSIDE = 0.99
+"""The share of a mode's power that the traces must cover. What they miss acts as a loss."""
+
 
 class TemporalMode(Frozen):
     """Weights at the times `start + i * interval`, in seconds after the trigger."""
@@ -36,11 +43,20 @@ class TemporalMode(Frozen):
 
     @property
     def times(self) -> Vector:
+        """The time of each weight, in seconds after the trigger."""
         return self.start + self.interval * np.arange(len(self.weights))
 
     def shifts(self, traces: Traces) -> tuple[Vector, float, float]:
-        """The fractional sample on which the first weight falls in each trace, and the least and greatest."""
-        if not math.isclose(traces.interval, self.interval, rel_tol=1e-6):
+        """Find where the mode lies in each trace.
+
+        Returns:
+            For each trace, the fractional index of the sample on which the first weight falls; then the least
+            and the greatest of these.
+
+        Raises:
+            InputError: If the traces have another sample rate, or do not cover the mode.
+        """
+        if not math.isclose(traces.interval, self.interval, rel_tol=INTERVAL_TOLERANCE):
             raise InputError(
                 f"the traces are sampled every {traces.interval:.4g} s but the calibration every "
                 f"{self.interval:.4g} s: restore the sample rate, or calibrate again. On an oscilloscope, "
@@ -74,7 +90,7 @@ def usable_times(traces: Traces) -> Vector:
 
 def normalised_mode(times: Vector, interval: float, weights: Vector) -> TemporalMode:
     """A mode of unit norm, without the negligible weights at its ends."""
-    kept = np.flatnonzero(np.abs(weights) >= 1e-3 * np.abs(weights).max())
+    kept = np.flatnonzero(np.abs(weights) >= NEGLIGIBLE_WEIGHT * np.abs(weights).max())
     weights = weights[kept[0] : kept[-1] + 1]
     return TemporalMode(
         start=times[kept[0]], interval=interval, weights=(weights / np.linalg.norm(weights)).tolist()
@@ -96,10 +112,11 @@ def given_mode(shape: str | ArrayLike, traces: Traces) -> TemporalMode:
                 f"the mode needs a weight for each of {traces.samples} samples, not {whole.shape}"
             )
         weights, power = whole[MARGIN:-MARGIN], float(whole @ whole)
-    if not weights @ weights > 0.99 * power:
+    if not weights @ weights > MIN_POWER_INSIDE * power:
         raise InputError(
-            f"less than 99% of the temporal mode lies in the usable part of the traces, {times[0]:.4g} s to "
-            f"{times[-1]:.4g} s after the trigger: check the mode, or lengthen or move the record"
+            f"less than {MIN_POWER_INSIDE:.0%} of the temporal mode lies in the usable part of the traces, "
+            f"{times[0]:.4g} s to {times[-1]:.4g} s after the trigger: check the mode, or lengthen or move "
+            "the record"
         )
     return normalised_mode(times, traces.interval, weights)
 

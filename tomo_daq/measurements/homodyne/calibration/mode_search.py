@@ -20,8 +20,28 @@ from tomo_daq.measurements.homodyne.calibration.mode import (
 from tomo_daq.measurements.homodyne.calibration.traces import Traces
 
 MAX_SAMPLES = 2048
+"""The longest trace that is searched. The work grows with the cube of its length."""
 MAX_MISMATCH = 0.1
 """The largest share of the mode's power that statistical error may misplace, before filtering."""
+
+MIN_NOISE_CODES = 1e-3
+"""Vacuum noise below this share of one digitizer code means that the traces are constant."""
+BAND_EDGE, PASSBAND_QUANTILE = 1e-3, 0.98
+"""The detector's band ends 30 dB below its level, which is a quantile so that no pickup line can set it."""
+MIN_CONTRAST = 1e-6
+"""Keeps a mode with just the vacuum's power from dividing by zero."""
+MIN_POWER_RATIO = 1e-3
+"""No light is squeezed by 30 dB. A mode so far below the vacuum means that the signal traces are flat."""
+SMOOTHED_FREQUENCIES = 9
+"""The filter averages the power of so many neighbouring frequencies, since that of one is too noisy."""
+TRACES_PER_SAMPLE = 10
+"""A covariance matrix needs many more traces than it has rows."""
+TRACES_AT_ONCE = 1024
+"""Limits the memory for resampling."""
+STATIONARY_MARGIN = 1.5
+"""Noise is stationary if it departs from that by at most this many times what chance alone would give."""
+CORRELATED_SAMPLES = 10
+"""In stationary noise, each stretch of about so many samples is counted as a shot of its own."""
 
 
 def find_mode(signal: Iterable[Traces], vacuum: Iterable[Traces], like: Traces) -> TemporalMode:
@@ -45,17 +65,17 @@ def find_mode(signal: Iterable[Traces], vacuum: Iterable[Traces], like: Traces) 
 
     # Outside the detector's band there is almost no noise, and whitening would blow up whatever is there.
     levels, directions = np.linalg.eigh(noise)
-    if not levels[-1] > (1e-3 * like.gain) ** 2:
+    if not levels[-1] > (MIN_NOISE_CODES * like.gain) ** 2:
         raise InputError("the vacuum traces are flat: check the detector's cable and the vertical scale")
-    in_band = levels > 1e-3 * np.quantile(levels, 0.98)
+    in_band = levels > BAND_EDGE * np.quantile(levels, PASSBAND_QUANTILE)
     whiten = directions[:, in_band] / np.sqrt(levels[in_band])
     ratios, vectors = np.linalg.eigh(whiten.T @ power @ whiten)
 
     # First-order perturbation theory gives the eigenvector's squared error.
     spread = len(ratios) * (ratios / signal_shots + ratios**2 / effective_shots)
-    mismatch = spread / np.maximum((ratios - 1) ** 2, 1e-12)
+    mismatch = spread / np.maximum((ratios - 1) ** 2, MIN_CONTRAST**2)
     best = int(np.argmin(mismatch))
-    if mismatch[best] > MAX_MISMATCH or ratios[best] < 1e-3:
+    if mismatch[best] > MAX_MISMATCH or ratios[best] < MIN_POWER_RATIO:
         raise InputError(
             f"no temporal mode stands out from vacuum in {signal_shots} traces (the best has "
             f"{ratios[best]:.2f} times the vacuum's power): check that the signal arrives within the record, "
@@ -69,7 +89,7 @@ def find_mode(signal: Iterable[Traces], vacuum: Iterable[Traces], like: Traces) 
 def _denoise(shape: Vector, variance: float) -> Vector:
     """A Wiener filter against white errors of known `variance`. A mode fills few frequencies."""
     spectrum = scipy.fft.dct(shape, norm="ortho")
-    power = scipy.ndimage.uniform_filter1d(spectrum**2, 9)
+    power = scipy.ndimage.uniform_filter1d(spectrum**2, SMOOTHED_FREQUENCIES)
     return scipy.fft.idct(spectrum * (1 - 2 * variance / np.maximum(power, 2 * variance)), norm="ortho")
 
 
@@ -78,13 +98,15 @@ def _moments(blocks: Iterable[Traces], grid: TemporalMode, name: str) -> tuple[i
     size = len(grid.weights)
     count, total, products = 0, np.zeros(size), np.zeros((size, size))
     for block in blocks:
-        for row in range(0, len(block), 1024):
-            volts = _resample(block.rows(slice(row, row + 1024)), grid)
+        for row in range(0, len(block), TRACES_AT_ONCE):
+            volts = _resample(block.rows(slice(row, row + TRACES_AT_ONCE)), grid)
             count += len(volts)
             total += volts.sum(axis=0)
             products += volts.T @ volts
-    if count < 10 * size:
-        raise InputError(f"finding the mode takes at least {10 * size} {name} traces, not {count}")
+    if count < TRACES_PER_SAMPLE * size:
+        raise InputError(
+            f"finding the mode takes at least {TRACES_PER_SAMPLE * size} {name} traces, not {count}"
+        )
     mean = total / count
     return count, mean, products / count - np.outer(mean, mean)
 
@@ -108,6 +130,6 @@ def _pool_if_stationary(noise: Vector, shots: int) -> tuple[Vector, float]:
     """
     pooled = scipy.linalg.toeplitz([np.diagonal(noise, lag).mean() for lag in range(len(noise))])
     by_chance = (np.trace(noise) ** 2 + np.sum(noise**2)) / shots
-    if np.sum((noise - pooled) ** 2) < 1.5 * by_chance:
-        return pooled, shots * max(1, len(noise) / 10)
+    if np.sum((noise - pooled) ** 2) < STATIONARY_MARGIN * by_chance:
+        return pooled, shots * max(1, len(noise) / CORRELATED_SAMPLES)
     return noise, shots

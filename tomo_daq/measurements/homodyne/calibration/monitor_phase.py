@@ -20,6 +20,50 @@ _TOO_SLOW = (
     "fringe, scan faster, or take more shots a block"
 )
 
+# Whether a block shows a fringe at all.
+_MIN_SHOTS = 50
+"""A fringe needs about 40 shots, and a block must hold more than one fringe."""
+_MAX_STEP = 0.15
+"""The largest median step between shots, in fringe amplitudes. Pure noise makes much larger ones."""
+_EXTREME_QUANTILE = 0.015
+"""The top and bottom of the fringe are taken this far in from the ends, so that noise does not widen it."""
+_EXTREME_HEIGHT = 0.9
+"""Beyond this many amplitudes from its centre the fringe is nearly flat, so a step there is mostly noise."""
+_MEDIAN_VALUES = 2048
+"""So many values give a median to a few percent."""
+_MIN_WINDOWS = 8
+"""A block of fewer windows covers under 5 radians, which is no whole fringe."""
+_MIN_KNOWN = 0.4
+"""A usable sawtooth spends most of its time on the ramp. Below this share something else is wrong."""
+_FRINGE_SECTORS = 16
+"""A fringe has been passed in full if each of so many sectors of the circle holds a shot."""
+
+# The speed of the ramp, and the shots that lie on it.
+_CLEAR_STEP = 0.4
+"""Radians. A change of phase this large is well above the noise, and seldom passes an extreme."""
+_STEEP_PART = 1.0
+"""Radians on either side of the middle of the fringe, where its height gives the phase most precisely."""
+_MIN_ELAPSED, _MIN_ADVANCE = 1e-15, 1e-9
+"""In units of time and in radians. They keep shots with equal time stamps from dividing by zero."""
+_MAX_UNSTEADY = 0.1
+"""A shot's phase is known if less than this share of its neighbours departs from a steady scan."""
+
+# Faults of the scan.
+_MAX_NOISE = 0.03
+"""In fringe amplitudes. This much noise on the monitor blurs the phase by about 0.07 radians."""
+_SHORT_BLOCK, _FLY_BACK_SPEED = 0.5, 2
+"""A block under half as long as the longest and over twice as fast as the slowest is taken for fly-back."""
+_MAX_SPEED_RATIO = 2.5
+"""Between blocks. It is just under the factor of three by which the fly-back must outrun the ramp."""
+_FAST = 1.5
+"""A shot at this many times the typical speed may belong to a slow return and not to the ramp."""
+_MAX_FAST_SHARE, _CHANCE_FAST_SHARE = 0.02, 0.15
+"""The share of fast shots that is allowed in each block, and an allowance for chance in the whole run."""
+_MAX_TURN_SPAN = 1.2
+"""Radians, or two windows. A break in the ramp that covers less is a change of direction, not a fly-back."""
+_MAX_TURN_SHARE, _CHANCE_TURNS = 0.3, 2
+"""The share of the breaks, and the number besides, that may look like changes of direction by chance."""
+
 
 class FringeError(InputError):
     """The monitor does not give the phase of a block of shots."""
@@ -27,6 +71,8 @@ class FringeError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Scan:
+    """The phases of one block of shots, and what the block shows of the scan."""
+
     phases: Vector
     """Radians, zero at the top of the fringe and rising along the slow ramp."""
     known: NDArray[np.bool_]
@@ -34,27 +80,38 @@ class Scan:
     speed: float
     """The ramp's typical radians per unit of time."""
     noise: float
-    """Of one monitor value, in fringe amplitudes."""
-    hurried: float
+    """The noise of one monitor value, in fringe amplitudes."""
+    fast_share: float
     """The share of the known shots where the scan runs half as fast again as `speed`."""
     breaks: int
+    """How often the steady ramp is interrupted within the block."""
     turns: int
     """How many of the breaks in the ramp are a mere change of direction, with no fly-back or jump."""
 
 
-def recover_phases(monitor: Vector, times: Vector) -> Scan:
-    """Each shot's theta from `monitor` = centre + amplitude x cos(theta), for one gapless block.
+def phases_from_monitor(monitor: Vector, times: Vector) -> Scan:
+    """Find each shot's phase theta from a monitor that reads centre + amplitude x cos(theta).
 
     The scan is a sawtooth over more than one fringe, with a fly-back at least three times as fast as the
     ramp. Each phase comes from the shot's own monitor value, so no shape of ramp is assumed and drift and
     phase noise are followed; the neighbours only settle the sign. Centre and amplitude come from the block.
     Which shots are `known` depends on the monitor alone, so leaving out the others cannot bias the state.
+
+    Args:
+        monitor: The monitor's voltage at each shot of one block that has no gaps.
+        times: When each shot was taken, in any unit.
+
+    Returns:
+        The phases in radians, and which of them are known.
+
+    Raises:
+        FringeError: If the monitor does not pass steadily through a whole fringe.
     """
     cosine, noise = _normalise(monitor)
     speed = _speed(cosine, times)
     count = len(monitor)
     width = max(2, round(min(count, _WINDOW / speed * (count - 1) / (times[-1] - times[0]))))
-    if count < 8 * width:
+    if count < _MIN_WINDOWS * width:
         raise FringeError(_TOO_SLOW)
 
     inner = slice(width, count - width)
@@ -65,7 +122,7 @@ def recover_phases(monitor: Vector, times: Vector) -> Scan:
     here = cosine[inner]
     rise = level[: -width - 1] - here * (1 - back**2 / 1.5)
     fall = level[width + 1 :] - here * (1 - ahead**2 / 1.5)
-    from_slope = (rise - fall) / np.maximum(back + ahead, 1e-9)
+    from_slope = (rise - fall) / np.maximum(back + ahead, _MIN_ADVANCE)
     sine = np.copysign(np.sqrt(1 - here**2), from_slope)
     flat = (np.abs(sine) < _NEAR_EXTREME) & (np.abs(from_slope) < 2 * _NEAR_EXTREME)
     sine[flat] = from_slope[flat]
@@ -75,38 +132,43 @@ def recover_phases(monitor: Vector, times: Vector) -> Scan:
     half = (width + 1) // 2
     phases, known = np.zeros(count), np.zeros(count, bool)
     phases[inner] = np.arctan2(sine, here)
-    known[inner] = _running_mean(np.pad(unsteady, half), 2 * half + 1) < 0.1
+    known[inner] = _running_mean(np.pad(unsteady, half), 2 * half + 1) < _MAX_UNSTEADY
     _require_whole_fringe(phases[known], count)
-    hurried = _hurried(phases[::half], known[::half], angle[::half])
-    return Scan(phases, known, speed, noise, hurried, *_breaks_and_turns(phases, known, cosine))
+    fast_share = _share_of_fast_shots(phases[::half], known[::half], angle[::half])
+    return Scan(phases, known, speed, noise, fast_share, *_breaks_and_turns(phases, known, cosine))
 
 
 class ScanWatch:
-    """What only several blocks together reveal about a scan."""
+    """Watches a run for faults of the scan that show only over several blocks."""
 
     def __init__(self) -> None:
         self._blocks = self._longest = self._breaks = self._turns = 0
-        self._hurried = 0.0
+        self._fast_share = 0.0
         self._slowest, self._fastest = np.inf, 0.0
 
     def notices(self, scan: Scan) -> list[Notice]:
-        """Raises `FringeError` for a block that was cut so short that it may hold only the fly-back."""
+        """Take in one more block, and return the warnings that hold for the run so far.
+
+        Raises:
+            FringeError: If the block was cut so short that it may hold only the fly-back.
+        """
         self._longest = max(self._longest, len(scan.phases))
-        if len(scan.phases) < self._longest / 2 and scan.speed > 2 * self._slowest:
+        if len(scan.phases) < _SHORT_BLOCK * self._longest and scan.speed > _FLY_BACK_SPEED * self._slowest:
             raise FringeError("a short block fell within the scan's fly-back")
         self._blocks += 1
-        noisy = scan.noise > 0.03
-        self._hurried += 0 if noisy else scan.hurried
+        noisy = scan.noise > _MAX_NOISE
+        self._fast_share += 0 if noisy else scan.fast_share
         self._breaks += scan.breaks
         self._turns += scan.turns
         self._slowest, self._fastest = min(self._slowest, scan.speed), max(self._fastest, scan.speed)
         found = {
             "scan_reverses": (
-                self._turns > 2 + 0.3 * self._breaks or self._hurried > 0.15 + 0.02 * self._blocks
+                self._turns > _CHANCE_TURNS + _MAX_TURN_SHARE * self._breaks
+                or self._fast_share > _CHANCE_FAST_SHARE + _MAX_FAST_SHARE * self._blocks
             )
             and "the scan's ramp cannot be told from its return, which would mix the state with its complex "
             "conjugate: use a fairly even sawtooth with a fly-back at least three times as fast",
-            "scan_speed": self._fastest > 2.5 * self._slowest
+            "scan_speed": self._fastest > _MAX_SPEED_RATIO * self._slowest
             and "the scan is much faster in some blocks than in others. If they fell within the fly-back, "
             "their phases have the wrong sign: make a block at least three times as long as the fly-back",
             "monitor_noise": noisy
@@ -116,21 +178,21 @@ class ScanWatch:
         return [Notice(code, message) for code, message in found.items() if message]
 
 
-def _sample(values: Vector) -> Vector:
+def _thinned(values: Vector) -> Vector:
     """Enough of `values` for a median."""
-    return values[:: max(1, len(values) // 2048)]
+    return values[:: max(1, len(values) // _MEDIAN_VALUES)]
 
 
 def _normalise(monitor: Vector) -> tuple[Vector, float]:
     """cos(theta), and its noise as seen at the extremes, where the phase hardly matters."""
-    if len(monitor) < 50:
+    if len(monitor) < _MIN_SHOTS:
         raise FringeError(f"{len(monitor)} shots are too few to show a fringe on the monitor")
-    bottom, top = np.quantile(_sample(monitor), [0.015, 0.985])
+    bottom, top = np.quantile(_thinned(monitor), [_EXTREME_QUANTILE, 1 - _EXTREME_QUANTILE])
     centre, amplitude = (top + bottom) / 2, (top - bottom) / 2
-    early, late = _sample(monitor[:-1]), _sample(monitor[1:])
+    early, late = _thinned(monitor[:-1]), _thinned(monitor[1:])
     steps = np.abs(late - early)
-    extreme = np.abs((early + late) / 2 - centre) > 0.9 * amplitude
-    if not (np.median(steps) < 0.15 * amplitude and extreme.any()):
+    extreme = np.abs((early + late) / 2 - centre) > _EXTREME_HEIGHT * amplitude
+    if not (np.median(steps) < _MAX_STEP * amplitude and extreme.any()):
         raise FringeError(
             f"the monitor channel shows no fringe, only {amplitude:.2g} V of noise: check its cable, its "
             "light, that the signal is not blocked, and that the phase is being scanned, with at least 40 "
@@ -143,11 +205,11 @@ def _speed(cosine: Vector, times: Vector) -> float:
     """The median speed, over a lag long enough to outgrow the noise."""
     lag = 1
     while lag < len(cosine) // 4:
-        early, late = np.arccos(_sample(cosine[:-lag])), np.arccos(_sample(cosine[lag:]))
+        early, late = np.arccos(_thinned(cosine[:-lag])), np.arccos(_thinned(cosine[lag:]))
         steps = np.abs(late - early)
-        if np.count_nonzero(steps > 0.4) > len(steps) / 2:
-            elapsed = _sample(times[lag:]) - _sample(times[:-lag])
-            usable = (np.abs(early + late - np.pi) < 2) & (elapsed > 1e-15) & (steps > 0)
+        if np.count_nonzero(steps > _CLEAR_STEP) > len(steps) / 2:
+            elapsed = _thinned(times[lag:]) - _thinned(times[:-lag])
+            usable = (np.abs(early + late - np.pi) < 2 * _STEEP_PART) & (elapsed > _MIN_ELAPSED) & (steps > 0)
             if usable.any():
                 return float(np.median(steps[usable] / elapsed[usable]))
         lag *= 2
@@ -163,27 +225,29 @@ def _running_mean(values: NDArray[Any], width: int) -> Vector:
 
 def _require_whole_fringe(phases: Vector, count: int) -> None:
     """Without both extremes passed in full, the centre and amplitude would be wrong."""
-    if len(phases) < 0.4 * count:
+    if len(phases) < _MIN_KNOWN * count:
         raise FringeError(
             f"the monitor follows a steady scan for only {len(phases) / count:.0%} of the shots: "
             "it is too noisy, the ramp is too uneven, or the scan covers less than a fringe"
         )
-    if not np.histogram(_sample(phases), 16, (-np.pi, np.pi))[0].all():
+    if not np.histogram(_thinned(phases), _FRINGE_SECTORS, (-np.pi, np.pi))[0].all():
         raise FringeError(_TOO_SLOW)
 
 
-def _hurried(phases: Vector, known: NDArray[np.bool_], angle: Vector) -> float:
+def _share_of_fast_shots(phases: Vector, known: NDArray[np.bool_], angle: Vector) -> float:
+    """The share of the known shots at which the phase advances much faster than the steady `angle`."""
     advance = _running_mean((np.diff(phases) + np.pi) % (2 * np.pi) - np.pi, 3)
     unbroken = _running_mean(known, 4) == 1
     return float(
-        np.sum(unbroken & (advance > 1.5 * _running_mean(np.diff(angle), 3))) / max(1, unbroken.sum())
+        np.sum(unbroken & (advance > _FAST * _running_mean(np.diff(angle), 3))) / max(1, unbroken.sum())
     )
 
 
 def _breaks_and_turns(phases: Vector, known: NDArray[np.bool_], cosine: Vector) -> tuple[int, int]:
+    """How often the known phases are interrupted, and how often the scan merely turned round there."""
     edges = np.flatnonzero(np.diff(known))[1:-1]
     turns = [
-        phases[last] * phases[first] < 0 and np.ptp(np.arccos(cosine[last : first + 1])) < 1.2
+        phases[last] * phases[first] < 0 and np.ptp(np.arccos(cosine[last : first + 1])) < _MAX_TURN_SPAN
         for last, first in zip(edges[::2], edges[1::2] + 1, strict=True)
     ]
     return len(turns), int(sum(turns))

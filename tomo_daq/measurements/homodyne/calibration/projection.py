@@ -14,6 +14,11 @@ _CACHED_SAMPLES = 1 << 17
 """Codes are converted this many at a time, so that the floats never leave the processor's cache."""
 _NEGLIGIBLE = 3e-4
 """The share of the mode's power that the polynomial in the shift may miss."""
+_STEPS_PER_SAMPLE = 64
+"""The range of the shifts is rounded to 1/64 of a sample, which is too little to matter to the polynomial."""
+_MAX_RADIUS = 0.625
+"""Half the widest range of shifts, in samples, that one cubic covers: a trigger's usual half sample, with
+some room. Traces that spread further are split into two groups."""
 _NODES = chebyshev.chebpts1(4)
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, 3))
 _TO_POWERS = np.array([[1.0, 0, -1, 0], [0, 1, 0, -3], [0, 0, 2, 0], [0, 0, 0, 4]])
@@ -27,9 +32,9 @@ def project(traces: Traces, mode: TemporalMode) -> tuple[Vector, int]:
     """
     shifts, low, high = mode.shifts(traces)
     # Rounded, the range is the same from block to block, and its polynomial is computed once.
-    low, high = round(64 * low) / 64, round(64 * high) / 64
+    low, high = (round(_STEPS_PER_SAMPLE * shift) / _STEPS_PER_SAMPLE for shift in (low, high))
     centre, radius = (low + high) / 2, (high - low) / 2
-    if radius > 0.625:
+    if radius > _MAX_RADIUS:
         early = shifts < centre
         values = np.empty(len(traces))
         values[early], clipped_early = project(traces.rows(early), mode)

@@ -8,13 +8,19 @@ import numpy as np
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch, Vector
-from tomo_daq.measurements.homodyne.calibration.monitor_phase import FringeError, ScanWatch, recover_phases
+from tomo_daq.measurements.homodyne.calibration.monitor_phase import (
+    FringeError,
+    ScanWatch,
+    phases_from_monitor,
+)
 from tomo_daq.measurements.homodyne.calibration.projection import project
 from tomo_daq.measurements.homodyne.calibration.traces import Traces
-from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration
+from tomo_daq.measurements.homodyne.calibration.vacuum import SPAN_TOLERANCE, HomodyneCalibration
 
 MAX_CLIPPED = 0.01
+"""The largest share of clipped traces in a block. More would visibly narrow the distribution."""
 _MONITOR_SAMPLES = 64
+"""So many samples of a monitor trace are averaged."""
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 """Any number of steps of this many radians covers the circle evenly."""
 
@@ -30,10 +36,14 @@ class _Piece(NamedTuple):
 
 
 class Reducer:
-    """Reduces traces as they arrive with `add`, and hands over each gapless block of them with `take`.
+    """Turns traces into shots as they arrive: `add` the traces, then `take` each block that has no gaps.
 
     Clipped traces are kept and warned of: leaving them out would remove exactly the large quadratures.
-    Above the fraction `max_clipped` the traces are refused.
+
+    Args:
+        calibration: The mode, offset and scale to apply.
+        warn: Called with the code and the message of each warning.
+        max_clipped: Traces are refused if more than this share of them is clipped.
     """
 
     def __init__(
@@ -54,7 +64,16 @@ class Reducer:
         self._watch = ScanWatch()
 
     def add(self, signal: Traces, monitor: Traces | None = None) -> None:
-        """Keeps no reference to the codes."""
+        """Reduce traces to quadratures, which wait for `take`. The caller may then reuse the traces' memory.
+
+        Args:
+            signal: The detector's traces.
+            monitor: The interference monitor's traces of the same triggers, if the phase is scanned.
+
+        Raises:
+            InputError: If too many traces are clipped, if they do not suit the calibration or each other, or
+                if the signal's shutter was opened during a run of vacuum.
+        """
         calibration = self.calibration
         if monitor is not None and (len(monitor), monitor.stamp) != (len(signal), signal.stamp):
             raise InputError("the signal and monitor traces are not from the same acquisition")
@@ -85,10 +104,17 @@ class Reducer:
         self.pending += len(signal)
 
     def take(self, phase: float | None = None) -> Batch:
-        """The pending shots, at the locked `phase` or else at the phases that the monitor shows.
+        """Hand over the shots that were added since the last call.
 
-        If it shows none, they count as `unphased` and a `FringeError` says why. The exception is a
-        blocked signal, which takes the fringe with it and leaves vacuum, for which any phase is right.
+        Args:
+            phase: The locked phase in radians, or None to take each shot's phase from the monitor.
+
+        Returns:
+            The columns `phase` and `quadrature`, without the shots whose phase the monitor does not give.
+
+        Raises:
+            FringeError: If the monitor gives no phases. The shots then count as `unphased`. It is not raised
+                for a blocked signal, which leaves no fringe but only vacuum, for which any phase is right.
         """
         pieces, self._pieces, self.pending = self._pieces, [], 0
         quadrature = (
@@ -112,7 +138,7 @@ class Reducer:
     def _check_settings(self, signal: Traces) -> None:
         """Warn of the digitizer's settings that make the calibration wrong for these traces."""
         calibration = self.calibration
-        if not math.isclose(signal.span, calibration.span, rel_tol=0.01):
+        if not math.isclose(signal.span, calibration.span, rel_tol=SPAN_TOLERANCE):
             self._warn(
                 "range_changed",
                 f"the vertical range is {signal.span:.3g} V but was {calibration.span:.3g} V in the "
@@ -161,7 +187,7 @@ class Reducer:
         if len(levels) < len(pieces):
             raise FringeError("a scanned phase needs the traces of a monitor channel")
         times = pieces[0].times if len(pieces) == 1 else None
-        scan = recover_phases(
+        scan = phases_from_monitor(
             np.concatenate(levels), np.arange(len(quadrature), dtype=float) if times is None else times
         )
         for notice in self._watch.notices(scan):

@@ -14,8 +14,11 @@ class Traces:
     """One channel's records, a row for each trigger, as raw codes: volts = gain x code + zero."""
 
     codes: NDArray[np.integer[Any]]
+    """The digitizer's integers, at [trace, sample]."""
     gain: float
+    """Volts per code."""
     zero: float
+    """The voltage of code 0."""
     rails: tuple[int, int]
     """A code at or beyond either of these is clipped."""
     interval: float
@@ -39,6 +42,7 @@ class Traces:
 
     @property
     def samples(self) -> int:
+        """The number of samples in each trace."""
         return self.codes.shape[1]
 
     @property
@@ -47,9 +51,11 @@ class Traces:
         return abs(self.gain) * (self.rails[1] - self.rails[0])
 
     def volts(self) -> Vector:
+        """The voltages, at [trace, sample]."""
         return self.gain * self.codes.astype(np.float64) + self.zero
 
     def rows(self, which: slice | NDArray[Any]) -> Self:
+        """The traces that a slice, an array of indices or a mask selects."""
         times = None if self.times is None else self.times[which]
         return replace(self, codes=self.codes[which], starts=self.starts[which], times=times)
 

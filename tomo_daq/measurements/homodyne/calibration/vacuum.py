@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from tomo_daq.errors import InputError
+from tomo_daq.io.atomic import replacing
 from tomo_daq.measurements.homodyne.calibration.mode import TemporalMode, given_mode
 from tomo_daq.measurements.homodyne.calibration.mode_search import find_mode
 from tomo_daq.measurements.homodyne.calibration.projection import project
@@ -19,13 +20,29 @@ from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq.models.frozen import Frozen
 
 MIN_SHOTS = 1000
+"""The fewest traces in a vacuum or dark record. They give its variance to 4.5%."""
 MAX_FILE_BYTES = 64 << 20
+"""Room for a temporal mode of the greatest length. A larger file is no calibration."""
+MIN_CLEARANCE_DB = 1
+"""With less, electronic noise is 80% of the vacuum record: most likely the local oscillator was off."""
+SPAN_TOLERANCE = 0.01
+"""Vertical ranges that differ by less than this share are the same setting of the digitizer."""
+MAX_CLIPPED_SHARE = 1e-3
+"""Clipping shrinks the measured noise, which sets the scale of every later quadrature."""
+MIN_NOISE_CODES = 0.05
+"""Noise below this share of one digitizer code means that nothing is connected."""
+MAX_EXCESS_KURTOSIS, KURTOSIS_SIGMAS = 0.1, 6
+"""Vacuum is Gaussian. Allow this much for the digitizer, and this many standard errors, sqrt(24 / shots)."""
 
 Positive = Annotated[float, Field(gt=0)]
 
 
 class HomodyneCalibration(Frozen):
-    """quadrature = (sum of mode weights x volts - offset) / (sqrt(2) vacuum_noise), on any digitizer.
+    """What turns a detector's voltage traces into quadratures, on any digitizer.
+
+    Make one with `calibrate`, or read one with `load`. With it,
+
+        quadrature = (sum of mode weights x volts - offset) / (sqrt(2) vacuum_noise).
 
     The vacuum noise includes the electronic noise, which then acts exactly as a loss. No loss is ever taken
     out of the quadratures: all of it is in `efficiency`, which only the measurement model uses.
@@ -35,19 +52,23 @@ class HomodyneCalibration(Frozen):
     version: Literal[2] = 2
     """Version 1 lacks `processing` and `input_settings`. `load` reads both."""
     mode: TemporalMode
+    """The weights that turn a trace into one voltage."""
     offset: float
-    """Volts in the mode with the signal blocked: the mean."""
+    """The mean voltage in the mode, with the signal blocked."""
     vacuum_noise: Positive
-    """Volts in the mode with the signal blocked: the standard deviation."""
+    """The standard deviation of that voltage, in volts."""
     vacuum_shots: Annotated[int, Field(ge=1)]
+    """The number of traces from which these two were measured."""
     dark_noise: Positive | None = None
     """The same with the local oscillator blocked too. None leaves electronic noise uncorrected."""
     optical_efficiency: Annotated[float, Field(gt=0, le=1)] = 1.0
     """The loss to correct for apart from electronic noise: photodiodes, visibility squared, propagation."""
     phase_offset: float = 0.0
+    """In radians."""
     phase_sign: Literal[1, -1] = 1
     """theta = phase_sign x (the set phase, or the phase along the monitor's ramp) + phase_offset."""
     channel: str = ""
+    """The digitizer's channel that carries the detector's signal."""
     span: Positive
     """The digitizer's range in volts. Its own noise depends on that."""
     reference_stamps: Annotated[tuple[str, ...], Field(repr=False)] = ()
@@ -59,7 +80,7 @@ class HomodyneCalibration(Frozen):
 
     @model_validator(mode="after")
     def _shot_noise_is_seen(self) -> Self:
-        if self.clearance is not None and self.clearance < 1:
+        if self.clearance is not None and self.clearance < MIN_CLEARANCE_DB:
             raise ValueError(
                 f"the vacuum noise is only {self.clearance:.1f} dB above the dark noise: is the local "
                 "oscillator on for the vacuum record, and blocked for the dark one?"
@@ -68,27 +89,51 @@ class HomodyneCalibration(Frozen):
 
     @property
     def clearance(self) -> float | None:
-        """Vacuum over dark noise in the mode, in dB."""
+        """How far the vacuum noise is above the dark noise, in dB. None without a dark record."""
         if self.dark_noise is None:
             return None
         return 20 * (math.log10(self.vacuum_noise) - math.log10(self.dark_noise))
 
     @property
     def electronic_efficiency(self) -> float:
-        """1 - V_dark / V_vacuum."""
+        """The efficiency that is equivalent to the electronic noise: 1 - dark variance / vacuum variance."""
         return 1 - ((self.dark_noise or 0) / self.vacuum_noise) ** 2
 
     @property
     def efficiency(self) -> float:
+        """The whole detection efficiency: the optical one times the electronic one."""
         return self.optical_efficiency * self.electronic_efficiency
 
     def model(self, cutoff: int, optical_efficiency: float | None = None, exact: bool = False) -> Homodyne:
-        """The model for these quadratures. An `optical_efficiency` takes the place of the stored one."""
+        """Make the measurement model for the quadratures that this calibration gives.
+
+        Args:
+            cutoff: The highest photon number.
+            optical_efficiency: Above 0 and at most 1. If given, it takes the place of the stored one.
+            exact: Keep every sample instead of a histogram.
+
+        Returns:
+            A `Homodyne` that corrects for both the optical loss and the electronic noise.
+
+        Raises:
+            InputError: If an argument is out of range.
+        """
         used = self if optical_efficiency is None else self.replace(optical_efficiency=optical_efficiency)
         return Homodyne(cutoff=cutoff, efficiency=used.efficiency, exact=exact)
 
     def with_vacuum(self, vacuum: Iterable[Traces]) -> Self:
-        """This calibration with the offset and scale of a new vacuum record."""
+        """Measure the offset and the vacuum noise again, keeping the mode and the dark noise.
+
+        Args:
+            vacuum: Blocks of traces with the signal blocked, at least 1000 traces in all.
+
+        Returns:
+            A new calibration. This one is unchanged.
+
+        Raises:
+            InputError: If the traces are too few, clipped, flat or not Gaussian, or were taken with other
+                settings of the digitizer.
+        """
         conditions = _Conditions(self.processing, self.input_settings)
         noise = _measure_vacuum(conditions.watch(vacuum), self.mode)
         return self.replace(
@@ -99,18 +144,34 @@ class HomodyneCalibration(Frozen):
         )
 
     def save(self, path: str | Path) -> None:
-        """Write JSON. An existing file is replaced only once the new one is complete."""
-        partial = Path(f"{path}.partial")
+        """Write the calibration as a JSON file.
+
+        Args:
+            path: The file. An existing one is replaced only once the new one is complete and on disk. A
+                symbolic link is followed.
+
+        Raises:
+            InputError: If the file cannot be written. An existing one is then unchanged.
+        """
         try:
-            partial.write_text(self.model_dump_json(indent=1) + "\n", encoding="utf-8")
-            partial.replace(path)
+            with replacing(path) as partial:
+                partial.write_text(self.model_dump_json(indent=1) + "\n", encoding="utf-8")
         except OSError as error:
-            if partial.is_file():
-                partial.unlink()
             raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
+        """Read a calibration that `save` or `tomo-daq calibrate` wrote.
+
+        Args:
+            path: The JSON file, of format version 1 or 2.
+
+        Returns:
+            The calibration.
+
+        Raises:
+            InputError: If the file cannot be read, is no valid calibration, or needs a newer tomo-daq.
+        """
         try:
             with Path(path).open("rb") as file:
                 fields = json.loads(file.read(MAX_FILE_BYTES))
@@ -136,9 +197,25 @@ def calibrate(
     signal: Iterable[Traces] | None = None,
     mode: str | ArrayLike = "auto",
 ) -> HomodyneCalibration:
-    """A calibration from records with the signal blocked, with both beams blocked, and with neither.
+    """Measure a homodyne detector's temporal mode, offset and noise from recorded traces.
 
-    `mode` is as for `given_mode`, or "auto" to find it in `signal`. `vacuum` is iterated more than once.
+    Args:
+        vacuum: Blocks of traces with the signal blocked, at least 1000 traces in all. They are read more
+            than once, so give a list and not a generator.
+        dark: The same with the local oscillator blocked too. Without them, electronic noise is not corrected.
+        signal: Traces with neither beam blocked. They are needed only to find the mode.
+        mode: "auto" to find the temporal mode in `signal`; "boxcar:START:WIDTH" or
+            "double-exponential:CENTRE:DECAY", in seconds after the trigger; or a weight for each sample.
+
+    Returns:
+        The calibration, with an optical efficiency of 1. Set another with `replace(optical_efficiency=...)`.
+
+    Raises:
+        InputError: If a record is too short, clipped or flat, the vacuum is not Gaussian, the records
+            differ in the digitizer's settings, or no mode can be found.
+
+    Example:
+        `calibrate(vacuum, dark=dark, mode="boxcar:20e-9:15e-9").save("calibration.json")`
     """
     like = next(iter(vacuum), None)
     if like is None:
@@ -152,7 +229,7 @@ def calibrate(
         weights = find_mode(conditions.watch(signal), conditions.watch(vacuum), like)
     noise = _measure_vacuum(conditions.watch(vacuum), weights)
     electronic = None if dark is None else _measure(conditions.watch(dark), weights, "dark")
-    if electronic is not None and not math.isclose(electronic.span, noise.span, rel_tol=0.01):
+    if electronic is not None and not math.isclose(electronic.span, noise.span, rel_tol=SPAN_TOLERANCE):
         raise InputError("the dark and vacuum traces differ in vertical scale, and so in electronic noise")
     return HomodyneCalibration(
         mode=weights,
@@ -208,11 +285,11 @@ def _measure(blocks: Iterable[Traces], mode: TemporalMode, name: str) -> _Noise:
     shots = sum(map(len, pieces))
     if shots < MIN_SHOTS:
         raise InputError(f"the {name} record needs at least {MIN_SHOTS} traces, not {shots}")
-    if clipped > 1e-3 * shots:
+    if clipped > MAX_CLIPPED_SHARE * shots:
         raise InputError(f"{clipped} of {shots} {name} traces are clipped: widen the vertical range")
     values = np.concatenate(pieces)
     mean, deviation = float(values.mean()), float(values.std(ddof=1))
-    if deviation < 0.05 * abs(block.gain):
+    if deviation < MIN_NOISE_CODES * abs(block.gain):
         raise InputError(f"the {name} traces are flat: check the detector's cable and the vertical scale")
     kurtosis = float(np.mean(np.square(np.square((values - mean) / deviation))) - 3)
     return _Noise(shots, mean, deviation, kurtosis, block.span, stamps)
@@ -220,7 +297,7 @@ def _measure(blocks: Iterable[Traces], mode: TemporalMode, name: str) -> _Noise:
 
 def _measure_vacuum(blocks: Iterable[Traces], mode: TemporalMode) -> _Noise:
     noise = _measure(blocks, mode, "vacuum")
-    if abs(noise.excess_kurtosis) > 0.1 + 6 * math.sqrt(24 / noise.shots):
+    if abs(noise.excess_kurtosis) > MAX_EXCESS_KURTOSIS + KURTOSIS_SIGMAS * math.sqrt(24 / noise.shots):
         raise InputError(
             f"the vacuum record is not Gaussian (excess kurtosis {noise.excess_kurtosis:.2f}): "
             "is the signal blocked, and the local oscillator steady?"
