@@ -27,7 +27,23 @@ def check_export_path(path: str | os.PathLike[str]) -> None:
 
 
 def export(estimate: Estimate, path: str | os.PathLike[str]) -> None:
-    """Write netCDF-4 (which is HDF5), npz or MATLAB, by the ending of `path`. A failure changes nothing."""
+    """Save an estimate in a file that other programs can read.
+
+    The file holds the contents of `estimate.to_xarray()`. netCDF has no complex numbers, so there `rho` is
+    stored as `rho_real` and `rho_imag`.
+
+    Args:
+        estimate: The estimate to save.
+        path: The file, whose ending chooses the format: .nc, .h5 or .hdf5 for netCDF-4 (which is HDF5), .npz
+            for NumPy, or .mat for MATLAB. An existing file is replaced once the new one is complete.
+
+    Raises:
+        InputError: If the ending is none of these.
+        OSError: If the file cannot be written. An existing one is then unchanged.
+
+    Example:
+        `export(estimate, "state.nc")`
+    """
     check_export_path(path)
     dataset = to_xarray(estimate).assign_attrs(
         format_version=FORMAT_VERSION, creator=f"tomo-daq {version('tomo-daq')}"

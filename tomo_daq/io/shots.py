@@ -33,18 +33,25 @@ def distinct_files(paths: Paths) -> list[Path]:
 
 
 class Shots:
-    """The shots in some files. Each loop over it reads them afresh, a batch at a time."""
+    """The shots in some files, as a reader such as `read_homodyne` returns them.
+
+    Loop over it to get one batch at a time, so that the files need not fit in memory, or call `columns()`
+    to get all at once. Each loop reads the files afresh, and raises `InputError` at a fault in one.
+
+    Attributes:
+        paths: The files.
+        notes: What has been skipped or assumed so far, each with its file.
+        warnings: Reasons to doubt that the files were read as meant, by code. Reading may add to them.
+        fraction: How far the current loop has come, from 0 to 1.
+    """
 
     def __init__(
         self, paths: Sequence[Path], read: FileReader, warnings: dict[str, Notice] | None = None
     ) -> None:
         self.paths = paths
         self.warnings = {} if warnings is None else warnings
-        """Reasons to doubt that the files were read as meant, by code. Reading may add to them."""
         self.notes: list[str] = []
-        """What has been skipped or assumed so far, each with its file."""
         self.fraction = 0.0
-        """How far the current loop has come."""
         self._read = read
 
     def __iter__(self) -> Iterator[Batch]:
@@ -61,6 +68,13 @@ class Shots:
                 raise InputError(f"{path}: there are no rows of data in this file")
 
     def columns(self) -> dict[str, NDArray[Any]]:
-        """All shots at once, as keyword arguments for `reconstruct`."""
+        """Read all shots into memory.
+
+        Returns:
+            An array for each column, by name, to pass on as `reconstruct(model, **shots.columns())`.
+
+        Raises:
+            InputError: If a file has no rows or cannot be understood. The message names the file and line.
+        """
         batches = list(self)
         return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}

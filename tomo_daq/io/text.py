@@ -20,10 +20,10 @@ MAX_TEXT_BYTES = 64 * 2**20
 """The largest file that is read whole. Tables of shots are read in blocks, and have no limit."""
 
 MAX_LINE = 2**20
-"""In characters."""
+"""The longest line that is accepted, in characters."""
 
 BLOCK = 2**21
-"""In characters."""
+"""About this many characters are read at a time."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -68,6 +68,11 @@ def test_a_stored_run_states_the_vacuum_variance_of_its_files(tmp_path, endpoint
     assert result_of("reconstruct", "run", stored)["vacuum_variance"] == 1
 
 
+def test_an_automatic_cutoff_is_advised_beside_a_number(tmp_path, start):
+    message = advice(result_of(*start, light(tmp_path / "a.txt", gain=1.5), "--cutoff", 2), "cutoff")
+    assert re.search(r"\(--cutoff \d+\).*--vacuum-variance.*--cutoff auto", message)
+
+
 def test_a_calibration_is_not_told_to_take_an_offset():
     notice = OptionsInForce(calibrated=True).amend(Notice("offset", f"A mean of 0.100. {OFFSET_ADVICE}"))
     assert notice.message == "A mean of 0.100. Record the vacuum and calibrate again."

@@ -106,7 +106,7 @@ def _text(attribute: Any) -> str:
 
 
 def hdf5_arrays(path: Path, dataset: str | None) -> dict[str, Array]:
-    """Also netCDF 4, as QCoDeS exports it, and MATLAB 7.3. The file is open only during each read."""
+    """The arrays of an HDF5, netCDF 4 or MATLAB 7.3 file. The file is open only during each read."""
     import h5py
 
     arrays: dict[str, Array] = {}

@@ -16,7 +16,7 @@ from tomo_daq.io.tables.array_files import Array
 from tomo_daq.io.tables.base import MAX_COLUMNS, Piece, listing, quote
 
 PIECE = 2**18
-"""In values of one column."""
+"""About this many values of each column are read at a time."""
 
 MAX_VALUES = 10**11
 MAX_ROW = 2**26
@@ -24,7 +24,7 @@ MAX_ROW = 2**26
 
 
 def _squeezed(array: Array) -> Array:
-    """Without its axes of length one, such as MATLAB gives every vector."""
+    """The array without its axes of length one, such as MATLAB gives every vector."""
     kept = [axis for axis, length in enumerate(array.shape) if length != 1]
 
     def read(index: tuple[Any, ...]) -> NDArray[Any]:
@@ -47,7 +47,11 @@ def _slices(array: Array, axis: int) -> list[Array]:
 
 
 class ArrayTable:
-    """Arrays of unequal shape are a grid: a number or a vector of phases spreads over a matrix of shots."""
+    """The arrays of a binary file, seen as a table.
+
+    Arrays of unequal shape are taken for a grid. For example, a vector of phases beside a matrix of
+    quadratures is repeated, so that each quadrature has its phase.
+    """
 
     def __init__(
         self, path: Path, arrays: Mapping[str, Array], dataset: str | None, knows: Callable[[str], bool]
@@ -81,7 +85,7 @@ class ArrayTable:
             self.names = [""] * len(self._arrays)
 
     def _columns(self, array: Array) -> list[Array]:
-        """A lone matrix has its shots along its longer axis."""
+        """The columns of a file's only array. The shots are taken to run along its longer axis."""
         if len(array.shape) < 2:
             return [array]
         if len(array.shape) > 2 or not 0 < min(array.shape) <= MAX_COLUMNS:

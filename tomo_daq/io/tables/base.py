@@ -16,16 +16,29 @@ MAX_COLUMNS = 4096
 
 @dataclass(frozen=True)
 class TableFormat:
-    """What a file does not say about itself. Each field is a command-line option of the same name."""
+    """What a data file does not say about itself. Pass it to a reader as `form`.
+
+    Each field is also a command-line option of the same name.
+
+    Args:
+        columns: What the columns hold: in order, as "quadrature,-,phase" with - for one that is not needed,
+            or by name, as "phase=LO,quadrature=ch1". By default the header decides.
+        decimal: The decimal mark, "point" or "comma". The other mark then separates thousands. By default
+            the numbers decide.
+        skip_lines: The number of lines to pass over at the top of a text file.
+        dataset: The array or group to read from a file that holds several, or a run id in a QCoDeS database.
+
+    Raises:
+        InputError: If `decimal` is another word, or `skip_lines` is negative.
+
+    Example:
+        `read_homodyne("scan.txt", form=TableFormat(columns="quadrature,phase", skip_lines=3))`
+    """
 
     columns: str | None = None
-    """What the columns hold: in order, as "quadrature,-,phase", or by name, as "phase=LO,quadrature=ch1"."""
     decimal: Literal["point", "comma"] | None = None
-    """The decimal mark. The other mark then separates thousands."""
     skip_lines: int = 0
-    """Lines to pass over at the top of a text file."""
     dataset: str | None = None
-    """The array or group to read from a file that holds several, or the run id in a QCoDeS database."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, "point", "comma"):
@@ -52,6 +65,8 @@ class Piece:
 
 
 class Table(Protocol):
+    """An open data file, seen as named columns of numbers."""
+
     @property
     def path(self) -> Path: ...
 
@@ -96,4 +111,5 @@ def quote(text: str) -> str:
 
 
 def listing(names: Sequence[str]) -> str:
+    """The first ten names, quoted, for a message."""
     return ", ".join(map(quote, names[:10])) + (", ..." if len(names) > 10 else "")

@@ -11,7 +11,7 @@ BLANKS = " "
 
 COMMENT_MARKS = "#%!/`"
 
-# #N/A, #DIV/0! and a too narrow column's ### are a spreadsheet's failed values, whose rows are data.
+# A spreadsheet writes #N/A, #DIV/0! or ### for a value that failed. Such a row is data, not a comment.
 _FAILED = r"#(?:N/[ADV]|NV\b|[¡¿]?[^\W\d_][\w/]{1,15}[!?](?!\S*[a-z])|#+[,;\t] ?[-+.\d])"
 _REMARK = re.compile(r"[ \t][#%] [^\"]*$")
 
@@ -51,7 +51,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def trimmed(cells: list[str]) -> list[str]:
-    """Without the empty cells at the end."""
+    """The cells without the empty ones at the end."""
     end = len(cells)
     while end and not cells[end - 1]:
         end -= 1

@@ -46,7 +46,7 @@ def is_angle_unit(text: str) -> bool:
 
 
 def name_and_unit(header: str) -> tuple[str, str]:
-    """ "LO_Phase (Deg)" as ("lo phase", "deg")."""
+    """Split a header into its name and unit: "LO_Phase (Deg)" gives ("lo phase", "deg")."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|_", " ", header[:200]).replace("\u00ba", "°")
     text = unicodedata.normalize("NFKC", text).casefold().strip(" #'$\\")
     name, unit = match.groups() if (match := _UNIT.fullmatch(text)) else (text, "")
@@ -126,6 +126,7 @@ def _column(table: Table, source: str) -> int:
 
 
 def require_roles(table: Table, found: Mapping[str, Sequence[int]], roles: Sequence[str]) -> None:
+    """Refuse a table that has no column for one of `roles`, and say how to name the columns."""
     if missing := [role for role in roles if role not in found]:
         has = listing(table.names) if any(table.names) else f"{len(table.names)} column(s) and no header"
         in_order, by_name = ",".join(roles), ",".join(f"{role}=NAME" for role in roles)
@@ -137,7 +138,7 @@ def require_roles(table: Table, found: Mapping[str, Sequence[int]], roles: Seque
 
 
 def refuse_weights(table: Table, used: Collection[int], advice: str) -> None:
-    """A column that says how often each row occurred cannot be passed over like a remark."""
+    """Refuse an unused column that may say how often each row occurred: ignoring it would bias the state."""
     for index, name in enumerate(table.names):
         if index not in used and _WEIGHTS.fullmatch(name_and_unit(name)[0]):
             raise InputError(f"{table.place}: {quote(name)} may say how often each row occurred; {advice}")
@@ -157,8 +158,8 @@ def angle_scale(place: str, name: str, written: str, option: str | None) -> floa
         raise InputError(f"{place}: the {name} is marked as {quote(written)}, but `phase_unit` is {option}")
     if written and written not in RADIANS and not option:
         raise InputError(
-            f"{place}: the {name} has the unknown unit {quote(written)}; give `phase_unit` as rad, deg, pi or "
-            "turns if it is one of those, or else convert it to an angle"
+            f"{place}: the {name} has the unknown unit {quote(written)}; give `phase_unit` as rad, deg, pi "
+            "or turns if it is one of those, or else convert it to an angle"
         )
     return RADIANS.get(option or written)
 

@@ -23,6 +23,8 @@ _WORD_AND_UNIT = re.compile(r'"[^"]*"|[^\s(\[]++(?:\s*+[(\[][^)\]]{0,40}[)\]])?|
 
 @dataclass(frozen=True)
 class Layout:
+    """How the lines of a text table are cut into cells, and where its rows begin."""
+
     separator: str
     decimal: str
     names: tuple[str, ...]
@@ -44,7 +46,7 @@ class _Line:
 
 
 def _lines(path: Path, skip: int, comment_line: re.Pattern[str]) -> Iterator[_Line]:
-    """The first lines of substance, each with the last few comments above it."""
+    """The first lines that are neither blank nor comments, each after the last ten comments above it."""
     comments: list[_Line] = []
     size = 0
     for block, first, _ in text_blocks(path):
@@ -64,7 +66,7 @@ def _lines(path: Path, skip: int, comment_line: re.Pattern[str]) -> Iterator[_Li
 
 
 def _separator(lines: Sequence[_Line]) -> str:
-    """The one that makes numbers of the largest share of the cells."""
+    """The separator that makes numbers of the largest share of the cells."""
 
     def score(separator: str) -> tuple[float, int, int]:
         rows = [split(line.text, separator) for line in lines]
@@ -75,7 +77,7 @@ def _separator(lines: Sequence[_Line]) -> str:
     return max(SEPARATORS, key=score)
 
 
-def _readings(line: _Line, separator: str) -> Iterator[list[str]]:
+def _header_splits(line: _Line, separator: str) -> Iterator[list[str]]:
     """The ways to cut a header, which people often type with another separator than the rows have."""
     text = re.sub(r"(?i)^\s*(columns?|fields)\s*[:=]", "", line.text)
     if separator != BLANKS:
@@ -125,7 +127,7 @@ class _Sample:
         for index, line in enumerate(self.lines):
             if self.is_row(line):
                 break
-            for cells in _readings(line, self.separator):
+            for cells in _header_splits(line, self.separator):
                 known = sum(map(knows, cells))
                 # Once there is a header, only a better one replaces it below a line with values.
                 if self.fits(cells) and known >= best:
@@ -222,7 +224,10 @@ def _decimal(sample: _Sample, start: int, form: TableFormat) -> str:
 def find_layout(
     path: Path, form: TableFormat, knows: Callable[[str], bool], comment: re.Pattern[str] = COMMENT
 ) -> Layout:
-    """`knows` says whether a cell is the name of a column that the caller can use."""
+    """Work out how a text table is laid out, from its first lines.
+
+    `knows` says whether a cell is the name of a column that the caller can use.
+    """
     sample = _sample(path, form, knows, comment)
     lines = sample.lines
     found = sample.known_header(knows)

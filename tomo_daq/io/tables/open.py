@@ -44,16 +44,23 @@ def read_arrays(path: Path, dataset: str | None) -> dict[str, Array] | None:
     for mark, what in _NOT_TABLES.items():
         if head.startswith(mark):
             raise InputError(f"{path}: this file is {what}")
-    # Version 4 has no mark.
+    # A MATLAB file of version 4 has no signature, so its name has to tell.
     return array_files.mat_arrays(path, dataset) if path.suffix.lower() == ".mat" and b"\0" in head else None
 
 
 def open_table(
     path: Path, form: TableFormat, knows: Callable[[str], bool], words: Collection[str] = ()
 ) -> TextTable | ArrayTable:
-    """`knows` says whether a name is that of a column which the caller can use.
+    """Open a text or binary data file as a table.
 
-    `words` may stand in the cells of a text table. A row that starts with one is never a comment.
+    Args:
+        path: The file.
+        form: What the file does not say about itself.
+        knows: Says whether a name is that of a column which the caller can use. It helps to find the header.
+        words: Words that may stand in the cells of a text table. A row that starts with one is no comment.
+
+    Raises:
+        InputError: If the file cannot be read, or holds no table.
     """
     arrays = read_arrays(path, form.dataset)
     if arrays is None:

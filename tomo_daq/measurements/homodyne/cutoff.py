@@ -20,7 +20,15 @@ from tomo_daq.models.columns import real_column
 
 STEP = 0.01
 BINS = 4000
+"""The sizes of the quadratures are counted in bins of `STEP` up to 40, twice what any cutoff reaches."""
 MIN_CUTOFF = 2
+
+MIN_BEYOND, SHARE_BEYOND = 3, 1e-6
+"""So many samples, or this share if it is more, may lie beyond the turning point of the highest level."""
+TAIL_SHARE, GLITCH_FACTOR = 1e-3, 1.5
+"""The bulk of the data ends where this share lies further out. Samples 1.5 times as far out are glitches."""
+MAX_QUADRATURE = 1e6
+"""Keeps the square of an absurd sample finite."""
 
 
 def suggest_cutoff(batches: Iterable[Mapping[str, ArrayLike]], efficiency: float = 1.0) -> int:
@@ -56,14 +64,14 @@ def suggest_cutoff(batches: Iterable[Mapping[str, ArrayLike]], efficiency: float
 
 
 def needed_cutoff(quadratures: Vector, counts: Vector, efficiency: float) -> int:
-    """For values of the quadrature that were each seen `counts` times. It may exceed `MAX_CUTOFF`."""
+    """The cutoff for `quadratures` that were each seen `counts` times. It may exceed `MAX_CUTOFF`."""
     order = np.argsort(-np.abs(quadratures))
     sizes, beyond = np.abs(quadratures[order]), counts[order].cumsum()
     shots = beyond[-1]
-    few = min(max(3, 1e-6 * shots), shots / 2)
-    extreme, bulk = sizes[beyond.searchsorted([few, max(few, 1e-3 * shots)])]
+    few = min(max(MIN_BEYOND, SHARE_BEYOND * shots), shots / 2)
+    extreme, bulk = sizes[beyond.searchsorted([few, max(few, TAIL_SHARE * shots)])]
     # No Gaussian tail reaches this far past the bulk of the data: what does is a glitch.
-    extreme = min(extreme, 1.5 * bulk, 1e6)
+    extreme = min(extreme, GLITCH_FACTOR * bulk, MAX_QUADRATURE)
     # Loss mixes in vacuum, whose share of the extreme is taken out as it would be from a variance.
     vacuum = ndtri(few / shots / 2) ** 2 / 2
     turning_point_squared = max((extreme**2 - (1 - efficiency) * vacuum) / efficiency, extreme**2)

@@ -26,15 +26,27 @@ class HomodyneDescription(Model):
     cutoff: Annotated[int, Field(ge=1), memory_limit(MAX_CUTOFF)]
     """The highest photon number."""
     efficiency: float = Field(default=1.0, gt=0, le=1)
-    """Of the detection. The estimate is the state before this loss."""
+    """The detection efficiency. The estimate is the state before this loss."""
     exact: bool = False
     """Keep every sample instead of a histogram. Time and memory then grow with the shots."""
 
     @property
     def space(self) -> Mode:
+        """The Fock space of one mode, up to `cutoff` photons."""
         return Mode(self.cutoff)
 
     def check(self, columns: Mapping[str, ArrayLike]) -> Batch:
+        """Validate one batch of shots.
+
+        Args:
+            columns: `quadrature`, at a vacuum variance of 1/2, and `phase` in radians (or one for all).
+
+        Returns:
+            Both columns as float arrays of equal length.
+
+        Raises:
+            InputError: If a column is missing or unknown, the lengths differ, or a value is not finite.
+        """
         require_names(columns, ("phase", "quadrature"))
         batch = {name: real_column(name, columns[name]) for name in ("phase", "quadrature")}
         for name, column in batch.items():

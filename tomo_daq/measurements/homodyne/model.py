@@ -23,7 +23,7 @@ class Homodyne(HomodyneDescription):
 
     Args:
         cutoff: The highest photon number, from 1 to 200.
-        efficiency: Of the detection, above 0 and at most 1. The estimate is the state before this loss.
+        efficiency: The detection efficiency, above 0 and at most 1. The estimate is corrected for it.
         exact: Keep every sample instead of a histogram. Time and memory then grow with the shots.
 
     Raises:
@@ -39,20 +39,30 @@ class Homodyne(HomodyneDescription):
         super().__init__(**fields if cutoff is None else {"cutoff": cutoff, **fields})
 
     def statistics(self) -> HomodyneStatistics:
+        """Make an empty record, to which batches of shots can be added."""
         return HomodyneStatistics(self)
 
     def measured_subspace(self, statistics: Statistics | None) -> MeasuredSubspace:
+        """The part of the state that the phases in `statistics` determine. None stands for a full scan."""
         histogram = None if statistics is None else cast(HomodyneStatistics, statistics).histogram
         return homodyne_subspace(self.dimension, histogram)
 
     def diagnostics(self, evidence: Evidence, standard: Mapping[str, Check]) -> Mapping[str, Check]:
+        """The checks to run on an estimate: the `standard` ones, and those of phases, offset and scale."""
         return homodyne_checks(evidence, standard)
 
     def advice(self, code: str) -> str:
+        """What to try after the warning `code`, which is "drift", "misfit" or "incomplete"."""
         return ADVICE[code].format(dimension=self.dimension)
 
     def assumptions(self, calibration: Mapping[str, Any] | None) -> dict[str, float]:
-        """No check can see a vacuum variance that is too small, since that looks like a noisier state."""
+        """The `vacuum_variance` that the data were scaled with, in the raw data's unit squared.
+
+        Every result states it, because no check can tell a value that is too small from a noisier state.
+
+        Args:
+            calibration: How the raw values were converted, as a run stores it. None means a variance of 1/2.
+        """
         # A stored run's calibration can be any JSON that its sender chose.
         match calibration:
             case {"vacuum_variance": int() | float() as variance} if variance > 0:
@@ -62,7 +72,13 @@ class Homodyne(HomodyneDescription):
         return {"vacuum_variance": 0.5}
 
     def pictures(self, overview: Overview) -> list[Panel]:
+        """The picture of the data: their histogram over phase and quadrature, if `overview` holds it."""
         return [quadrature_image(overview)] if "histogram" in overview else []
 
     def with_suggested_cutoff(self, batches: Iterable[Batch]) -> Self:
+        """A copy of this model with the cutoff that `suggest_cutoff` finds for these batches.
+
+        Raises:
+            InputError: If there are no data, or if they need a cutoff above 200.
+        """
         return self.replace(cutoff=suggest_cutoff(batches, self.efficiency))

@@ -4,6 +4,11 @@ import numpy as np
 
 from tomo_daq.models.plot_spec import Axis, Image, Overview, round_up, short
 
+SPARSE_PHASE = 0.05
+"""A phase with less than this share of the fullest one's shots is drawn fainter, since it is mostly noise."""
+TOP_QUANTILE = 0.99
+"""The colour scale ends at this quantile of the densities, so that one bright cell cannot dim the rest."""
+
 
 def quadrature_image(overview: Overview) -> Image:
     """The distribution of the quadrature at each phase."""
@@ -11,8 +16,10 @@ def quadrature_image(overview: Overview) -> Image:
     counts = overview["histogram"].T.astype(float)
     # Each phase has its own total, or the turning points of a scan would outshine the rest.
     totals = counts.sum(axis=0)
-    density = counts / np.maximum(totals, max(1, 0.05 * totals.max())) / (quadratures[1] - quadratures[0])
-    top = round_up(float(np.quantile(density[density > 0], 0.99))) if density.any() else 1.0
+    density = (
+        counts / np.maximum(totals, max(1, SPARSE_PHASE * totals.max())) / (quadratures[1] - quadratures[0])
+    )
+    top = round_up(float(np.quantile(density[density > 0], TOP_QUANTILE))) if density.any() else 1.0
     return Image(
         key="quadratures",
         title="Quadrature against phase",

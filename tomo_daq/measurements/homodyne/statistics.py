@@ -32,6 +32,11 @@ class HomodyneStatistics:
         self._samples: list[tuple[Vector, Vector]] = []
 
     def add(self, batch: Batch) -> None:
+        """Count the shots of a batch that has passed `Homodyne.check`.
+
+        Raises:
+            InputError: If an exact model would need too much memory. Nothing is added then.
+        """
         phase, quadrature = batch["phase"], batch["quadrature"]
         if not len(phase):
             return
@@ -48,6 +53,7 @@ class HomodyneStatistics:
             self._samples.append((phase.copy(), quadrature.copy()))
 
     def merge(self, other: Self) -> None:
+        """Add the shots of `other`, which belongs to the same model."""
         self._require_room(other.shots)
         self.shots += other.shots
         self.histogram.merge(other.histogram)
@@ -56,6 +62,7 @@ class HomodyneStatistics:
         self._samples += other._samples
 
     def copy(self) -> Self:
+        """A copy that later shots do not change."""
         twin = copy.copy(self)
         histogram = self.histogram
         twin.histogram = replace(histogram, counts=histogram.counts.copy(), offsets=histogram.offsets.copy())
@@ -63,6 +70,11 @@ class HomodyneStatistics:
         return twin
 
     def likelihood(self) -> Likelihood:
+        """The likelihood of the shots so far: of each sample for an exact model, or else of the histogram.
+
+        Raises:
+            InputError: If there is no shot within the reach of the cutoff.
+        """
         if self.outliers == self.shots:
             raise InputError(self._describe_outliers() if self.shots else "there are no data to fit")
         if not self.model.exact:
@@ -84,6 +96,7 @@ class HomodyneStatistics:
         return Likelihood(measurement, rows.counts[:, first : last + 1].reshape(-1), settings)
 
     def warnings(self) -> list[Notice]:
+        """The warning `outlier`, if any samples were left out of the likelihood."""
         return [Notice("outlier", self._describe_outliers())] if self.outliers else []
 
     def overview(self, rho: Matrix) -> dict[str, NDArray[Any]]:

@@ -1,4 +1,4 @@
-"""What a set of phases fixes of a mode."""
+"""Which part of a mode's state is determined by the phases that were measured."""
 
 from functools import lru_cache, partial
 
@@ -12,13 +12,13 @@ from tomo_daq.models.measured_subspace import MeasuredSubspace, least_squares_re
 LOCKED = 1e-5
 """Radians. The phases in a bin that spread less than this are one locked phase."""
 MIN_PHASES = 6
-"""With fewer, an empty tail of the estimate is no evidence that the state has none."""
+"""With fewer phases, empty high levels in the estimate do not show that the true state leaves them empty."""
 TAIL = 0.005
 """A share of the state so small that the noise of a fit puts as much in empty levels."""
 
 
 def homodyne_subspace(dimension: int, histogram: Histogram | None) -> MeasuredSubspace:
-    """For the phases that have shots in `histogram`, or without one, for all phases."""
+    """What the phases that have shots in `histogram` determine. None stands for a full scan."""
     if histogram is None:
         phases = np.pi * np.arange(dimension) / dimension
     else:

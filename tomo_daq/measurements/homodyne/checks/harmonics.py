@@ -8,6 +8,9 @@ import numpy as np
 
 from tomo_daq.estimation.likelihood import Vector
 
+SINGULAR = 1e-9
+"""An eigenvalue below this share of the largest is only the rounding of the single-precision harmonics."""
+
 
 def harmonic_bases(phase: Vector) -> tuple[Vector, Vector]:
     """The rows (1, cos, sin) of the phase, and of twice the phase."""
@@ -20,8 +23,11 @@ def harmonic_bases(phase: Vector) -> tuple[Vector, Vector]:
 
 
 def inverse_gram(gram: Vector) -> Vector:
-    """Too few phases make the matrix singular. The combinations that they leave open are set to zero."""
-    return np.asarray(np.linalg.pinv(gram, rcond=1e-9, hermitian=True), dtype=np.float64)
+    """The pseudo-inverse of the matrix of a least-squares problem.
+
+    Too few phases make the matrix singular. The combinations that they leave open are then set to zero.
+    """
+    return np.asarray(np.linalg.pinv(gram, rcond=SINGULAR, hermitian=True), dtype=np.float64)
 
 
 def fitted(basis: Vector, values: Vector, weights: Vector | None = None) -> Vector:

@@ -12,18 +12,36 @@ from tomo_daq.measurements.homodyne.checks.harmonics import fitted, harmonic_bas
 from tomo_daq.measurements.homodyne.histogram import Histogram
 
 MIN_SHOTS = 100
+"""With fewer shots the standard errors are themselves too uncertain for a test."""
 SIGMAS = 4.0
+"""A fault must be this many standard errors large. Chance gives that less than once in 10,000 runs."""
 MIN_OFFSET = 0.01
 MIN_SHORTFALL = 0.02
 """Smaller errors of offset and of variance are within those of any calibration, and change little."""
 MIN_LEVERAGE = 0.005
 SOUND_LEVERAGE = 0.05
-"""The share of a constant that no sinusoid can mimic at the measured phases. Scans of 75 and 135 degrees
-have these. Over a narrow range, a slight error of the phases is magnified into a huge offset."""
+"""The leverage is the share of a constant that no sinusoid can mimic at the measured phases. A scan of 75
+degrees has the first value, and one of 135 degrees the second. Below the first no offset is sought, since a
+slight error of the phases would be magnified into a huge one. Between the two it must be plausible."""
+MAX_PLAUSIBLE_OFFSET = 1.5
+"""In units of the largest mean quadrature. A larger offset would have to be cancelled by the signal."""
 OFFSET_ADVICE = (
     "Subtract it with `offset`, which takes the file's units (this value is for a vacuum variance of 1/2), "
     "or record the vacuum again."
 )
+
+PRIOR_SHOTS = 4
+"""Each phase bin's variance is blended with this many shots of the overall one."""
+MIN_PRIOR_VARIANCE = 0.1
+"""A fifth of the vacuum's, so that nearly constant data cannot claim a vanishing standard error."""
+MAX_SQUEEZING = 0.02
+"""A fitted variance counts as at least this share of the mean one, so that no phase takes all the weight."""
+TINY_VARIANCE, MIN_VARIANCE = 1e-9, 1e-3
+"""Floors that keep the weights and the relative error finite for constant data."""
+MAX_LOG_MARGIN = 10
+"""The margin for statistical error is at most a factor exp(10), which keeps it from overflowing."""
+MIN_BOUND = 0.01
+"""At nearly a single phase the uncertainty relation allows almost any variance. A lower bound is not used."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +70,7 @@ class Moments:
 
 
 def check_offset(moments: Moments) -> Notice | None:
-    """The constant in a fit of the mean. It needs three phases well apart, or two opposite ones."""
+    """Warn of a mean that is common to all phases. It needs three phases well apart, or two opposite ones."""
     n = moments.shots
     lever = 1 - fitted(moments.first_harmonic[1:], np.ones(len(n)), n)
     weight = n @ lever**2
@@ -60,10 +78,11 @@ def check_offset(moments: Moments) -> Notice | None:
         return None
     offset = float((n * lever) @ moments.mean / weight)
     largest_mean = np.abs(fitted(moments.first_harmonic, moments.mean, n)).max()
-    if weight < SOUND_LEVERAGE * n.sum() and abs(offset) > 1.5 * largest_mean:
+    if weight < SOUND_LEVERAGE * n.sum() and abs(offset) > MAX_PLAUSIBLE_OFFSET * largest_mean:
         return None
     # A bin with few shots borrows its variance from the rest.
-    variance = (n * moments.variance + 4 * max(np.average(moments.variance, weights=n), 0.1)) / (n + 4)
+    prior = max(np.average(moments.variance, weights=n), MIN_PRIOR_VARIANCE)
+    variance = (n * moments.variance + PRIOR_SHOTS * prior) / (n + PRIOR_SHOTS)
     error = float(np.sqrt((n * lever**2) @ variance) / weight)
     if abs(offset) < max(SIGMAS * error, MIN_OFFSET):
         return None
@@ -84,7 +103,7 @@ def reported_offset(message: str) -> float | None:
 
 
 def check_scale(moments: Moments, efficiency: float) -> Notice | None:
-    """The uncertainty relation, in a form that holds for any set of phases.
+    """Warn of variances below the uncertainty relation, in a form of it that holds for any set of phases.
 
     A mean of the variances with weights w is at least sqrt(1 - |mean of exp(2 i phase)|^2) / 2, the ground
     state of that quadratic Hamiltonian. Weights 1 / V make this tight for a squeezed state seen at two
@@ -94,7 +113,9 @@ def check_scale(moments: Moments, efficiency: float) -> Notice | None:
     overall = np.average(moments.variance, weights=n)
     if n.sum() < MIN_SHOTS:
         return None
-    smooth = np.maximum(fitted(moments.second_harmonic, moments.variance, n), 0.02 * overall + 1e-9)
+    smooth = np.maximum(
+        fitted(moments.second_harmonic, moments.variance, n), MAX_SQUEEZING * overall + TINY_VARIANCE
+    )
     shares = []
     for power in range(3):
         w = n / smooth**power
@@ -102,11 +123,12 @@ def check_scale(moments: Moments, efficiency: float) -> Notice | None:
         _, cosine, sine = moments.second_harmonic @ w
         least = (1 - efficiency + efficiency * np.sqrt(max(1 - cosine**2 - sine**2, 0))) / 2
         variance = w @ moments.variance
+        # The fourth moment is taken as at least that of a Gaussian, 3 V^2, since few shots underrate it.
         relative_error = np.sqrt((w * w / n) @ np.maximum(moments.fourth, 3 * smooth**2)) / max(
-            variance, 1e-3
+            variance, MIN_VARIANCE
         )
-        margin = max(min(SIGMAS * relative_error, 10), MIN_SHORTFALL)
-        if variance * np.exp(margin) < least and least > 0.01:
+        margin = max(min(SIGMAS * relative_error, MAX_LOG_MARGIN), MIN_SHORTFALL)
+        if variance * np.exp(margin) < least and least > MIN_BOUND:
             shares.append(variance / least)
     if not shares:
         return None

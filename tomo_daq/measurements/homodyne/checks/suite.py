@@ -23,6 +23,7 @@ ADVICE = {
 
 
 def homodyne_checks(evidence: Evidence, standard: Mapping[str, Check]) -> dict[str, Check]:
+    """The checks by name, in the order of their warnings. Work that several of them need is done once."""
     statistics, fit, sample = cast(HomodyneStatistics, evidence.statistics), evidence.fit, evidence.sample
     model = statistics.model
     misread_phases = cache(lambda: check_phases(model, sample()))

@@ -12,19 +12,29 @@ from tomo_daq.measurements.homodyne.description import MAX_CUTOFF
 from tomo_daq.measurements.homodyne.statistics import HomodyneStatistics
 
 LEVEL = 0.005
+"""The chance that the test of the whole fit fails on good data."""
 TAIL_LEVEL = 1e-4
-"""For each of some dozens of overlapping tails."""
+"""The same for the test of one tail. It is lower because some dozens of overlapping tails are tested."""
 CROWDED = 1e-3
-"""The population of the top two levels, or the share of samples beyond the reach of any level."""
+"""The cutoff is in doubt if the top two levels hold more than this share of the state, or if this share of
+the samples lies beyond the reach of every level. Two levels count, since a state may have only even ones."""
+MAX_GLITCHES = 10
+"""So few samples out of reach are taken for glitches, however short the run."""
+TAIL_SHARE = 0.01
+"""The share of the shots on each side that counts as the tail, where a missing level shows first."""
 
 
 def check_cutoff(
     statistics: HomodyneStatistics, rho: Matrix, goodness: Goodness, sample: Batch
 ) -> Notice | None:
-    """A full top level is no fault in itself: the fit must also fail, and the data must reach further."""
+    """Warn if the data need a larger Fock space than the model has.
+
+    Population in the top levels is no fault in itself. The fit must also fail, and the data must reach
+    further than the cutoff allows.
+    """
     model, histogram = statistics.model, statistics.histogram
     top = float(rho.diagonal()[-2:].real.sum())
-    if statistics.outliers > max(CROWDED * statistics.shots, 10):
+    if statistics.outliers > max(CROWDED * statistics.shots, MAX_GLITCHES):
         needed = needed_cutoff(sample["quadrature"], np.ones(len(sample["quadrature"])), model.efficiency)
         seen = f"{statistics.outliers / statistics.shots:.1%} of the samples are beyond its reach"
     elif top > CROWDED and (goodness.fails(statistics.shots, LEVEL) or _tails_exceed(statistics, rho)):
@@ -49,10 +59,10 @@ def check_cutoff(
 
 
 def _tails_exceed(statistics: HomodyneStatistics, rho: Matrix) -> bool:
-    """Too many samples far out. A mixed state that is cut short shows little else."""
+    """Whether more samples lie far out than the fit predicts, often the only sign for a mixed state."""
     marginals = np.sum(quadrature_counts(statistics, rho), axis=1)
-    first = int(np.searchsorted(marginals[1].cumsum(), 0.01 * statistics.shots))
-    last = int(np.searchsorted(marginals[1, ::-1].cumsum(), 0.01 * statistics.shots))
+    first = int(np.searchsorted(marginals[1].cumsum(), TAIL_SHARE * statistics.shots))
+    last = int(np.searchsorted(marginals[1, ::-1].cumsum(), TAIL_SHARE * statistics.shots))
     lower, upper = (
         marginals[:, : first + 1].cumsum(axis=1),
         marginals[:, ::-1][:, : last + 1].cumsum(axis=1),

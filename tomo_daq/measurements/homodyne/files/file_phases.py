@@ -12,11 +12,11 @@ from tomo_daq.io.tables.column_names import GIVE_ANGLE_UNIT, LARGEST_BARE_ANGLE,
 _NUMBER = r"[+-]?\d+(?:[.,p]\d+)?"
 
 
-def _value(text: str) -> float:
+def _parse_number(text: str) -> float:
     return float(re.sub("[,pP]", ".", text))
 
 
-def _from_name(path: Path, pattern: str) -> float:
+def _phase_from_name(path: Path, pattern: str) -> float:
     before, _, after = pattern.partition("{phase}")
     # A * must not take the sign or the first digits of the number.
     start = r"(?<![\d.,+-])" if before.endswith("*") else ""
@@ -25,7 +25,7 @@ def _from_name(path: Path, pattern: str) -> float:
         head, tail = (star.join(map(re.escape, re.split(r"\*+", part))) for part in (before, after))
         expression = re.compile(f"{head}{start}((?>{_NUMBER})){tail}", re.IGNORECASE)
         if match := expression.fullmatch(path.name) or expression.fullmatch(path.stem):
-            found.add(_value(match[1]))
+            found.add(_parse_number(match[1]))
     if len(found) != 1:
         fault = "matches it in more than one way" if found else "does not match it"
         raise InputError(f"{path}: `phase_pattern` {pattern} {fault}")
@@ -34,14 +34,14 @@ def _from_name(path: Path, pattern: str) -> float:
 
 def _numbers_in_names(paths: Sequence[Path]) -> list[tuple[float, ...]]:
     """The first number of every name, then the second, and so on."""
-    in_names = [[_value(text) for text in re.findall(_NUMBER, path.stem)] for path in paths]
+    in_names = [[_parse_number(text) for text in re.findall(_NUMBER, path.stem)] for path in paths]
     return list(zip(*in_names, strict=False))
 
 
-def _by_number(path: Path) -> list[str | float]:
+def _numeric_sort_key(path: Path) -> list[str | float]:
     """A sort key that puts run2 before run10. A dash after a letter or a digit is no minus sign."""
     parts = re.split(r"((?:(?<![^\W_])-)?\d+(?:[.,p]\d+)?)", path.as_posix().casefold())
-    return [_value(part) if index % 2 else part for index, part in enumerate(parts)]
+    return [_parse_number(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
 def _sorted_as_text(paths: Sequence[Path]) -> bool:
@@ -63,13 +63,13 @@ def order_warnings(paths: Sequence[Path], phases: Sequence[float] | None) -> dic
     """
     if phases is None or not _sorted_as_text(paths):
         return {}
-    order = sorted(range(len(paths)), key=lambda index: _by_number(paths[index]))
+    order = sorted(range(len(paths)), key=lambda index: _numeric_sort_key(paths[index]))
     reordered = [phases[index] for index in order]
     # Phases that rise with the files' numbers, or are those numbers, were listed for the shell's order.
     follow_numbers = _monotonic(reordered) and list(phases) != sorted(phases)
     if reordered == list(phases) or follow_numbers or tuple(phases) in _numbers_in_names(paths):
         return {}
-    early, late = next((a, b) for a, b in pairwise(paths) if _by_number(a) > _by_number(b))
+    early, late = next((a, b) for a, b in pairwise(paths) if _numeric_sort_key(a) > _numeric_sort_key(b))
     message = (
         f"The files are in a shell's alphabetical order, with {early} before {late}, and `phases` was "
         "matched to them in that order. If it lists the phases in the order of the files' numbers, the state "
@@ -101,7 +101,7 @@ def file_phases(
             raise InputError(
                 "`phase_pattern` needs {phase} once and at most four *, as in quad_{phase}deg.npy"
             )
-        phases = [_from_name(path, pattern) for path in paths]
+        phases = [_phase_from_name(path, pattern) for path in paths]
         word = re.split(r"[^a-zπ°]", pattern.partition("{phase}")[2].lower().lstrip("_ "))[0]
         written = word if word in RADIANS else ""
     elif phases is None:

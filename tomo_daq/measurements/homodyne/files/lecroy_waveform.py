@@ -168,7 +168,7 @@ def _descriptor(data: bytes | bytearray) -> tuple[int, _Descriptor]:
 
 
 def _trigger_times(data: bytes | bytearray, origin: int, head: _Descriptor) -> tuple[Vector, Vector]:
-    """Of the segments taken. An aborted sequence may or may not be padded to its full length."""
+    """The trigger times of the segments taken. An aborted sequence may be padded to its full length."""
     valid, segments, stored = head.last_valid + 1, head.segments, head.sections[3] // 16
     if (
         head.first_valid

@@ -25,19 +25,32 @@ _TIME_UNIT = re.compile(r"[mμunp]?s(ec(ond)?s?)?|min")
 _FULL_RANGES = [(start * half, end * half) for half in (np.pi, 180) for start, end in
                 ((0, 1), (0, 2), (-1, 1), (-0.5, 0.5))]  # fmt: skip
 
+MIN_ROWS_TO_TELL = 20
+"""Fewer rows do not show which column is the phase."""
+MAX_SCAN_STEP = 0.15
+"""A scan's median step in standard deviations of its column. For random quadratures it is about 1."""
+MIN_SETTING_SHARE = 0.25
+"""Each locked phase has at least this share of the mean number of shots. Rare quadrature values do not."""
+UNEVEN_SCAN, UNEVEN_BY_CHANCE = 0.03, 1.2
+"""Random phases depart from an even spread by at most 0.03 + 1.2 / sqrt(rows): a Kolmogorov-Smirnov test."""
+RANGE_ROUNDING = 0.01
+"""A phase that was written with two decimals may lie this far outside its range."""
+MOSTLY = 0.9
+"""The share of a counter's steps that go one way. The rest allows for a counter that starts again."""
+
 
 def _looks_like_phases(values: Vector) -> bool:
     """Whether the values are scanned, take a few settings about equally often, or fill a round range."""
-    if np.median(np.abs(np.diff(values))) <= 0.15 * values.std():
+    if np.median(np.abs(np.diff(values))) <= MAX_SCAN_STEP * values.std():
         return True
     _, counts = np.unique(values, return_counts=True)
-    if counts.min() >= max(2, counts.mean() / 4):
+    if counts.min() >= max(2, MIN_SETTING_SHARE * counts.mean()):
         return True
     ordered, even = np.sort(values), np.linspace(0, 1, len(values))
-    limit = 0.03 + 1.2 / math.sqrt(len(values))
+    limit = UNEVEN_SCAN + UNEVEN_BY_CHANCE / math.sqrt(len(values))
     return any(
-        low - 0.01 <= ordered[0]
-        and ordered[-1] <= high + 0.01
+        low - RANGE_ROUNDING <= ordered[0]
+        and ordered[-1] <= high + RANGE_ROUNDING
         and np.abs((ordered - low) / (high - low) - even).max() < limit
         for low, high in _FULL_RANGES
     )
@@ -46,7 +59,7 @@ def _looks_like_phases(values: Vector) -> bool:
 def refuse_swapped(table: Table, first: Vector, second: Vector) -> None:
     """Refuse a table with no header whose second column looks more like the phase than its first."""
     first, second = np.clip(first, -1e100, 1e100), np.clip(second, -1e100, 1e100)
-    if len(first) < 20 or _looks_like_phases(first):
+    if len(first) < MIN_ROWS_TO_TELL or _looks_like_phases(first):
         return
     if _looks_like_phases(second) or second.min() >= 0 > first.min():
         raise InputError(
@@ -62,12 +75,12 @@ def is_clock(header: str) -> bool:
 
 
 def _counts_rows(values: Vector) -> bool:
-    """Whether whole numbers count up or down. Within 360, where degrees do that too, only by ones."""
+    """Whether the values count like row numbers. Over a range of 360 or less, only steps of one count."""
     if len(values) < MIN_COUNTED_ROWS or np.any(values != np.rint(values)):
         return False
     steps = np.diff(values)
     unbroken = np.all(steps == 1) or np.all(steps == -1)
-    one_way = max(np.mean(steps > 0), np.mean(steps < 0)) >= 0.9
+    one_way = max(np.mean(steps > 0), np.mean(steps < 0)) >= MOSTLY
     return bool(unbroken or (one_way and np.ptp(values) > 360))
 
 
@@ -80,7 +93,12 @@ def _short_ramp(values: Vector, fraction: float) -> bool:
 class PhaseColumn:
     """Turns the phases of one table into radians, and refuses or warns of values that are no phases.
 
-    `option` is `phase_unit`. `note` takes what was assumed, and `warnings` gains `not_phase` on a doubt.
+    Args:
+        table: The open table.
+        column: The index of its column of phases.
+        option: The `phase_unit` that the user gave, if any.
+        note: Called with each assumption that is made.
+        warnings: Gains `not_phase` if the column seems to hold something else.
     """
 
     def __init__(
@@ -99,7 +117,7 @@ class PhaseColumn:
             raise InputError(f"{table.place}: {quote(header)} is a time, and that is no phase. {NEED_PHASES}")
         self._angles = Angles(table, column, "phase", option, note, unwrapped=True)
         if is_clock(header):
-            self._doubt(f"it is called {quote(header)}")
+            self._warn(f"it is called {quote(header)}")
 
     def radians(self, piece: Piece, values: Vector) -> Vector:
         """The `values` of this column in `piece`, in radians."""
@@ -112,13 +130,13 @@ class PhaseColumn:
                     f"{self._place}: the column taken for the phase {counting}, and an index is no phase. "
                     f'{NEED_PHASES}. Only if these really are degrees, give `phase_unit="deg"`'
                 )
-            self._doubt(f"it {counting}")
+            self._warn(f"it {counting}")
         if self._first_piece and not self._unit and _short_ramp(values, piece.fraction):
-            self._doubt(f"it rises steadily in steps of only {values[1] - values[0]:.3g}, like a time")
+            self._warn(f"it rises steadily in steps of only {values[1] - values[0]:.3g}, like a time")
         self._first_piece = False
         return phase
 
-    def _doubt(self, reason: str) -> None:
+    def _warn(self, reason: str) -> None:
         message = (
             f"{self._place}: the column that was read as the phase is not the phase, it seems: {reason}. "
             "Each shot needs the phase of the local oscillator."

@@ -60,15 +60,18 @@ def _is_word(header: str) -> bool:
     return header.strip()[:1].isalpha()
 
 
-def _choose(table: Table, form: TableFormat, has_phase: bool) -> tuple[list[int], bool]:
-    """The columns of the quadrature and, unless the file `has_phase`, the phase; and whether by position."""
-    roles = ["quadrature"] if has_phase else ["phase", "quadrature"]
+def _choose_columns(table: Table, form: TableFormat, is_locked: bool) -> tuple[list[int], bool]:
+    """The index of the quadrature and then of the phase, and whether they were chosen by position alone.
+
+    A file that `is_locked` was taken at one known phase, and so needs no column for it.
+    """
+    roles = ["quadrature"] if is_locked else ["phase", "quadrature"]
     if not form.columns and not any(table.names) and len(table.names) == len(roles):
-        return ([0] if has_phase else [1, 0]), True
+        return ([0] if is_locked else [1, 0]), True
     found = ROLES.find(table, form.columns)
-    if has_phase and "phase" in found:
+    if is_locked and "phase" in found:
         raise InputError(f"{table.place}: this file has its own phases, so drop `phases` or `phase_pattern`")
-    if not has_phase and len(table.names) == 1 and "phase" not in found:
+    if not is_locked and len(table.names) == 1 and "phase" not in found:
         raise InputError(
             f"{table.place}: there is only one column, so no phases; if each file was taken at one locked "
             'phase, give `phases=[0, 30, ...]` or `phase_pattern="name_{phase}deg.npy"`'
@@ -93,12 +96,31 @@ def read_homodyne(
     phase_pattern: str | None = None,
     form: TableFormat | None = None,
 ) -> Shots:
-    """The batches in some files, with phases in radians and vacuum variance 1/2.
+    """Read phases and quadratures from text, NumPy, MATLAB, HDF5 or QCoDeS files.
 
-    quadrature = (value - offset) sqrt(1 / (2 vacuum_variance)), with `offset` and `vacuum_variance` in the
-    files' units; the variance is 1/2 if not given. Files of quadratures alone take one phase each from
-    `phases`, or from their names by a `phase_pattern` such as "quad_{phase}deg.npy". After reading, look
-    at the result's `notes` and `warnings`.
+    Each value is converted as quadrature = (value - offset) / sqrt(2 vacuum_variance).
+
+    Args:
+        paths: One file or several. Their shots add up.
+        vacuum_variance: The variance of the vacuum, in the files' unit squared. The default is 1/2.
+        offset: The detector's offset, in the files' unit.
+        phase_unit: "rad", "deg", "pi" or "turns". The default is the header's unit, or else radians.
+        phase_sign: -1 if the files count the phase the other way round, which conjugates the state.
+        phases: For files of quadratures alone, the phase of each file, in `phase_unit`.
+        phase_pattern: In place of `phases`, where the phase is in each name, as in "quad_{phase}deg.npy".
+        form: What the files do not say about themselves, such as which column is which.
+
+    Returns:
+        The shots, with the columns `phase` in radians and `quadrature` at a vacuum variance of 1/2. The files
+        are read when you loop over the result or call its `columns()`. After that, look at its `notes` and
+        `warnings`.
+
+    Raises:
+        InputError: If an option is invalid, or a file is missing or given twice. A fault inside a file is
+            raised when the file is read, and names the line.
+
+    Example:
+        `reconstruct(Homodyne(cutoff=10), **read_homodyne("scan.csv", phase_unit="deg").columns())`
     """
     if vacuum_variance is not None and not 1e-100 < vacuum_variance < math.inf:
         raise InputError(f"`vacuum_variance` must be a positive number, not {vacuum_variance:g}")
@@ -113,7 +135,7 @@ def read_homodyne(
 
     def read(path: Path, note: Callable[[str], None]) -> Iterator[tuple[Batch, float]]:
         table = open_table(path, form, ROLES.knows)
-        columns, by_position = _choose(table, form, path in locked)
+        columns, by_position = _choose_columns(table, form, path in locked)
         if name_and_unit(table.names[columns[0]])[1] in SCALED_UNITS and vacuum_variance is None:
             raise InputError(
                 f"{table.place}: {quote(table.names[columns[0]])} is not in units of vacuum variance 1/2; "

@@ -41,10 +41,19 @@ def trace_batches(
     phases: Mapping[Path, float] | Callable[[Path], float] | None = None,
     warn: Warn,
 ) -> Iterator[Batch]:
-    """A batch for each file of the calibration's channel.
+    """Read `.trc` files as batches of phase and quadrature.
 
-    `phases` gives each such file's locked phase in radians. Without it the phase is scanned, and `paths` must
-    include the monitor channel's files too.
+    Args:
+        paths: The files. For a scanned phase they must include those of the monitor channel.
+        calibration: Says which channel is the detector's, and turns its traces into quadratures.
+        phases: The locked phase of each of the detector's files in radians, or None for a scanned phase.
+        warn: Called with the code and the message of each warning.
+
+    Yields:
+        One batch for each file of the detector's channel.
+
+    Raises:
+        InputError: If a file is damaged, does not suit the calibration, or has no phase.
     """
     channels = by_channel(paths)
     signals = channels.pop(calibration.channel, None)
