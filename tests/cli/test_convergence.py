@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tomo_daq import Estimate, Homodyne, target_state
-from tomo_daq.cli.convergence import HEIGHT, STEP, WIDTH, convergence
+from tomo_daq.cli.convergence import HEIGHT, QUADRATURE_STEP, WIDTH, convergence
 
 MODEL = Homodyne(cutoff=10)
 
@@ -52,8 +52,8 @@ def test_a_terminal_shows_x_to_the_right_and_p_upwards(monkeypatch):
     cells = re.findall(r"38;2;\d+;(\d+);\d+;48;2;\d+;(\d+);\d+m▀", drawn(monkeypatch, "coherent:0.55+1.1j"))
     green = np.array(cells, int).reshape(HEIGHT // 2, WIDTH, 2).swapaxes(1, 2).reshape(HEIGHT, WIDTH)
     row, column = np.unravel_index(green.argmin(), green.shape)
-    peak = STEP * complex(column - WIDTH // 2, HEIGHT // 2 - row)
-    assert peak == pytest.approx(2**0.5 * (0.55 + 1.1j), abs=STEP / 2)
+    peak = QUADRATURE_STEP * complex(column - WIDTH // 2, HEIGHT // 2 - row)
+    assert peak == pytest.approx(2**0.5 * (0.55 + 1.1j), abs=QUADRATURE_STEP / 2)
 
 
 @pytest.mark.parametrize("limits", [{"encoding": "cp1252"}, {"columns": 50}])

@@ -105,7 +105,7 @@ def test_a_port_in_use_is_named(served):
 
 def test_a_command_spells_the_option_in_an_error_of_its_child_process(served, tmp_path):
     port = urlsplit(served[1].url).port
-    assert "another --port" in refusal("demo", "homodyne", "--view", "--port", port, "--runs", tmp_path)
+    assert "another --port" in refusal("demo", "homodyne", "--port", port, "--runs", tmp_path)
 
 
 def test_a_host_beyond_this_computer_needs_insecure():
