@@ -133,7 +133,7 @@ def test_a_sample_at_the_very_edge_of_the_grid_is_fitted(cutoff, efficiency):
 
 
 def test_data_that_are_all_out_of_range_are_an_error():
-    with pytest.raises(InputError, match="vacuum-variance"):
+    with pytest.raises(InputError, match="`vacuum_variance`"):
         reconstruct(Homodyne(cutoff=4), phase=[0, 1], quadrature=[2000, 2100])
 
 
