@@ -55,12 +55,12 @@ def test_squeezing_is_allowed_up_to_the_uncertainty_relation_and_no_further(phas
 
 def test_more_squeezing_than_the_efficiency_allows_names_the_efficiency():
     data = light(states.squeezed(0.6), Homodyne(12), 10_000).draw(np.random.default_rng(0))
-    assert "--efficiency" in messages(reconstruct(Homodyne(12, efficiency=0.5), **data))["scale"]
+    assert "`efficiency`" in messages(reconstruct(Homodyne(12, efficiency=0.5), **data))["scale"]
 
 
 def test_raw_codes_are_too_large_for_any_cutoff():
     scenario = changed(light(states.vacuum(), Homodyne(8), 5000), "quadrature", lambda x: 100 * x)
-    assert "--vacuum-variance" in messages(scenario.estimate(0))["scale"]
+    assert "`vacuum_variance`" in messages(scenario.estimate(0))["scale"]
 
 
 @pytest.mark.parametrize("state", ["fock:1", "coherent:1", "cat:1.2"])
@@ -68,14 +68,14 @@ def test_raw_codes_are_too_large_for_any_cutoff():
 def test_degrees_are_recognised_and_unwrapped_radians_are_not(state, phase):
     rho = states.named(state)
     found = messages(changed(at_phases(rho, 7, phase), "phase", np.degrees).estimate(0))
-    assert "--phase-unit deg" in found["phase_unit"]
+    assert '`phase_unit="deg"`' in found["phase_unit"]
     assert not {"offset", "drift"} & set(found)
     assert "phase_unit" not in messages(at_phases(rho, 7, 41 * phase).estimate(0))
 
 
 def test_radians_taken_for_degrees_are_recognised():
     scenario = changed(light(states.coherent(1), Homodyne(7), 3000), "phase", np.radians)
-    assert "--phase-unit rad" in messages(scenario.estimate(0))["phase_unit"]
+    assert '`phase_unit="rad"`' in messages(scenario.estimate(0))["phase_unit"]
 
 
 @pytest.mark.parametrize("cutoff", [1, 4, 8])
