@@ -44,3 +44,7 @@ def test_phase_and_log_ticks():
     ]
     assert len(ticks(Axis("", 0, 1e6, "phase"))) <= 9
     assert [text for _, text in ticks(Axis("", 900, 2e6, log=True))] == ["1k", "10k", "100k", "1M"]
+
+
+def test_a_tick_that_needs_four_digits_is_not_rounded():
+    assert (100.5, "100.5") in ticks(Axis("", 98, 101))

@@ -30,8 +30,8 @@ def ticks(axis: Axis) -> Ticks:
     whole = axis.ticks == "whole"
     places = _places(MaxNLocator(axis.most, steps=(1, 2, 5, 10), integer=whole, min_n_ticks=1), low, high)
     texts = [short(place) for place in places]
-    # Three digits cannot tell apart ticks that are close together and far from zero.
-    if len(places) > 1 and max(-low, high) > 500 * (places[1] - places[0]):
+    # `short` keeps three digits. If that would round a tick, such as 100.5, write them all out in full.
+    if any(abs(float(f"{place:.3g}") - place) > 1e-6 * (high - low) for place in places):
         texts = [signed(f"{place:,.10g}") for place in places]
     return tuple(zip(places, texts, strict=True))
 
