@@ -9,10 +9,10 @@ from benchmarks.harness import Row, timed
 from tests.support import scenarios, workloads
 from tests.support.scenarios import Scenario
 from tomo_daq import Homodyne, OnlineEstimator, Pauli, reconstruct
+from tomo_daq.analysis.checks.shot_sample import ShotSample
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.solver import solve
 from tomo_daq.models.base import Model
-from tomo_daq.stream.protocol.messages import Record
 from tomo_daq_simulators import states
 
 SEEDS = 5
@@ -49,9 +49,9 @@ def _recording(shots: int, batches: int) -> Row:
     batch = source.draw(shots)
 
     def record() -> None:
-        kept = Record()
+        kept = ShotSample()
         for _ in range(batches):
-            kept = kept.plus(batch, shots, ordered=True)
+            kept = kept.plus(batch, source.model)
 
     def add() -> None:
         online = OnlineEstimator(source.model)

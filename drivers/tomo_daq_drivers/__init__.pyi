@@ -2,11 +2,9 @@ from .alazar import AlazarHomodyne as AlazarHomodyne
 from .artiq import ArtiqPMT as ArtiqPMT
 from .counter import PhotonCounter as PhotonCounter
 from .counter import Tally as Tally
-from .digitizer.base import Deliver as Deliver
 from .digitizer.base import DigitizerKWArgs as DigitizerKWArgs
 from .digitizer.base import HomodyneDigitizer as HomodyneDigitizer
 from .digitizer.base import Traces as Traces
-from .digitizer.base import Warn as Warn
 from .estimator import LiveEstimator as LiveEstimator
 from .lecroy import LeCroyHomodyne as LeCroyHomodyne
 from .nidaq import NIDaqPMT as NIDaqPMT

@@ -76,7 +76,13 @@ class EstimateData(Fit):
     @property
     def warnings(self) -> tuple[Notice, ...]:
         """What speaks against believing this state. The checks run when this is first read."""
-        return (*self._notices, *self._assessment.warnings)
+        # A reader or an instrument may have seen the same fault as a check. It is then listed once.
+        checked, listed = list(self._assessment.warnings), []
+        for notice in self._notices:
+            same = [other.message for other in checked if other.code == notice.code]
+            checked = [other for other in checked if other.code != notice.code]
+            listed.append(Notice(notice.code, " ".join(dict.fromkeys([notice.message, *same]))))
+        return (*listed, *checked)
 
     @property
     def undetermined(self) -> frozenset[str]:

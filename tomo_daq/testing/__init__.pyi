@@ -1,1 +1,2 @@
+from .drivers import DriverConformance as DriverConformance
 from .models import ModelConformance as ModelConformance

@@ -45,7 +45,8 @@ class Lines:
             self.socket = socket.create_connection((address, port), REPLY_SECONDS)
         except (OSError, ValueError, OverflowError) as error:
             raise DisconnectedError(
-                f"cannot reach {self._peer} ({error}): is it running, with a --bind that admits this PC?"
+                f"cannot reach {self._peer} ({error}): is it running, and does its `artiq_master --bind` "
+                "admit this PC?"
             ) from None
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         for option, value in _KEEPALIVE.items():

@@ -37,7 +37,7 @@ class HeldEstimate:
         self.estimate, self.conditions = estimate, conditions
         populations = _populations(estimate, fixed)
         undetermined = set(estimate.undetermined)
-        if "purity" in undetermined:
+        if not estimate.determined:
             undetermined.add("density_matrix")
         if np.isnan(populations).any():
             undetermined.add("populations")
@@ -60,7 +60,7 @@ class HeldEstimate:
 
 def _populations(estimate: Estimate, fixed: Determinacy | None) -> NDArray[np.float64]:
     populations = estimate.rho.diagonal().real.copy()
-    if "purity" not in estimate.undetermined:
+    if estimate.determined:
         return populations
     if fixed is not None:
         known = [fixed.fixes(np.diag(ket)) for ket in np.eye(len(populations))]

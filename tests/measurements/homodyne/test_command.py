@@ -73,6 +73,15 @@ def test_an_automatic_cutoff_is_advised_beside_a_number(tmp_path, start):
     assert re.search(r"\(--cutoff \d+\).*--vacuum-variance.*--cutoff auto", message)
 
 
+def test_a_time_column_that_reader_and_check_both_doubt_is_listed_once(tmp_path, start):
+    time = np.linspace(0, 1.7, 4000)
+    quadrature = np.random.default_rng(0).normal(np.cos(20 * time), 0.5**0.5)
+    np.savetxt(tmp_path / "a.txt", np.column_stack([time, quadrature]), header="time x", comments="")
+    result = result_of(*start, tmp_path / "a.txt", "--cutoff", 5, "--columns", "phase,quadrature")
+    assert result["codes"].count("not_phase") == 1
+    assert re.search("it is called 'time'.*the quadratures go through", advice(result, "not_phase"))
+
+
 def test_a_calibration_is_not_told_to_take_an_offset():
     notice = OptionsInForce(calibrated=True).amend(Notice("offset", f"A mean of 0.100. {OFFSET_ADVICE}"))
     assert notice.message == "A mean of 0.100. Record the vacuum and calibrate again."
