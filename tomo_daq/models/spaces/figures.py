@@ -52,15 +52,22 @@ class Linear:
 
 @dataclass(frozen=True, eq=False)
 class Nonlinear:
-    """A figure of merit that is any other function of the state. Its interval comes from the bootstrap.
+    """A figure of merit that is any other function of the state.
 
     Args:
         function: Takes a density matrix and returns a real number.
         limits: The lowest and the highest value that any state can give.
+        gradient: Takes a density matrix rho and returns the Hermitian matrix G for which
+            f(rho + D) = f(rho) + Tr(G D) to first order in D. Without it, an interval needs the bootstrap,
+            which is much slower.
+        period: For an angle, the change that brings it back to the same direction. `limits` are then one
+            period apart, and the ends of an interval may lie beyond them.
     """
 
     function: Callable[[Matrix], float]
     limits: tuple[float, float]
+    gradient: Callable[[Matrix], Matrix] | None = None
+    period: float | None = None
 
     def __call__(self, rho: Matrix) -> float:
         return self.function(rho)
