@@ -15,6 +15,7 @@ from .io.tables.base import TableFormat as TableFormat
 from .measurements.homodyne.cutoff import suggest_cutoff as suggest_cutoff
 from .measurements.homodyne.files.tables import read_homodyne as read_homodyne
 from .measurements.homodyne.model import Homodyne as Homodyne
+from .measurements.homodyne.recovery.recover import recover_phase as recover_phase
 from .measurements.ions.conditional import conditional_state as conditional_state
 from .measurements.ions.files.experiment import load_experiment as load_experiment
 from .measurements.ions.files.tables import read_ion_pulses as read_ion_pulses

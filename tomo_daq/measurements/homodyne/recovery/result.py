@@ -1,0 +1,72 @@
+"""What phase recovery returns, and what it tells the user."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from tomo_daq.errors import Notice
+from tomo_daq.estimation.likelihood import Batch, Matrix, Vector
+from tomo_daq.measurements.homodyne.recovery.record import Mask
+
+Status: TypeAlias = Literal[
+    "recovered", "no_phase", "no_scan", "too_fast", "under_a_fringe", "unsteady", "unexplained"
+]
+
+MESSAGES: dict[Status, str] = {
+    "recovered": "The phases were recovered from the quadratures, which fix the state only up to a rotation "
+    "and a mirror image.",
+    "no_phase": "There is no phase to find: the mean and the variance of the quadrature change by no more "
+    "than noise or a drift of the detector could cause. The result is the phase-averaged state. That is "
+    "right for vacuum, thermal light and Fock states. If you expected more, check that the phase is scanned.",
+    "no_scan": "The quadratures have a steady mean, or less noise than the vacuum, so the phase seems not to "
+    "be scanned. Check the scan and the vacuum calibration.",
+    "too_fast": "The phase moves too fast to be followed at this strength of signal. Scan more slowly.",
+    "under_a_fringe": "No sweep covers a whole fringe (2 pi) without a gap. Widen the scan, or take longer "
+    "acquisitions.",
+    "unsteady": "The signal changes, but not as in a steady scan over whole fringes. The scan may turn back "
+    "within a fringe, or the phase, offset or gain may be drifting. Widen the scan or make it faster.",
+    "unexplained": "No single state under a scanned phase explains these quadratures. The scan may cover "
+    "less than a fringe, the state may have changed, or the vacuum calibration may be wrong.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class RecoveredPhase:
+    """Shots in their original order, each with its phase if it has one."""
+
+    status: Status
+    """"recovered"; "no_phase", for which the phases are random; or why the scan was refused."""
+    quadrature: Vector
+    phase: Vector
+    """Radians, from 0 to 2 pi. NaN for a shot that must not be fitted, as all are in a refused scan."""
+    rho: Matrix | None = None
+    """The detected state, with no correction for loss, against which the phases were found."""
+
+    @property
+    def kept(self) -> Mask:
+        """Which shots have a phase."""
+        return np.isfinite(self.phase)
+
+    @property
+    def columns(self) -> dict[str, Vector]:
+        """The shots that have a phase, as a `Homodyne` model takes them."""
+        kept = self.kept
+        return {"phase": self.phase[kept], "quadrature": self.quadrature[kept]}
+
+    @property
+    def batch(self) -> Batch:
+        """All shots, for `phase_mode="recover"`. A shot with no phase has `phased` 0 and `phase` 0."""
+        kept = self.kept
+        phase = np.where(kept, self.phase, 0.0)
+        return {"phase": phase, "quadrature": self.quadrature, "phased": kept.astype(np.int64)}
+
+    @property
+    def notice(self) -> Notice:
+        """What to show the user beside the state, or instead of it."""
+        message = MESSAGES[self.status]
+        if self.status == "recovered":
+            return Notice("phase_recovered", message)
+        if self.status == "no_phase":
+            return Notice("no_phase", message)
+        return Notice("phase_not_recovered", message)
