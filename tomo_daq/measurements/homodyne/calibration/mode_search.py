@@ -65,7 +65,7 @@ def find_mode(signal: Iterable[Traces], vacuum: Iterable[Traces], like: Traces) 
 
     # Outside the detector's band there is almost no noise, and whitening would blow up whatever is there.
     levels, directions = np.linalg.eigh(noise)
-    if not levels[-1] > (MIN_NOISE_CODES * like.gain) ** 2:
+    if not levels[-1] > (MIN_NOISE_CODES * like.resolution) ** 2:
         raise InputError("the vacuum traces are flat: check the detector's cable and the vertical scale")
     in_band = levels > BAND_EDGE * np.quantile(levels, PASSBAND_QUANTILE)
     whiten = directions[:, in_band] / np.sqrt(levels[in_band])

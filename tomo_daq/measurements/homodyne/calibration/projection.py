@@ -76,7 +76,7 @@ def _multiply(traces: Traces, first: int, basis: Vector) -> tuple[NDArray[np.flo
     rows = max(1, _CACHED_SAMPLES // codes.shape[1])
     scratch = np.empty((min(rows, len(codes)), codes.shape[1]), np.float32)
     products = np.empty((len(basis), len(codes)), np.float32)
-    low, high = traces.rails
+    low, high = traces.rails or (-np.inf, np.inf)
     clipped = 0
     for row in range(0, len(codes), rows):
         piece = codes[row : row + rows]

@@ -15,7 +15,7 @@ from tomo_daq.measurements.homodyne.calibration.monitor_phase import (
 )
 from tomo_daq.measurements.homodyne.calibration.projection import project
 from tomo_daq.measurements.homodyne.calibration.traces import Traces
-from tomo_daq.measurements.homodyne.calibration.vacuum import SPAN_TOLERANCE, HomodyneCalibration
+from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration, spans_differ
 
 MAX_CLIPPED = 0.01
 """The largest share of clipped traces in a block. More would visibly narrow the distribution."""
@@ -138,7 +138,7 @@ class Reducer:
     def _check_settings(self, signal: Traces) -> None:
         """Warn of the digitizer's settings that make the calibration wrong for these traces."""
         calibration = self.calibration
-        if not math.isclose(signal.span, calibration.span, rel_tol=SPAN_TOLERANCE):
+        if spans_differ(signal.span, calibration.span):
             self._warn(
                 "range_changed",
                 f"the vertical range is {signal.span:.3g} V but was {calibration.span:.3g} V in the "
@@ -176,7 +176,8 @@ class Reducer:
         first = max(0, (monitor.samples - _MONITOR_SAMPLES) // 2)
         codes = monitor.codes[:, first : first + _MONITOR_SAMPLES].astype(np.float32)
         level = (codes @ np.ones(codes.shape[1], np.float32)).astype(np.float64) / codes.shape[1]
-        self._monitor_clipped |= bool(level.min() <= monitor.rails[0] or level.max() >= monitor.rails[1])
+        if monitor.rails is not None:
+            self._monitor_clipped |= bool(level.min() <= monitor.rails[0] or level.max() >= monitor.rails[1])
         return monitor.gain * level + monitor.zero
 
     def _scanned(self, pieces: list[_Piece], quadrature: Vector) -> tuple[Vector, Vector]:

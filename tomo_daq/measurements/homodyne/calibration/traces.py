@@ -8,19 +8,22 @@ from numpy.typing import NDArray
 
 from tomo_daq.estimation.likelihood import Vector
 
+_FLOAT_RESOLUTION = 1e-4
+"""Floats do not show their converter's step, so it is taken to be this share of the largest voltage."""
+
 
 @dataclass(frozen=True, eq=False)
 class Traces:
     """One channel's records, a row for each trigger, as raw codes: volts = gain x code + zero."""
 
-    codes: NDArray[np.integer[Any]]
-    """The digitizer's integers, at [trace, sample]."""
+    codes: NDArray[np.integer[Any] | np.floating[Any]]
+    """The digitizer's integers, at [trace, sample]. They may also be volts, with a gain of 1 and a zero of 0."""
     gain: float
     """Volts per code."""
     zero: float
     """The voltage of code 0."""
-    rails: tuple[int, int]
-    """A code at or beyond either of these is clipped."""
+    rails: tuple[float, float] | None
+    """A code at or beyond either of these is clipped. None if the range is unknown: nothing is then checked."""
     interval: float
     """Seconds between samples."""
     starts: Vector
@@ -46,9 +49,16 @@ class Traces:
         return self.codes.shape[1]
 
     @property
-    def span(self) -> float:
-        """Volts from rail to rail."""
-        return abs(self.gain) * (self.rails[1] - self.rails[0])
+    def span(self) -> float | None:
+        """Volts from rail to rail, or None if the range is unknown."""
+        return None if self.rails is None else abs(self.gain) * (self.rails[1] - self.rails[0])
+
+    @property
+    def resolution(self) -> float:
+        """The converter's step in volts. Noise far below it means that the traces are flat."""
+        if self.codes.dtype.kind == "f":
+            return _FLOAT_RESOLUTION * abs(self.gain) * float(np.abs(self.codes).max(initial=0))
+        return abs(self.gain)
 
     def volts(self) -> Vector:
         """The voltages, at [trace, sample]."""

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Iterator
+from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
 
@@ -12,6 +13,13 @@ from pydantic import Field, model_validator
 
 from tomo_daq.errors import InputError
 from tomo_daq.io.atomic import replacing
+from tomo_daq.measurements.homodyne.calibration.continuous import (
+    MAX_SAMPLES_PER_SHOT,
+    SamplesPerShot,
+    choose_samples_per_shot,
+    cut,
+    shot_mode,
+)
 from tomo_daq.measurements.homodyne.calibration.mode import TemporalMode, given_mode
 from tomo_daq.measurements.homodyne.calibration.mode_search import find_mode
 from tomo_daq.measurements.homodyne.calibration.projection import project
@@ -50,7 +58,7 @@ class HomodyneCalibration(Frozen):
 
     format: Literal["tomo-daq homodyne calibration"] = "tomo-daq homodyne calibration"
     version: Literal[2] = 2
-    """Version 1 lacks `processing` and `input_settings`. `load` reads both."""
+    """Version 1 lacks the fields from `processing` on. `load` reads both."""
     mode: TemporalMode
     """The weights that turn a trace into one voltage."""
     offset: float
@@ -69,14 +77,18 @@ class HomodyneCalibration(Frozen):
     """theta = phase_sign x (the set phase, or the phase along the monitor's ramp) + phase_offset."""
     channel: str = ""
     """The digitizer's channel that carries the detector's signal."""
-    span: Positive
-    """The digitizer's range in volts. Its own noise depends on that."""
+    span: Positive | None
+    """The digitizer's range in volts, on which its own noise depends. None if it is unknown."""
     reference_stamps: Annotated[tuple[str, ...], Field(repr=False)] = ()
     """The time stamps of the vacuum and dark records, to recognise them among signal files."""
     processing: Annotated[str, Field(max_length=1000)] = ""
     """What the digitizer did to the records' samples, such as "a digital filter". Empty for nothing."""
     input_settings: Annotated[str, Field(max_length=1000)] | None = None
     """The input's coupling and bandwidth limit, on which the vacuum noise depends. None if not recorded."""
+    samples_per_shot: Annotated[int, Field(ge=1, le=MAX_SAMPLES_PER_SHOT)] | None = None
+    """The length of the shots into which unbroken records are cut. None if each trace is one shot."""
+    sideband: Positive | None = None
+    """The frequency in Hz on which the mode of such a shot is centred. None for zero frequency."""
 
     @model_validator(mode="after")
     def _shot_noise_is_seen(self) -> Self:
@@ -104,13 +116,39 @@ class HomodyneCalibration(Frozen):
         """The whole detection efficiency: the optical one times the electronic one."""
         return self.optical_efficiency * self.electronic_efficiency
 
-    def model(self, cutoff: int, optical_efficiency: float | None = None, exact: bool = False) -> Homodyne:
+    def require_cut(self, samples_per_shot: SamplesPerShot, sideband: float | None) -> None:
+        """Check that records are to be cut as the calibration's were, since the noise depends on that.
+
+        Args:
+            samples_per_shot: A number; "auto", which accepts any number; or None for triggered traces.
+            sideband: In Hz, or None.
+
+        Raises:
+            InputError: If either differs from the calibration's.
+        """
+        if samples_per_shot == "auto" and self.samples_per_shot is not None:
+            samples_per_shot = self.samples_per_shot
+        if (samples_per_shot, sideband) != (self.samples_per_shot, self.sideband):
+            raise InputError(
+                f"the calibration is for {_describe_cut(self.samples_per_shot, self.sideband)}, and would "
+                f"give the wrong scale to {_describe_cut(samples_per_shot, sideband)}: restore the setting, "
+                "or calibrate again"
+            )
+
+    def model(
+        self,
+        cutoff: int,
+        optical_efficiency: float | None = None,
+        exact: bool = False,
+        phase_mode: Literal["known", "recover", "random"] = "known",
+    ) -> Homodyne:
         """Make the measurement model for the quadratures that this calibration gives.
 
         Args:
             cutoff: The highest photon number.
             optical_efficiency: Above 0 and at most 1. If given, it takes the place of the stored one.
             exact: Keep every sample instead of a histogram.
+            phase_mode: Where the shots' phases come from, as for `Homodyne`.
 
         Returns:
             A `Homodyne` that corrects for both the optical loss and the electronic noise.
@@ -119,13 +157,14 @@ class HomodyneCalibration(Frozen):
             InputError: If an argument is out of range.
         """
         used = self if optical_efficiency is None else self.replace(optical_efficiency=optical_efficiency)
-        return Homodyne(cutoff=cutoff, efficiency=used.efficiency, exact=exact)
+        return Homodyne(cutoff=cutoff, efficiency=used.efficiency, exact=exact, phase_mode=phase_mode)
 
     def with_vacuum(self, vacuum: Iterable[Traces]) -> Self:
         """Measure the offset and the vacuum noise again, keeping the mode and the dark noise.
 
         Args:
-            vacuum: Blocks of traces with the signal blocked, at least 1000 traces in all.
+            vacuum: Blocks of traces with the signal blocked, at least 1000 shots in all. Unbroken records
+                are cut as the calibration's were.
 
         Returns:
             A new calibration. This one is unchanged.
@@ -135,7 +174,7 @@ class HomodyneCalibration(Frozen):
                 settings of the digitizer.
         """
         conditions = _Conditions(self.processing, self.input_settings)
-        noise = _measure_vacuum(conditions.watch(vacuum), self.mode)
+        noise = _measure_vacuum(conditions.watch(vacuum), self.mode, self.samples_per_shot)
         return self.replace(
             offset=noise.mean,
             vacuum_noise=noise.deviation,
@@ -196,6 +235,8 @@ def calibrate(
     dark: Iterable[Traces] | None = None,
     signal: Iterable[Traces] | None = None,
     mode: str | ArrayLike = "auto",
+    samples_per_shot: SamplesPerShot = None,
+    sideband: float | None = None,
 ) -> HomodyneCalibration:
     """Measure a homodyne detector's temporal mode, offset and noise from recorded traces.
 
@@ -203,9 +244,13 @@ def calibrate(
         vacuum: Blocks of traces with the signal blocked, at least 1000 traces in all. They are read more
             than once, so give a list and not a generator.
         dark: The same with the local oscillator blocked too. Without them, electronic noise is not corrected.
-        signal: Traces with neither beam blocked. They are needed only to find the mode.
+        signal: Traces with neither beam blocked. They serve only to find the mode or the length of a shot.
         mode: "auto" to find the temporal mode in `signal`; "boxcar:START:WIDTH" or
             "double-exponential:CENTRE:DECAY", in seconds after the trigger; or a weight for each sample.
+        samples_per_shot: For continuous-wave light, where each trace is an unbroken record: the length of the
+            shots to cut it into, or "auto" for the shortest independent ones. `mode` then describes one shot,
+            and "auto" is a smooth window over it.
+        sideband: The frequency in Hz on which to centre that window, to avoid low-frequency noise.
 
     Returns:
         The calibration, with an optical efficiency of 1. Set another with `replace(optical_efficiency=...)`.
@@ -221,15 +266,27 @@ def calibrate(
     if like is None:
         raise InputError("a calibration needs vacuum traces")
     conditions = _Conditions()
-    if not (isinstance(mode, str) and mode == "auto"):
+    if samples_per_shot == "auto":
+        samples_per_shot = choose_samples_per_shot(vacuum, signal, sideband)
+    if samples_per_shot is not None:
+        if not (isinstance(samples_per_shot, Integral) and 1 <= samples_per_shot <= MAX_SAMPLES_PER_SHOT):
+            raise InputError(
+                f"`samples_per_shot` must be 'auto' or a whole number from 1 to {MAX_SAMPLES_PER_SHOT}, "
+                f"not {samples_per_shot!r:.40}"
+            )
+        samples_per_shot = int(samples_per_shot)
+        weights = shot_mode(mode, cut(like.rows(slice(1)), samples_per_shot), sideband)
+    elif sideband is not None:
+        raise InputError("`sideband` is for unbroken records, so it needs `samples_per_shot`")
+    elif not (isinstance(mode, str) and mode == "auto"):
         weights = given_mode(mode, like)
     elif signal is None:
         raise InputError("finding the temporal mode needs signal traces: give some, or give the mode")
     else:
         weights = find_mode(conditions.watch(signal), conditions.watch(vacuum), like)
-    noise = _measure_vacuum(conditions.watch(vacuum), weights)
-    electronic = None if dark is None else _measure(conditions.watch(dark), weights, "dark")
-    if electronic is not None and not math.isclose(electronic.span, noise.span, rel_tol=SPAN_TOLERANCE):
+    noise = _measure_vacuum(conditions.watch(vacuum), weights, samples_per_shot)
+    electronic = None if dark is None else _measure(conditions.watch(dark), weights, samples_per_shot, "dark")
+    if electronic is not None and spans_differ(electronic.span, noise.span):
         raise InputError("the dark and vacuum traces differ in vertical scale, and so in electronic noise")
     return HomodyneCalibration(
         mode=weights,
@@ -242,7 +299,19 @@ def calibrate(
         reference_stamps=(*noise.stamps, *(electronic.stamps if electronic else ())),
         processing=conditions.processing,
         input_settings=like.input_settings,
+        samples_per_shot=samples_per_shot,
+        sideband=sideband,
     )
+
+
+def spans_differ(one: float | None, other: float | None) -> bool:
+    """Whether two vertical ranges, in volts, are both known and are different settings of the digitizer."""
+    return one is not None and other is not None and not math.isclose(one, other, rel_tol=SPAN_TOLERANCE)
+
+
+def _describe_cut(samples_per_shot: SamplesPerShot, sideband: float | None) -> str:
+    shots = "one shot a trace" if samples_per_shot is None else f"`samples_per_shot={samples_per_shot!r}`"
+    return shots if sideband is None else f"{shots} with `sideband={sideband:.9g}`"
 
 
 class _Conditions:
@@ -271,32 +340,33 @@ class _Noise(NamedTuple):
     mean: float
     deviation: float
     excess_kurtosis: float
-    span: float
+    span: float | None
     stamps: list[str]
 
 
-def _measure(blocks: Iterable[Traces], mode: TemporalMode, name: str) -> _Noise:
+def _measure(blocks: Iterable[Traces], mode: TemporalMode, samples_per_shot: int | None, name: str) -> _Noise:
     pieces, stamps, clipped = [], [], 0
     for block in blocks:
-        piece, count = project(block, mode)
+        piece, count = project(block if samples_per_shot is None else cut(block, samples_per_shot), mode)
         pieces.append(piece)
         stamps += [block.stamp] if block.stamp else []
         clipped += count
     shots = sum(map(len, pieces))
     if shots < MIN_SHOTS:
-        raise InputError(f"the {name} record needs at least {MIN_SHOTS} traces, not {shots}")
+        unit = "traces" if samples_per_shot is None else f"shots of {samples_per_shot} samples"
+        raise InputError(f"the {name} record needs at least {MIN_SHOTS} {unit}, not {shots}")
     if clipped > MAX_CLIPPED_SHARE * shots:
         raise InputError(f"{clipped} of {shots} {name} traces are clipped: widen the vertical range")
     values = np.concatenate(pieces)
     mean, deviation = float(values.mean()), float(values.std(ddof=1))
-    if deviation < MIN_NOISE_CODES * abs(block.gain):
+    if deviation <= MIN_NOISE_CODES * block.resolution:
         raise InputError(f"the {name} traces are flat: check the detector's cable and the vertical scale")
     kurtosis = float(np.mean(np.square(np.square((values - mean) / deviation))) - 3)
     return _Noise(shots, mean, deviation, kurtosis, block.span, stamps)
 
 
-def _measure_vacuum(blocks: Iterable[Traces], mode: TemporalMode) -> _Noise:
-    noise = _measure(blocks, mode, "vacuum")
+def _measure_vacuum(blocks: Iterable[Traces], mode: TemporalMode, samples_per_shot: int | None) -> _Noise:
+    noise = _measure(blocks, mode, samples_per_shot, "vacuum")
     if abs(noise.excess_kurtosis) > MAX_EXCESS_KURTOSIS + KURTOSIS_SIGMAS * math.sqrt(24 / noise.shots):
         raise InputError(
             f"the vacuum record is not Gaussian (excess kurtosis {noise.excess_kurtosis:.2f}): "
