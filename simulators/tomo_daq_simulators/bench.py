@@ -2,7 +2,7 @@
 
 from dataclasses import fields
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +11,7 @@ from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 
 from tomo_daq.errors import InputError
+from tomo_daq_simulators.continuous import GaussianBeam
 from tomo_daq_simulators.instrument import SimulatedInstrument
 from tomo_daq_simulators.optics import Knobs, Optics
 from tomo_daq_simulators.states import is_density_matrix, named
@@ -35,6 +36,10 @@ _LIMITS = {
     "monitor_amplitude": ("V", _SIGNED),
     "monitor_noise": ("V", (0, 1e3)),
     "lo_power": ("", (0, 1e3)),
+    "linewidth": ("Hz", (0, 1e12)),
+    "squeezing_bandwidth": ("Hz", _POSITIVE),
+    "low_frequency_noise": ("", (0, 1e12)),
+    "low_frequency_corner": ("Hz", _POSITIVE),
 }
 
 
@@ -50,6 +55,10 @@ class SimulatedBench(SimulatedInstrument):
     lo_shutter: Parameter
     phase: Parameter
     scanning: Parameter
+    scan_shape: Parameter
+    scan_rate: Parameter
+    free_running: Parameter
+    continuous: Parameter
     trigger_rate: Parameter
 
     def __init__(
@@ -66,14 +75,17 @@ class SimulatedBench(SimulatedInstrument):
         self._prepare(_density_matrix(state), efficiency)
         super().__init__(name, **kwargs)
         knobs = self.optics.knobs
-        for knob in (field.name for field in fields(knobs)):
-            unit, limits = _LIMITS.get(knob, ("", None))
+        for knob in fields(knobs):
+            unit, limits = _LIMITS.get(knob.name, ("", None))
+            choices = validators.Bool() if knob.type is bool else None
             self.add_parameter(
-                knob,
+                knob.name,
                 unit=unit,
-                vals=validators.Bool() if limits is None else validators.Numbers(*limits),
-                get_cmd=partial(getattr, knobs, knob),
-                set_cmd=lambda value, knob=knob: setattr(knobs, knob, np.asarray(value).item()),
+                vals=validators.Numbers(*limits)
+                if limits
+                else choices or validators.Enum(*get_args(knob.type)),
+                get_cmd=partial(getattr, knobs, knob.name),
+                set_cmd=partial(self._turn, knob.name),
             )
         self.state: Parameter = self.add_parameter(
             "state",
@@ -84,9 +96,16 @@ class SimulatedBench(SimulatedInstrument):
             "efficiency", initial_cache_value=efficiency, set_cmd=lambda value: self._prepare(self.rho, value)
         )
 
+    def _turn(self, knob: str, value: Any) -> None:
+        if knob == "continuous" and value:
+            GaussianBeam.of(self.rho)  # Refuses any other state now, and not in the middle of a run.
+        setattr(self.optics.knobs, knob, np.asarray(value).item())
+
     def _prepare(self, rho: NDArray[np.complex128], efficiency: float) -> None:
         if not 0 < efficiency <= 1:
             raise InputError(f"the efficiency must be above 0 and at most 1, not {efficiency}")
+        if self.optics.knobs.continuous:
+            GaussianBeam.of(rho)
         self.optics.prepare(rho, efficiency)
         self.rho = rho
         """The state before any loss."""

@@ -72,3 +72,27 @@ def test_what_is_not_a_state_is_refused_and_changes_nothing(bench, state):
     assert bench.state() == "fock:1"
     bench.state([0.6, 0.8j])
     assert bench.rho[1, 0] == pytest.approx(0.48j)
+
+
+@pytest.mark.parametrize(("shape", "at_an_eighth"), [("triangle", 0.25), ("sine", 0.1464)])
+def test_a_triangle_or_sine_goes_up_and_down_and_the_ramp_output_follows_it(bench, shape, at_an_eighth):
+    bench.scan_shape(shape)
+    bench.monitor_shows("ramp")
+    for knob in (bench.phase_drift, bench.phase_noise, bench.scan_nonlinearity):
+        knob(0)
+    assert bench.optics.ramp(np.array([0, 1, 4, 7]) / 8 / 40) == pytest.approx(
+        [0, at_an_eighth, 1, at_an_eighth], abs=1e-4
+    )
+    shots = shoot(bench)
+    assert np.mean(np.diff(shots.phases) > 0) == pytest.approx(0.5, abs=0.02)
+    fringes = (shots.phases - shots.phases.min()) / (2 * np.pi)
+    assert shots.monitor.mean(axis=1) == pytest.approx(-0.1 + 0.24 * fringes / 3.3, abs=0.002)
+
+
+def test_free_running_lasers_lose_their_phase_at_the_rate_of_their_linewidth(bench):
+    bench.free_running(True)
+    assert abs(np.exp(1j * np.diff(shoot(bench).phases)).mean()) < 0.16
+    bench.linewidth(1000)
+    shots = shoot(bench)
+    expected = np.exp(-np.pi * 1000 * np.diff(shots.times)).mean()
+    assert np.cos(np.diff(shots.phases)).mean() == pytest.approx(expected, abs=0.003)

@@ -15,10 +15,18 @@ if TYPE_CHECKING:
     from tomo_daq.stream.service.subprocess_service import PrivateService
     from tomo_daq_simulators.alazar import SimulatedAlazar
     from tomo_daq_simulators.artiq import SimulatedArtiq
+    from tomo_daq_simulators.digitizer import SimulatedDigitizer
     from tomo_daq_simulators.lecroy import SimulatedLeCroy
     from tomo_daq_simulators.nidaqmx import SimulatedNIDaq
 
-Simulator = TypeVar("Simulator", "SimulatedLeCroy", "SimulatedAlazar", "SimulatedArtiq", "SimulatedNIDaq")
+Simulator = TypeVar(
+    "Simulator",
+    "SimulatedLeCroy",
+    "SimulatedAlazar",
+    "SimulatedDigitizer",
+    "SimulatedArtiq",
+    "SimulatedNIDaq",
+)
 
 SHOT_RATE = 50_000
 
@@ -40,6 +48,14 @@ def simulated_alazar(close_instruments: None) -> Callable[..., "SimulatedAlazar"
     from tomo_daq_simulators.alazar import SimulatedAlazar
 
     return _starter(SimulatedAlazar, paced=False)
+
+
+@pytest.fixture
+def simulated_digitizer(close_instruments: None) -> Callable[..., "SimulatedDigitizer"]:
+    """Call it with `SimulatedDigitizer`'s arguments, and `faults={...}`, for a bench with `read_traces()`."""
+    from tomo_daq_simulators.digitizer import SimulatedDigitizer
+
+    return _starter(SimulatedDigitizer)
 
 
 @pytest.fixture
