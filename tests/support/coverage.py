@@ -10,7 +10,7 @@ from tests.support.scenarios import Scenario
 from tomo_daq import target_state
 from tomo_daq.analysis.figures import requested_figures
 from tomo_daq.analysis.uncertainty.intervals import Interval
-from tomo_daq.analysis.uncertainty.profile import profile_interval
+from tomo_daq.analysis.uncertainty.profile import Profile
 from tomo_daq.models.spaces.figures import Figure, Linear
 
 RESAMPLES = 50
@@ -34,7 +34,7 @@ def coverage(scenario: Scenario, names: list[str], runs: int) -> Iterator[tuple[
     for seed in range(runs):
         estimate = scenario.estimate(seed)
         if isinstance(first, Linear):
-            plain.append(profile_interval(estimate.statistics.likelihood(), estimate, first, DROP))
+            plain.append(Profile(estimate.statistics.likelihood(), estimate, DROP).interval(first))
         if "heralded" in figures:
             found.append({"heralded": estimate.interval(first.observable, given=first.given)})
         else:

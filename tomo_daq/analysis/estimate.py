@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from tomo_daq.analysis.conversions import to_dict, to_qutip, to_xarray
 from tomo_daq.analysis.estimate_data import EstimateData
 from tomo_daq.analysis.figures import FigureRequest, linear_figure, requested_figures
+from tomo_daq.analysis.parallel import check_executor
 from tomo_daq.analysis.summary import summarise
 from tomo_daq.analysis.uncertainty.bootstrap import Spread, bootstrap
 from tomo_daq.analysis.uncertainty.intervals import (
@@ -49,7 +50,8 @@ class Estimate(EstimateData):
         confidence: float = 0.95,
         *,
         figures: FigureRequest = None,
-        resamples: int = DEFAULT_RESAMPLES,
+        anytime: bool = False,
+        resamples: int | None = None,
         seed: int = 0,
         executor: Executor | None = None,
         progress: Callable[[float], object] | None = None,
@@ -60,14 +62,17 @@ class Estimate(EstimateData):
             confidence: The confidence level of each interval, between 0 and 1.
             figures: Names of figures, or a dictionary from your own names to Hermitian matrices. None asks
                 for every metric.
-            resamples: The bootstrap's fits, which nonlinear figures such as the purity share. 0 leaves those
-                figures out. A linear figure costs only a few fits.
-            seed: Seeds the resampling. The same data and seed give the same intervals.
+            anytime: Give wider intervals that hold at all looks at a growing run together. Use them if what
+                you saw decided when the run stopped.
+            resamples: Take the intervals of nonlinear figures, such as the purity, from a bootstrap with this
+                many fits. 0 leaves those figures out. None uses the much quicker likelihood ratio, and a
+                bootstrap of 100 fits only for a figure that has no gradient.
+            seed: Seeds the random dealing of shots. The same data and seed give the same intervals.
             executor: A `concurrent.futures` executor that runs the bootstrap's fits.
             progress: Called with the share of the work that is done, from 0 to 1.
 
         Returns:
-            A copy of this estimate with `intervals`, `confidence` and `bias` filled in.
+            A copy of this estimate with `intervals`, `confidence`, `anytime` and `bias` filled in.
 
         Raises:
             InputError: If an argument cannot be used, or if the estimate came over the stream without data.
@@ -76,11 +81,16 @@ class Estimate(EstimateData):
             `low, high = estimate.with_intervals(0.68).intervals["purity"]`
         """
         wanted = requested_figures(figures, self.model, self.target)
-        intervals, bias = self._intervals(wanted, confidence, resamples, seed, executor, progress)
-        return self._with(intervals=intervals, confidence=float(confidence), bias=bias)
+        intervals, bias = self._intervals(wanted, confidence, anytime, resamples, seed, executor, progress)
+        return self._with(intervals=intervals, confidence=float(confidence), anytime=bool(anytime), bias=bias)
 
     def interval(
-        self, figure: str | ArrayLike, confidence: float = 0.95, *, given: ArrayLike | None = None
+        self,
+        figure: str | ArrayLike,
+        confidence: float = 0.95,
+        *,
+        given: ArrayLike | None = None,
+        anytime: bool = False,
     ) -> Interval:
         """Work out the confidence interval of one figure.
 
@@ -88,6 +98,7 @@ class Estimate(EstimateData):
             figure: The name of a figure, or a Hermitian matrix A for Tr(A rho).
             confidence: The confidence level, between 0 and 1.
             given: A positive matrix B, for the conditional value Tr(A rho) / Tr(B rho).
+            anytime: As for `with_intervals`.
 
         Returns:
             (low, high), in the figure's own unit.
@@ -104,7 +115,7 @@ class Estimate(EstimateData):
             raise InputError("interval takes the name of one figure, or a matrix and optionally `given`")
         else:
             wanted = requested_figures(figure, self.model, self.target)
-        (interval,) = self._intervals(wanted, confidence)[0].values()
+        (interval,) = self._intervals(wanted, confidence, anytime)[0].values()
         return interval
 
     def bootstrap(
@@ -170,18 +181,29 @@ class Estimate(EstimateData):
         self,
         figures: Mapping[str, Figure],
         confidence: float,
-        resamples: int = DEFAULT_RESAMPLES,
+        anytime: bool,
+        resamples: int | None = None,
         seed: int = 0,
         executor: Executor | None = None,
         progress: Callable[[float], object] | None = None,
     ) -> tuple[dict[str, Interval], dict[str, float]]:
         check_confidence(confidence)
-        check_resampling(DEFAULT_RESAMPLES if resamples == 0 else resamples, seed)
+        check_resampling(DEFAULT_RESAMPLES if resamples is None or resamples == 0 else resamples, seed)
+        check_executor(executor)
+        if anytime not in (True, False):
+            raise InputError(f"anytime must be True or False, not {anytime!r:.40}")
+        if anytime and self.window is not None:
+            raise InputError(
+                "in alignment mode old shots are dropped, so no interval can hold at all looks: "
+                "set the window to None, or leave out `anytime`"
+            )
         return confidence_intervals(
             self._likelihood(),
             self,
             figures,
             confidence=confidence,
+            anytime=anytime,
+            fixed=self.metrics.keys() - self.undetermined,
             complete=self.determined,
             resamples=resamples,
             seed=seed,

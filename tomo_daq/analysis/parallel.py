@@ -10,6 +10,11 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
+def check_executor(executor: Executor | None) -> None:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures executor, not {executor!r:.60}")
+
+
 def map_in_order(
     job: Callable[[Task], Result], tasks: Iterable[Task], executor: Executor | None
 ) -> Iterator[Result]:
@@ -17,8 +22,7 @@ def map_in_order(
     if executor is None:
         yield from map(job, tasks)
         return
-    if not hasattr(executor, "submit"):
-        raise InputError(f"executor must be a concurrent.futures executor, not {executor!r:.60}")
+    check_executor(executor)
     futures = [executor.submit(job, task) for task in tasks]
     try:
         for future in futures:

@@ -9,7 +9,7 @@ from scipy.special import xlogy
 
 from tests.support import scenarios
 from tomo_daq import Pauli, Povm, reconstruct
-from tomo_daq.analysis.uncertainty.profile import TOLERANCE, profile_interval
+from tomo_daq.analysis.uncertainty.profile import TOLERANCE, Profile
 from tomo_daq.models.spaces.figures import Linear
 
 DROP = 1.92
@@ -18,7 +18,7 @@ SHOTS, SHARES = st.sampled_from([1, 10, 1000, 10**6]), st.sampled_from([0, 0.001
 
 def profile(estimate, observable, given=None):
     figure = Linear(np.asarray(observable, complex), None if given is None else np.asarray(given, complex))
-    return np.array(profile_interval(estimate.statistics.likelihood(), estimate, figure, DROP))
+    return np.array(Profile(estimate.statistics.likelihood(), estimate, DROP).interval(figure))
 
 
 def binomial_interval(hits, shots):

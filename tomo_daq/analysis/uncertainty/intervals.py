@@ -1,40 +1,38 @@
-"""Confidence intervals: by likelihood ratio for linear figures, and by the bootstrap for the others."""
+"""Confidence intervals: by likelihood ratio, or by the bootstrap on request or for want of a gradient."""
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Executor
 from numbers import Integral, Real
-from typing import TypeAlias
 
-import numpy as np
-from scipy.optimize import brentq
-from scipy.special import ndtri
-
-from tomo_daq.analysis.uncertainty.bias import mean_of_quarters
-from tomo_daq.analysis.uncertainty.bootstrap import bootstrap
-from tomo_daq.analysis.uncertainty.profile import profile_interval
+from tomo_daq.analysis.uncertainty.bias import Bias, Quarters
+from tomo_daq.analysis.uncertainty.bootstrap import bootstrap, bootstrap_interval, noisiest
+from tomo_daq.analysis.uncertainty.linearised import linearised_interval
+from tomo_daq.analysis.uncertainty.profile import Interval, Profile
+from tomo_daq.analysis.uncertainty.threshold import standard_errors
 from tomo_daq.errors import InputError
-from tomo_daq.estimation.likelihood import Likelihood, Matrix
+from tomo_daq.estimation.likelihood import Likelihood
 from tomo_daq.estimation.options import DEFAULT_GAP
 from tomo_daq.estimation.result import Fit
 from tomo_daq.estimation.solver import solve
 from tomo_daq.models.spaces.figures import Figure, Linear
 
-Interval: TypeAlias = tuple[float, float]
+__all__ = [
+    "DEFAULT_RESAMPLES",
+    "Interval",
+    "at_maximum",
+    "check_confidence",
+    "check_resampling",
+    "confidence_intervals",
+]
 
 DEFAULT_RESAMPLES = 100
 """This many resamples give a standard deviation to about 7%."""
 MIN_RESAMPLES = 2
 """A standard deviation needs two values."""
-FITS_PER_PROFILE = 5
-"""The fits that the interval of a linear figure typically takes. It serves only to report progress."""
-BIAS_FACTOR = 1 / (math.sqrt(2) - 1)
-"""From the bootstrap's bias to the estimate's. A resample has sqrt(2) times the noise of the data, and so
-sqrt(2) times the bias that positivity causes. The bootstrap sees only the increase, sqrt(2) - 1 of it."""
-LOG_NO_NOISE = -40
-"""The logarithm of a share of white noise that is too small to change a state beyond rounding."""
-LOG_NOISE_TOLERANCE = 0.01
-"""The largest share of white noise that the data allow is found to 1%."""
+FITS_PER_PROFILE = 2
+"""The resamples that cost as much as one likelihood-ratio interval. It serves only to report progress."""
+REACH = 0.3
+"""A fit for an end is taken to stop within this share of the quarters' scatter from its maximum."""
 
 
 def check_confidence(confidence: float) -> None:
@@ -60,69 +58,102 @@ def confidence_intervals(
     figures: Mapping[str, Figure],
     *,
     confidence: float,
+    anytime: bool,
+    fixed: Collection[str],
     complete: bool,
-    resamples: int,
+    resamples: int | None,
     seed: int,
     executor: Executor | None,
     progress: Callable[[float], object] | None,
 ) -> tuple[dict[str, Interval], dict[str, float]]:
-    """The intervals, and the bootstrap bias of those figures that were resampled.
+    """The interval of each figure from the noise of the shots, and the bias of the nonlinear ones.
 
-    Resampled fits leave what was not measured where it started, so unless the measurement is `complete`, a
-    nonlinear figure gets its whole range.
+    The arguments are those of `Estimate.with_intervals`. `complete` is whether the data fix the whole state,
+    and `fixed` names the figures that they are known to fix.
     """
-    z = float(ndtri(0.5 + confidence / 2))
-    linear = {name: figure for name, figure in figures.items() if isinstance(figure, Linear)}
-    others = {name: figure for name, figure in figures.items() if name not in linear and resamples}
-    work = FITS_PER_PROFILE * len(linear) + (resamples if others and complete else 0)
+    if resamples == 0:
+        figures = {name: figure for name, figure in figures.items() if isinstance(figure, Linear)}
+    profiled, resampled = _by_method(figures, fixed, complete, resamples)
+    resamples = resamples or DEFAULT_RESAMPLES
+    work = FITS_PER_PROFILE * len(profiled) + (resamples if resampled else 0)
 
     def report(fits: float) -> None:
         if progress is not None:
             progress(fits / work if work else 1.0)
 
     report(0)
+    z = standard_errors(confidence, float(likelihood.counts.sum()), anytime)
     best = at_maximum(likelihood, fit)
-    intervals, bias = {name: figure.limits for name, figure in others.items()}, {}
-    if linear:
-        quartered = mean_of_quarters(likelihood, best.rho, seed)
-        for done, (name, figure) in enumerate(linear.items(), start=1):
-            plain = profile_interval(likelihood, best, figure, z * z / 2)
-            intervals[name] = _widened(plain, figure(quartered) - figure(best.rho), figure.limits)
+    intervals: dict[str, Interval] = {}
+    biases = {}
+    if profiled:
+        quarters = Quarters.fit(likelihood, best.rho, seed)
+        profile = Profile(likelihood, best, z * z / 2, _reach(quarters, likelihood) if complete else 1.0)
+        for done, (name, figure) in enumerate(profiled.items(), start=1):
+            bias = quarters.bias(figure)
+            if isinstance(figure, Linear):
+                plain = profile.interval(figure)
+            else:
+                plain, biases[name] = linearised_interval(profile, figure, quarters), bias.likely
+            intervals[name] = _corrected(plain, bias)
             report(FITS_PER_PROFILE * done)
-    if others and complete:
+    if resampled:
         spreads = bootstrap(
-            likelihood, best.rho, others, resamples, seed, executor, lambda left: report(work - left)
+            likelihood, best.rho, resampled, resamples, seed, executor, lambda left: report(work - left)
         )
-        noisier = _noisiest(likelihood, best, z * z / 2)
+        noisier = noisiest(likelihood, best.rho, z * z / 2)
         for name, spread in spreads.items():
-            other = others[name]
-            error = max(z * spread.deviation, abs(other(noisier) - spread.value))
-            normal = spread.value - error, spread.value + error
-            intervals[name], bias[name] = (
-                _widened(normal, BIAS_FACTOR * spread.bias, other.limits),
+            intervals[name], biases[name] = (
+                bootstrap_interval(resampled[name], spread, z, noisier),
                 spread.bias,
             )
-    # Rounding, or a fit that was stopped early, must not leave the reported value outside its interval.
-    points = {name: (*intervals[name], figures[name](fit.rho)) for name in figures if name in intervals}
-    return {name: (min(each), max(each)) for name, each in points.items()}, bias
+    return {
+        name: _reported(figure, intervals.get(name, figure.limits), figure(fit.rho))
+        for name, figure in figures.items()
+    }, biases
 
 
-def _widened(interval: Interval, bias: float, limits: Interval) -> Interval:
-    """Move one end of `interval` outwards to allow for `bias`. The other stays, as `bias` is uncertain."""
-    return max(interval[0] - max(bias, 0), limits[0]), min(interval[1] - min(bias, 0), limits[1])
+def _by_method(
+    figures: Mapping[str, Figure], fixed: Collection[str], complete: bool, resamples: int | None
+) -> tuple[dict[str, Figure], dict[str, Figure]]:
+    """The figures for the likelihood ratio, and those for the bootstrap. The rest get their whole range.
 
-
-def _noisiest(likelihood: Likelihood, best: Fit, drop: float) -> Matrix:
-    """The estimate with as much white noise as `drop` nats allow.
-
-    An error that was never seen is in no resample, so the bootstrap alone would call such a state perfect.
+    Neither resampling nor a tangent sees far into what was not measured.
     """
+    profiled: dict[str, Figure] = {}
+    resampled: dict[str, Figure] = {}
+    for name, figure in figures.items():
+        if isinstance(figure, Linear):
+            profiled[name] = figure
+        elif resamples is None and figure.gradient is not None:
+            if complete or name in fixed:
+                profiled[name] = figure
+        elif complete:
+            resampled[name] = figure
+    return profiled, resampled
 
-    def mixed(log_share: float) -> Matrix:
-        return best.rho + math.exp(log_share) * (np.eye(len(best.rho)) / len(best.rho) - best.rho)
 
-    def margin(log_share: float) -> float:
-        return likelihood(mixed(log_share)) - (peak - drop)
+def _reach(quarters: Quarters, likelihood: Likelihood) -> float:
+    """See `Profile.reach`. Quarters that saw no error do not scatter, so there is a floor."""
+    return min(max(REACH * quarters.scatter, 1 / float(likelihood.counts.sum()) ** 0.5), 1.0)
 
-    peak = likelihood(mixed(LOG_NO_NOISE))
-    return mixed(0 if margin(0) >= 0 else brentq(margin, LOG_NO_NOISE, 0, xtol=LOG_NOISE_TOLERANCE))
+
+def _corrected(plain: Interval, bias: Bias) -> Interval:
+    """Move the end towards the truth outwards, to allow for `bias`."""
+    return plain[0] - max(bias.likely, bias.at_kink, 0), plain[1] - min(bias.likely, bias.at_kink, 0)
+
+
+def _reported(figure: Figure, interval: Interval, value: float) -> Interval:
+    """`interval` within the figure's limits, and holding the reported `value`.
+
+    Rounding, or a fit that was stopped early, could leave that value outside.
+    """
+    low, high = interval
+    if isinstance(figure, Linear) or figure.period is None:
+        low, high = max(low, figure.limits[0]), min(high, figure.limits[1])
+    elif high - low >= figure.period:
+        low, high = figure.limits
+    else:  # The value and the interval may have been wrapped differently.
+        turns = figure.period * round((value - (low + high) / 2) / figure.period)
+        low, high = low + turns, high + turns
+    return min(low, value), max(high, value)

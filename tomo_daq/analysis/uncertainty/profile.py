@@ -10,6 +10,8 @@ outside the true end, by an amount of only second order in the error of lambda.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,6 +21,8 @@ from tomo_daq.estimation.objective import INVISIBLE
 from tomo_daq.estimation.result import Fit
 from tomo_daq.estimation.solver import SolverOptions, solve
 from tomo_daq.models.spaces.figures import Linear
+
+Interval: TypeAlias = tuple[float, float]
 
 MAX_FITS = 16
 MAX_AIMS = 12
@@ -45,47 +49,70 @@ UNSEEN_SHOTS = 10
 """The first guess at an error includes this many shots' worth, so that it is not zero for a pure state."""
 
 
-def profile_interval(likelihood: Likelihood, best: Fit, figure: Linear, drop: float) -> tuple[float, float]:
-    """The range of `figure` over the states whose log-likelihood is within `drop` nats of `best`."""
-    lowest, highest = figure.limits
-    if highest - lowest <= ROUNDING * max(-lowest, highest) or _has_blind_spot(likelihood):
-        return lowest, highest
-    centre = figure(best.rho)
-    error = _rough_error(likelihood, best.rho, figure, highest - lowest)
-    search = _Search(likelihood, best, drop, multiplier=math.sqrt(2 * drop) / error)
-    near, far = sorted((lowest, highest), key=lambda limit: abs(limit - centre))
-    first = search.end(figure, far)
-    # An estimate that is at its limit but for the tolerance of its fit has no profile on that side.
-    second = near if abs(near - centre) <= TOLERANCE * abs(first - centre) else search.end(figure, near)
-    return min(first, second), max(first, second)
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The allowed states: those whose log-likelihood is within `drop` nats of `best`."""
 
-
-@dataclass
-class _Search:
     likelihood: Likelihood
     best: Fit
     drop: float
-    multiplier: float
-    """Each search begins where the last one ended."""
+    reach: float = 1.0
+    """The trace distance by which a fit may still be off when it stops. A gap bounds the gain from a move
+    right across state space, so only this share of it is counted. With 1, every end is certified."""
 
-    def end(self, figure: Linear, limit: float) -> float:
-        """The end of the interval on the side of `limit`."""
-        centre, total = figure(self.best.rho), self.likelihood.total
-        sign, room = math.copysign(1, limit - centre), abs(limit - centre)
-        if figure.given is None and total is None:
-            distance = self._climb(Linear(sign * figure.observable), room)[0]
+    @cached_property
+    def has_blind_spot(self) -> bool:
+        """Whether some state is never detected. Any share of it may then be present."""
+        if self.likelihood.total is None:
+            return False
+        values = np.linalg.eigvalsh(self.likelihood.total)
+        return bool(values[0] <= INVISIBLE * values[-1])
+
+    def interval(self, figure: Linear) -> Interval:
+        """The range of `figure` over the allowed states."""
+        lowest, highest = limits = figure.limits
+        if highest - lowest <= ROUNDING * max(-lowest, highest) or self.has_blind_spot:
+            return limits
+        centre, search = figure(self.best.rho), self.search(figure)
+        sign = 1 if highest - centre >= centre - lowest else -1
+        first, second = search.end(figure, sign)[0], limits[sign < 0]
+        # An estimate that is at its limit but for the tolerance of its fit has no profile on that side.
+        if abs(second - centre) > TOLERANCE * abs(first - centre):
+            second = search.end(figure, -sign)[0]
+        return min(first, second), max(first, second)
+
+    def search(self, figure: Linear) -> "Search":
+        """A search for the ends of `figure`, and of figures that are nearly the same."""
+        return Search(self, math.sqrt(2 * self.drop) / _rough_error(self.likelihood, self.best.rho, figure))
+
+
+class Search:
+    """Finds ends one after another. Each begins with the multiplier at which the last one ended."""
+
+    def __init__(self, profile: Profile, multiplier: float) -> None:
+        self.profile, self.multiplier = profile, multiplier
+        self.likelihood, self.best, self.drop = profile.likelihood, profile.best, profile.drop
+        self._starts = {1: self.best.rho, -1: self.best.rho}
+
+    def end(self, figure: Linear, sign: int) -> tuple[float, Matrix]:
+        """The upper end if `sign` is 1 and the lower if it is -1, and an allowed state that comes close."""
+        centre, limit = figure(self.best.rho), figure.limits[sign > 0]
+        room = abs(limit - centre)
+        if figure.given is None and self.likelihood.total is None:
+            distance, state = self._climb(Linear(sign * figure.observable), room, self._starts[sign])
         else:
-            distance = self._climb_ratio(figure, sign, room)
-        return centre + sign * distance if distance < room else limit
+            distance, state = self._climb_ratio(figure, sign, room)
+        self._starts[sign] = state
+        return centre + sign * distance if distance < room else limit, state
 
-    def _climb_ratio(self, figure: Linear, sign: float, room: float) -> float:
+    def _climb_ratio(self, figure: Linear, sign: int, room: float) -> tuple[float, Matrix]:
         """Dinkelbach's method: the end of Tr(A rho) / Tr(B rho) is the f for which A - f B peaks at zero."""
         rho, total = self.best.rho, self.likelihood.total
         centre, aim = figure(rho), min(2 * self.drop / self.multiplier, room / 2)
         for _ in range(MAX_AIMS):
             centred = sign * _centred(figure, centre + sign * aim)
             linear = Linear(centred * (self._detected(rho) / figure.weight(rho)), total)
-            rise, allowed = self._climb(linear, linear.limits[1] - linear(rho))
+            rise, allowed = self._climb(linear, linear.limits[1] - linear(rho), rho)
             # From the scale at the estimate to that at the end.
             scale = (
                 figure.weight(rho) / figure.weight(allowed) * self._detected(allowed) / self._detected(rho)
@@ -94,25 +121,25 @@ class _Search:
             distance = aim + (linear(rho) + rise) * scale
             next_move = abs(distance - aim) * abs(1 - 1 / scale)
             if next_move <= RATIO_TOLERANCE * distance or abs(inside - aim) <= RATIO_TOLERANCE * aim:
-                return max(distance, inside)
+                return max(distance, inside), allowed
             aim = inside
-        return room
+        return room, allowed
 
-    def _climb(self, figure: Linear, room: float) -> tuple[float, Matrix]:
+    def _climb(self, figure: Linear, room: float, start: Matrix) -> tuple[float, Matrix]:
         """A bound on how far `figure` can rise, and an allowed state that comes close to it."""
-        best, drop = self.best, self.drop
-        options, centre = SolverOptions(gap=min(GAP_SHARE * drop, MAX_GAP)), figure(best.rho)
+        best, drop, reach = self.best, self.drop, self.profile.reach
+        options, centre = SolverOptions(gap=min(GAP_SHARE * drop, MAX_GAP) / reach), figure(best.rho)
         shift = _centred(figure, centre)
         outside, inside, allowed = room, 0.0, best.rho
         weak, strong = 0.0, math.inf  # multipliers between which the right one lies
-        within, within_fall, start = best.rho, 0.0, best.rho
+        within, within_fall = best.rho, 0.0
         for _ in range(MAX_FITS):
             if outside - inside <= TOLERANCE * outside + ROUNDING * abs(centre):
                 break
             size = self.multiplier
             fit = solve(self.likelihood, options, start=start, shift=size * shift)
             distance, fall = figure(fit.rho) - centre, best.log_likelihood - fit.log_likelihood
-            outside = min(outside, distance + (drop - fall + fit.gap) / size)
+            outside = min(outside, distance + (drop - fall + reach * fit.gap) / size)
             start = fit.rho if fall < MAX_START_FALL * drop else start
             if fall <= drop:
                 weak, within, within_fall, found = size, fit.rho, fall, fit.rho
@@ -136,18 +163,10 @@ class _Search:
         return np.asarray(mixture / mixture.trace().real)
 
 
-def _has_blind_spot(likelihood: Likelihood) -> bool:
-    """Whether some state is never detected. Any share of it may then be present."""
-    if likelihood.total is None:
-        return False
-    values = np.linalg.eigvalsh(likelihood.total)
-    return bool(values[0] <= INVISIBLE * values[-1])
-
-
-def _rough_error(likelihood: Likelihood, rho: Matrix, figure: Linear, span: float) -> float:
+def _rough_error(likelihood: Likelihood, rho: Matrix, figure: Linear) -> float:
     """A first guess at the error: twice the standard error if every shot measured the figure itself."""
     centred = _centred(figure, figure(rho)) / figure.weight(rho)
-    shots = float(likelihood.counts.sum())
+    shots, span = float(likelihood.counts.sum()), float(np.ptp(figure.limits))
     return min(
         2 * math.sqrt(max(inner(centred @ rho, centred), 0.0) / shots) + UNSEEN_SHOTS * span / shots, span
     )
