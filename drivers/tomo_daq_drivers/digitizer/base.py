@@ -8,11 +8,18 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import ClassVar, Unpack
+from weakref import WeakKeyDictionary
 
 from numpy.typing import ArrayLike
 from qcodes.parameters import ParameterBase
 
 from tomo_daq.errors import InputError, InstrumentError, TomoError
+from tomo_daq.measurements.homodyne.calibration.continuous import (
+    SEARCHED_SAMPLES,
+    choose_samples_per_shot,
+    cut,
+)
+from tomo_daq.measurements.homodyne.calibration.held_shots import HeldShots
 from tomo_daq.measurements.homodyne.calibration.reducer import Warn
 from tomo_daq.measurements.homodyne.calibration.traces import Traces
 from tomo_daq.measurements.homodyne.calibration.vacuum import calibrate
@@ -32,6 +39,7 @@ class HomodyneDigitizer(DigitizerSettings):
 
     A subclass defines `prepare_capture` and `capture_traces`, and adds the parameter `shots_per_block`.
     With stepped phases, a run of a given number of shots ends only after a whole cycle of `phases`.
+    With `samples_per_shot`, each trace that it delivers is an unbroken record, and is cut into shots.
 
     Args:
         name: The QCoDeS name.
@@ -46,6 +54,8 @@ class HomodyneDigitizer(DigitizerSettings):
     def __init__(self, name: str, **kwargs: Unpack[DigitizerKWArgs]) -> None:
         super().__init__(name, **kwargs)
         self._vacuum_requested = threading.Event()
+        self._recoveries: WeakKeyDictionary[Sink, HeldShots] = WeakKeyDictionary()
+        self._plain_recovery: tuple[Sink, HeldShots] | None = None
 
     def prepare_capture(self, monitor: bool) -> None:
         """Set the device up, before a run or a calibration. A driver defines this.
@@ -84,19 +94,29 @@ class HomodyneDigitizer(DigitizerSettings):
         """Measure the temporal mode, the vacuum and, given an `lo_shutter`, the dark noise.
 
         `mode` is "auto" to find it in the signal, "boxcar:START:WIDTH" or "double-exponential:CENTRE:DECAY"
-        in seconds after the trigger, or a weight for each sample. The shutters are left open.
+        in seconds after the trigger, or a weight for each sample. With `samples_per_shot` it describes one
+        shot, and "auto" is a smooth window over that. The shutters are left open.
 
-        Set `phase_mode` first: the records are taken with the channels that a run in that mode uses.
+        Set `phase_mode`, `use_ramp`, `samples_per_shot` and `sideband` first: the records are taken and cut
+        as those of a run will be.
         """
         with self._calibrating():
+            shots, length, sideband = self.calibration_shots(), self.samples_per_shot(), self.sideband()
+            if length == "auto":
+                with self._blocked("signal_shutter", self._signal_shutter):
+                    trial = self._record(SEARCHED_SAMPLES, 1)
+                length = choose_samples_per_shot(trial, self._signal_record(SEARCHED_SAMPLES, 1), sideband)
             with self._blocked("signal_shutter", self._signal_shutter):
-                vacuum = self._record(self.calibration_shots())
+                vacuum = self._record(shots, length)
                 dark = None
                 if self._lo_shutter is not None:
                     with self._blocked("lo_shutter", self._lo_shutter):
-                        dark = self._record(self.calibration_shots())
-            signal = self._signal_record() if isinstance(mode, str) and mode == "auto" else None
-            self._calibration = calibrate(vacuum, dark=dark, signal=signal, mode=mode)
+                        dark = self._record(shots, length)
+            searching = length is None and isinstance(mode, str) and mode == "auto"
+            signal = self._signal_record(shots, None) if searching else None
+            self._calibration = calibrate(
+                vacuum, dark=dark, signal=signal, mode=mode, samples_per_shot=length, sideband=sideband
+            )
         if self._calibration.processing:
             self.log.warning(
                 "the digitizer applied %s to the calibration's traces: switch the channel's filter and "
@@ -115,9 +135,9 @@ class HomodyneDigitizer(DigitizerSettings):
 
     def take_shots(self, sink: Sink, shots: int | None, stop: threading.Event) -> None:
         """Capture block after block, stepping the phase and measuring the vacuum again when that is due."""
-        run = DigitizerRun(self, sink, shots, stop)
+        run = DigitizerRun(self, sink, shots, stop, self._held_shots(sink))
         phases = self.phases() if self.phase_mode() == "stepped" else [None]
-        scanned = phases[0] is None
+        stepped, monitored = phases[0] is not None, self._reads_monitor()
         interval = self.vacuum_interval() or math.inf
         if interval < math.inf:
             self._lab_parameter("signal_shutter", self._signal_shutter)
@@ -134,36 +154,50 @@ class HomodyneDigitizer(DigitizerSettings):
             if blocked:
                 signal = replace(signal, signal_blocked=True)
             block_is_open = run.add(signal, monitor, seconds)
-            return block_is_open or (scanned and not run.complete and not vacuum_due())
+            return block_is_open or (not stepped and not run.complete and not vacuum_due())
 
-        self._prepare(scanned)
-        for step, phase in itertools.cycle(enumerate(phases)):
-            if vacuum_due() and not stop.is_set():
-                self._repeat_vacuum(already_blocked=blocked)
-                self._prepare(scanned)
-                run.recalibrate(self.calibration)
-                vacuum_time = time.monotonic()
-            if stop.is_set() or (step == 0 and run.complete):
-                return
-            if phase is not None:
-                self._move("phase_control", self._phase_control, float(phase))
-            with run.block(phase):
-                self._capture(deliver, scanned, sink.warn, stop)
+        self._prepare(monitored)
+        with run.sending_all():
+            for step, phase in itertools.cycle(enumerate(phases)):
+                if vacuum_due() and not stop.is_set():
+                    self._repeat_vacuum(already_blocked=blocked)
+                    self._prepare(monitored)
+                    run.recalibrate(self.calibration)
+                    vacuum_time = time.monotonic()
+                if stop.is_set() or (step == 0 and run.complete):
+                    return
+                if phase is not None:
+                    self._move("phase_control", self._phase_control, float(phase))
+                with run.block(phase):
+                    self._capture(deliver, monitored, sink.warn, stop)
 
     def no_triggers_error(self) -> InstrumentError:
         """Return the error that `capture_traces` raises when no triggers come within `trigger_timeout`."""
+        hint = ". The device needs a trigger to start each unbroken record" if self.samples_per_shot() else ""
         return InstrumentError(
             f"no triggers, or too few, within {self.trigger_timeout():g} s: check the trigger's cable, "
-            "source and level, or raise trigger_timeout"
+            f"source and level, or raise trigger_timeout{hint}"
         )
 
     _no_triggers = no_triggers_error  # The name that earlier drivers call.
+
+    def _reads_monitor(self) -> bool:
+        return bool(self.phase_mode() == "scanned" or (self.phase_mode() == "recover" and self.use_ramp()))
+
+    def _held_shots(self, sink: Sink) -> HeldShots:
+        """All that goes to one sink is one run, whose recovered phases must share one orientation."""
+        try:
+            return self._recoveries.setdefault(sink, HeldShots())
+        except TypeError:  # This sink cannot be a weak key, so only the latest such one is remembered.
+            if self._plain_recovery is None or self._plain_recovery[0] is not sink:
+                self._plain_recovery = sink, HeldShots()
+            return self._plain_recovery[1]
 
     @contextmanager
     def _calibrating(self) -> Iterator[None]:
         self._claim(None)
         try:
-            self._prepare(self.phase_mode() == "scanned")
+            self._prepare(self._reads_monitor())
             yield
         except InputError as error:
             raise InstrumentError(f"{self.name} could not be calibrated: {error}") from None
@@ -172,32 +206,34 @@ class HomodyneDigitizer(DigitizerSettings):
 
     def _repeat_vacuum(self, already_blocked: bool = False) -> None:
         self._vacuum_requested.clear()
-        calibration = self.calibration
+        calibration = self._calibration_in_use()
         with nullcontext() if already_blocked else self._blocked("signal_shutter", self._signal_shutter):
-            vacuum = self._record(self.calibration_shots())
+            vacuum = self._record(self.calibration_shots(), calibration.samples_per_shot)
         if not self._stop.is_set():
             try:
                 self._calibration = calibration.with_vacuum(vacuum)
             except InputError as error:
                 raise InstrumentError(f"the new vacuum record is unusable: {error}") from None
 
-    def _signal_record(self) -> list[Traces]:
+    def _signal_record(self, shots: int, samples_per_shot: int | None) -> list[Traces]:
         """Record the signal at all phases, since at any single phase it may look like vacuum."""
-        if self.phase_mode() == "scanned":
-            return self._record(self.calibration_shots())
+        if self.phase_mode() != "stepped":
+            return self._record(shots, samples_per_shot)
         blocks = []
         for phase in self.phases():
             self._move("phase_control", self._phase_control, float(phase))
-            blocks += self._record(math.ceil(self.calibration_shots() / len(self.phases())))
+            blocks += self._record(math.ceil(shots / len(self.phases())), samples_per_shot)
         return blocks
 
-    def _record(self, shots: int) -> list[Traces]:
+    def _record(self, shots: int, samples_per_shot: int | None = None) -> list[Traces]:
+        """Record enough traces for so many shots, and return them uncut."""
         blocks: list[Traces] = []
 
         def keep(signal: Traces, monitor: Traces | None, seconds: float) -> bool:
             nonlocal shots
             blocks.append(signal.copy())
-            shots -= len(signal)
+            in_each = 1 if samples_per_shot is None else len(cut(signal.rows(slice(1)), samples_per_shot))
+            shots -= in_each * len(signal)
             return shots > 0
 
         while shots > 0 and not self._stop.is_set():

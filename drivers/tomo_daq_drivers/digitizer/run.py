@@ -2,16 +2,19 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from tomo_daq.errors import InputError, InstrumentError, TomoError
+from tomo_daq.estimation.likelihood import Batch
+from tomo_daq.measurements.homodyne.calibration.held_shots import HeldShots
 from tomo_daq.measurements.homodyne.calibration.monitor_phase import FringeError
 from tomo_daq.measurements.homodyne.calibration.reducer import Reducer
 from tomo_daq.measurements.homodyne.calibration.traces import Traces
 from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration
-from tomo_daq_drivers.digitizer.settings import DigitizerSettings
+from tomo_daq_drivers.digitizer.settings import MODEL_PHASE_MODES, DigitizerSettings
 from tomo_daq_drivers.source import Sink
 
 _MAX_BLOCKS_WITHOUT_PHASE = 3
@@ -33,12 +36,17 @@ class DigitizerRun:
     """Reduces the traces of one run to batches, sends them to `sink`, and updates the device's figures."""
 
     def __init__(
-        self, device: DigitizerSettings, sink: Sink, shots: int | None, stop: threading.Event
+        self, device: DigitizerSettings, sink: Sink, shots: int | None, stop: threading.Event, held: HeldShots
     ) -> None:
         self._device, self._sink, self._wanted, self._stop = device, sink, shots, stop
-        calibration = device.calibration
+        calibration = device._calibration_in_use()
         self._efficiency = calibration.efficiency
-        self._reducer = Reducer(calibration, sink.warn, device.max_clipped())
+        mode = MODEL_PHASE_MODES[device.phase_mode()]
+        self._reducer = Reducer(calibration, sink.warn, device.max_clipped(), phase_mode=mode, held=held)
+        self._continues = False
+        self._calibrations: deque[tuple[int, HomodyneCalibration]] = deque()
+        """Each calibration that is yet to be recorded, after the number of shots that must be sent first."""
+        self._stored = 0
         self._phase: float | None = None
         self._sent = self._failures = self._lost = 0
         self._sums = _Sums()
@@ -49,13 +57,15 @@ class DigitizerRun:
 
     @property
     def complete(self) -> bool:
-        """Whether all the shots that were asked for have been sent."""
+        """Whether as many shots as were asked for have been sent, not counting those without a phase."""
         return self._wanted is not None and self._sent >= self._wanted
 
     def recalibrate(self, calibration: HomodyneCalibration) -> None:
         """Use `calibration` from the next block on, and warn if it changes the efficiency by over 1%."""
         self._reducer.calibration = calibration
-        self._sink.record_calibration(calibration.model_dump(mode="json"))
+        # Shots that are held back were taken with the earlier calibration, and must be stored under it.
+        self._calibrations.append((self._stored + len(self._reducer.held), calibration))
+        self._record_due_calibrations()
         if abs(calibration.efficiency / self._efficiency - 1) > 0.01:
             self._sink.warn(
                 "efficiency_changed",
@@ -64,16 +74,17 @@ class DigitizerRun:
             )
 
     @contextmanager
+    def sending_all(self) -> Iterator[None]:
+        """Send the shots that are held back for phase recovery at the end, however the run ends."""
+        with _finally(self._send_held):
+            yield
+
+    @contextmanager
     def block(self, phase: float | None) -> Iterator[None]:
         """Collect a block at a locked `phase` in radians, or None for a scan. It is sent even on a fault."""
-        self._phase = phase
-        try:
+        self._phase, self._continues = phase, False
+        with _finally(self._send):
             yield
-        except BaseException:
-            with suppress(TomoError):  # The first fault is the one to report.
-                self._send()
-            raise
-        self._send()
 
     def add(self, signal: Traces, monitor: Traces | None, seconds: float) -> bool:
         """Add traces that span `seconds` to the block, and return whether it has room for more."""
@@ -94,7 +105,7 @@ class DigitizerRun:
         if not pending:
             return
         try:
-            batch = self._reducer.take(self._phase)
+            batch = self._reducer.take(self._phase, continues=self._continues)
         except FringeError as error:
             if self._stop.is_set() and self._sent and pending < self._device.shots_per_block.cache():
                 return  # Stopping left less than a fringe, which `unphased_shots` counts.
@@ -106,11 +117,43 @@ class DigitizerRun:
                     f"no phase for {_MAX_BLOCKS_WITHOUT_PHASE} blocks in a row: {error}"
                 ) from None
         else:
-            self._failures = 0
-            self._sink.send(**batch)
-            self._sent += len(batch["phase"])
+            self._failures, self._continues = 0, True
+            self._store(batch)
+            if len(batch["quadrature"]):
+                self._require_recovery()
         finally:
             self._report()
+
+    def _send_held(self) -> None:
+        try:
+            for batch in self._reducer.flush():
+                self._store(batch)
+        finally:
+            self._report()
+
+    def _store(self, batch: Batch) -> None:
+        """Send a batch, in parts if the calibration changed within it."""
+        while count := len(batch["quadrature"]):
+            if self._calibrations:
+                count = min(count, self._calibrations[0][0] - self._stored)
+            part = {name: column[:count] for name, column in batch.items()}
+            batch = {name: column[count:] for name, column in batch.items()}
+            self._sink.send(**part)
+            self._stored += count
+            self._sent += int(part["phased"].sum()) if "phased" in part else count
+            self._record_due_calibrations()
+
+    def _record_due_calibrations(self) -> None:
+        while self._calibrations and self._calibrations[0][0] <= self._stored:
+            self._sink.record_calibration(self._calibrations.popleft()[1].model_dump(mode="json"))
+
+    def _require_recovery(self) -> None:
+        """End a run whose scan cannot be recovered. The first batch is refused only after a long wait."""
+        held = self._reducer.held
+        if held.refusals >= (_MAX_BLOCKS_WITHOUT_PHASE if held.has_worked else 1):
+            raise InstrumentError(
+                f"the phase cannot be recovered: {held.notices['phase_not_recovered'].message}"
+            )
 
     def _report(self) -> None:
         device, reducer, sums = self._device, self._reducer, self._sums
@@ -122,3 +165,15 @@ class DigitizerRun:
         device.live_fraction.cache.set(live and min(1.0, live / total.seconds))
         device.clipped_traces.cache.set(total.clipped)
         device.unphased_shots.cache.set(total.unphased)
+
+
+@contextmanager
+def _finally(send: Callable[[], None]) -> Iterator[None]:
+    """Call `send` at the end. If both it and the body fail, the body's fault is the one to report."""
+    try:
+        yield
+    except BaseException:
+        with suppress(TomoError):
+            send()
+        raise
+    send()

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any, ClassVar, NotRequired, Unpack
+from typing import Any, ClassVar, Literal, NotRequired, Unpack
 
 import numpy as np
 from qcodes import validators
@@ -10,6 +10,7 @@ from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter, ParameterBase
 
 from tomo_daq.errors import InputError, InstrumentError
+from tomo_daq.measurements.homodyne.calibration.continuous import MAX_SAMPLES_PER_SHOT
 from tomo_daq.measurements.homodyne.calibration.reducer import MAX_CLIPPED
 from tomo_daq.measurements.homodyne.calibration.vacuum import MIN_SHOTS, HomodyneCalibration
 from tomo_daq.measurements.homodyne.model import Homodyne
@@ -17,6 +18,14 @@ from tomo_daq_drivers.source import ShotSource
 
 MAX_CALIBRATION_SHOTS = 1_000_000
 _STORED_SETTINGS = ("optical_efficiency", "phase_offset", "phase_sign")
+_CUT_SETTINGS = ("samples_per_shot", "sideband")
+MODEL_PHASE_MODES: dict[str, Literal["known", "recover", "random"]] = {
+    "scanned": "known",
+    "stepped": "known",
+    "recover": "recover",
+    "random": "random",
+}
+"""The driver's phase modes, and what each is to the measurement model."""
 
 
 class DigitizerKWArgs(InstrumentBaseKWArgs):
@@ -35,7 +44,12 @@ class DigitizerKWArgs(InstrumentBaseKWArgs):
 class DigitizerSettings(ShotSource):
     """A digitizer's settings and calibration. None touches the device, or can be set while acquiring."""
 
-    analysis_parameters: ClassVar[tuple[str, ...]] = ("cutoff", *_STORED_SETTINGS)
+    analysis_parameters: ClassVar[tuple[str, ...]] = (
+        "cutoff",
+        "phase_mode",
+        *_STORED_SETTINGS,
+        *_CUT_SETTINGS,
+    )
 
     shots_per_block: Parameter
     """Triggers taken without a gap: at one locked phase, or as one stretch of a scan."""
@@ -65,8 +79,23 @@ class DigitizerSettings(ShotSource):
         self.optical_efficiency: Parameter = self.add_setting("optical_efficiency", 1.0, numbers(1e-3, 1))
         """The loss to correct for, apart from electronic noise, which is measured."""
         self.phase_mode: Parameter = self.add_setting(
-            "phase_mode", "scanned", validators.Enum("scanned", "stepped")
+            "phase_mode", "scanned", validators.Enum(*MODEL_PHASE_MODES)
         )
+        """Where a shot's phase comes from: a monitor ("scanned"), a lock ("stepped"), the quadratures of a
+        scan ("recover"), or nowhere ("random"), which gives the phase-averaged state."""
+        self.use_ramp: Parameter = self.add_setting("use_ramp", False, validators.Bool())
+        """Whether the monitor's channel carries the voltage that drives the scan, to help "recover"."""
+        self.samples_per_shot: Parameter = self.add_setting(
+            "samples_per_shot",
+            None,
+            validators.MultiType(validators.Ints(1, MAX_SAMPLES_PER_SHOT), validators.Enum(None, "auto")),
+        )
+        """For continuous-wave light: each record is cut into shots of so many samples. With "auto",
+        `calibrate` chooses the number. With None, each record is one shot."""
+        self.sideband: Parameter = self.add_setting(
+            "sideband", None, validators.MultiType(numbers(1e-3), validators.Enum(None)), "Hz"
+        )
+        """The frequency on which such a shot's mode is centred, clear of low-frequency noise. None for 0."""
         self.phases: Parameter = self.add_setting(
             "phases", (2 * np.pi * np.arange(15) / 15).tolist(), _Phases(), "rad", set_parser=_floats
         )
@@ -96,7 +125,7 @@ class DigitizerSettings(ShotSource):
         """The share of the time in which the device was ready for triggers."""
         self.clipped_traces: Parameter = self._reading("clipped_traces", 0)
         self.unphased_shots: Parameter = self._reading("unphased_shots", 0)
-        """Shots left out because a scan's fly-back or the end of a block hid their phase."""
+        """Shots left out of the fit because their phase is unknown, as in a scan's fly-back."""
         self.clearance: Parameter = self.add_parameter(
             "clearance", unit="dB", get_cmd=lambda: self._calibration and self._calibration.clearance
         )
@@ -125,6 +154,10 @@ class DigitizerSettings(ShotSource):
                 raise InputError(f"the calibration's {name} cannot be used: {error}") from None
         for name in _STORED_SETTINGS:
             self.parameters[name](getattr(calibration, name))
+        if all(self.parameters[name]() is None for name in _CUT_SETTINGS):
+            # A cut that the user chose stays, so that a calibration with another is refused and not obeyed.
+            for name in _CUT_SETTINGS:
+                self.parameters[name](getattr(calibration, name))
         self._calibration = calibration
 
     def save_calibration(self, path: str | Path) -> None:
@@ -134,6 +167,8 @@ class DigitizerSettings(ShotSource):
     def load_calibration(self, path: str | Path) -> None:
         """Use the calibration in a file, and set `optical_efficiency` and the phase convention from it.
 
+        `samples_per_shot` and `sideband` are set from it too, if both are None.
+
         Raises:
             InputError: The file is not a calibration. The present one then stays.
             InstrumentError: An acquisition is running.
@@ -142,12 +177,21 @@ class DigitizerSettings(ShotSource):
         self.calibration = HomodyneCalibration.load(path)
 
     def measurement_model(self) -> Homodyne:
-        """Return the model at the present cutoff and efficiency. Raises `InstrumentError` if uncalibrated."""
-        return self.calibration.model(self.cutoff())
+        """Return the model at the present settings. Raises `InstrumentError` if uncalibrated."""
+        return self.calibration.model(self.cutoff(), phase_mode=MODEL_PHASE_MODES[self.phase_mode()])
 
     def calibration_record(self) -> dict[str, Any]:
         """Return the calibration as JSON values. Raises `InstrumentError` if there is none."""
         return self.calibration.model_dump(mode="json")
+
+    def _calibration_in_use(self) -> HomodyneCalibration:
+        """The calibration, which must have been made with records cut as they are now."""
+        calibration = self.calibration
+        try:
+            calibration.require_cut(self.samples_per_shot(), self.sideband())
+        except InputError as error:
+            raise InstrumentError(str(error)) from None
+        return calibration
 
     def _require_idle(self, action: str) -> None:
         if self.acquiring:

@@ -1,13 +1,15 @@
 """Traces to batches of phase and quadrature: the one path that every digitizer and trace file takes."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch, Vector
+from tomo_daq.measurements.homodyne.calibration.continuous import cut
+from tomo_daq.measurements.homodyne.calibration.held_shots import HeldShots
 from tomo_daq.measurements.homodyne.calibration.monitor_phase import (
     FringeError,
     ScanWatch,
@@ -19,6 +21,8 @@ from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibratio
 
 MAX_CLIPPED = 0.01
 """The largest share of clipped traces in a block. More would visibly narrow the distribution."""
+_MIN_SHOTS_TO_FOLLOW = 100
+"""An unbroken record of fewer shots cannot show the phase pass through a fringe."""
 _MONITOR_SAMPLES = 64
 """So many samples of a monitor trace are averaged."""
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
@@ -33,27 +37,49 @@ class _Piece(NamedTuple):
     monitor: Vector | None
     times: Vector | None
     signal_blocked: bool
+    records: int
+    """How many unbroken records of equal length these shots were cut from. 0 for triggered traces."""
+
+
+class _Stretch(NamedTuple):
+    """Shots with no gap among them."""
+
+    quadrature: Vector
+    monitor: Vector | None
+    times: Vector | None
 
 
 class Reducer:
     """Turns traces into shots as they arrive: `add` the traces, then `take` each block that has no gaps.
 
+    If the calibration has a `samples_per_shot`, each trace is an unbroken record and is cut into shots.
     Clipped traces are kept and warned of: leaving them out would remove exactly the large quadratures.
 
     Args:
         calibration: The mode, offset and scale to apply.
         warn: Called with the code and the message of each warning.
         max_clipped: Traces are refused if more than this share of them is clipped.
+        phase_mode: As for `Homodyne`. With "recover", shots are held back, so end with `flush`.
+        held: With "recover": that of an earlier reducer of the same run, whose orientation is to be kept.
     """
 
     def __init__(
-        self, calibration: HomodyneCalibration, warn: Warn, max_clipped: float = MAX_CLIPPED
+        self,
+        calibration: HomodyneCalibration,
+        warn: Warn,
+        max_clipped: float = MAX_CLIPPED,
+        *,
+        phase_mode: Literal["known", "recover", "random"] = "known",
+        held: HeldShots | None = None,
     ) -> None:
         self.calibration = calibration
         self.traces = 0
         self.clipped = 0
         self.unphased = 0
-        """Shots left out because the monitor did not give their phase."""
+        """Shots left out of the fit because neither the monitor nor the recovery gave their phase."""
+        self.held = HeldShots() if held is None else held
+        """Shots that were taken, but whose phases are still being recovered."""
+        self._phase_mode = phase_mode
         self.pending = 0
         """Shots added since the last `take`."""
         self._warn = warn
@@ -68,7 +94,8 @@ class Reducer:
 
         Args:
             signal: The detector's traces.
-            monitor: The interference monitor's traces of the same triggers, if the phase is scanned.
+            monitor: The interference monitor's traces of the same triggers, if the phase is scanned. If the
+                phase is recovered, optionally those of the voltage that drives the scan.
 
         Raises:
             InputError: If too many traces are clipped, if they do not suit the calibration or each other, or
@@ -82,6 +109,16 @@ class Reducer:
                 f"the signal's shutter was opened after {self._blocked_shots} shots of vacuum, which would "
                 "mix the two states: open it first, and start a new run"
             )
+        records = 0
+        if calibration.samples_per_shot is not None:
+            records, signal = len(signal), cut(signal, calibration.samples_per_shot)
+            monitor = None if monitor is None else cut(monitor, calibration.samples_per_shot)
+            follows_scan = self._phase_mode == "recover" or monitor is not None
+            if follows_scan and len(signal) < _MIN_SHOTS_TO_FOLLOW * records:
+                raise InputError(
+                    f"an unbroken record holds only {len(signal) // records} shots, which is too few to "
+                    "follow a scan: take records that last a whole fringe or more, or step the phase"
+                )
         values, clipped = project(signal, calibration.mode)
         self.traces += len(signal)
         self.clipped += clipped
@@ -100,31 +137,39 @@ class Reducer:
         values -= calibration.offset
         values *= math.sqrt(0.5) / calibration.vacuum_noise
         level = None if monitor is None else self._level(monitor)
-        self._pieces.append(_Piece(values, level, signal.times, signal.signal_blocked))
+        self._pieces.append(_Piece(values, level, signal.times, signal.signal_blocked, records))
         self.pending += len(signal)
 
-    def take(self, phase: float | None = None) -> Batch:
+    def take(self, phase: float | None = None, *, continues: bool = False) -> Batch:
         """Hand over the shots that were added since the last call.
 
         Args:
-            phase: The locked phase in radians, or None to take each shot's phase from the monitor.
+            phase: The locked phase in radians, or None to take each shot's phase from the monitor. It is
+                used only if `phase_mode` is "known".
+            continues: Whether these shots follow those of the last call with no gap. It helps the recovery.
 
         Returns:
             The columns `phase` and `quadrature`, without the shots whose phase the monitor does not give.
+            For "random", `quadrature` alone. For "recover", the shots that no longer wait, often none, with
+            the further columns `phased` and `stretch`.
 
         Raises:
             FringeError: If the monitor gives no phases. The shots then count as `unphased`. It is not raised
                 for a blocked signal, which leaves no fringe but only vacuum, for which any phase is right.
         """
         pieces, self._pieces, self.pending = self._pieces, [], 0
-        quadrature = (
-            pieces[0].quadrature if len(pieces) == 1 else np.concatenate([p.quadrature for p in pieces])
-        )
+        if self._phase_mode == "recover":
+            stretches = [(stretch.quadrature, stretch.monitor) for stretch in _stretches(pieces)]
+            self.held.add(stretches, continues and not pieces[0].records)
+            return self._recovered(self.held.ready())
+        quadrature = _joined([piece.quadrature for piece in pieces])
+        if self._phase_mode == "random":
+            return {"quadrature": quadrature}
         sign, offset = self.calibration.phase_sign, self.calibration.phase_offset
         if phase is None:
             self.unphased += len(quadrature)
             try:
-                phases, quadrature = self._scanned(pieces, quadrature)
+                phases, quadrature = self._scanned(pieces)
             except FringeError:
                 if not all(piece.signal_blocked for piece in pieces):
                     raise
@@ -134,6 +179,34 @@ class Reducer:
         else:
             phases = np.full(len(quadrature), sign * phase + offset)
         return {"phase": phases, "quadrature": quadrature}
+
+    def flush(self) -> Iterator[Batch]:
+        """Yield the shots that are still held back, as `take` would give them. Call it at the end of a run.
+
+        If the last recovery fails or is interrupted, its shots are first yielded with no phase.
+        """
+        if not len(self.held):
+            return
+        failure = None
+        try:
+            self.held.finish()
+        except BaseException as error:  # noqa: BLE001 - raised below, once the shots are safe
+            failure = error
+        for release in (self.held.ready, self.held.abandon):
+            batch = self._recovered(release())
+            if len(batch["quadrature"]):
+                yield batch
+        if failure is not None:
+            raise failure
+
+    def _recovered(self, batch: Batch) -> Batch:
+        phased = batch["phased"] == 1
+        self.unphased += int(np.count_nonzero(~phased))
+        if len(phased):
+            for notice in self.held.notices.values():
+                self._warn(notice.code, notice.message)
+        phases = self.calibration.phase_sign * batch["phase"] + self.calibration.phase_offset
+        return {**batch, "phase": np.where(phased, phases, 0.0)}
 
     def _check_settings(self, signal: Traces) -> None:
         """Warn of the digitizer's settings that make the calibration wrong for these traces."""
@@ -180,17 +253,49 @@ class Reducer:
             self._monitor_clipped |= bool(level.min() <= monitor.rails[0] or level.max() >= monitor.rails[1])
         return monitor.gain * level + monitor.zero
 
-    def _scanned(self, pieces: list[_Piece], quadrature: Vector) -> tuple[Vector, Vector]:
+    def _scanned(self, pieces: list[_Piece]) -> tuple[Vector, Vector]:
         clipped, self._monitor_clipped = self._monitor_clipped, False
         if clipped:
             raise FringeError("the monitor channel is clipped, which distorts the phase: widen its range")
-        levels = [piece.monitor for piece in pieces if piece.monitor is not None]
-        if len(levels) < len(pieces):
+        found = []
+        for stretch in _stretches(pieces):
+            try:
+                found.append(self._monitored(stretch))
+            except FringeError as error:
+                failure = error
+        if not found:
+            raise failure
+        return _joined([phases for phases, _ in found]), _joined([quadrature for _, quadrature in found])
+
+    def _monitored(self, stretch: _Stretch) -> tuple[Vector, Vector]:
+        """The phases and the quadratures of the shots whose phase the monitor gives."""
+        quadrature, monitor, times = stretch
+        if monitor is None:
             raise FringeError("a scanned phase needs the traces of a monitor channel")
-        times = pieces[0].times if len(pieces) == 1 else None
         scan = phases_from_monitor(
-            np.concatenate(levels), np.arange(len(quadrature), dtype=float) if times is None else times
+            monitor, np.arange(len(quadrature), dtype=float) if times is None else times
         )
         for notice in self._watch.notices(scan):
             self._warn(notice.code, notice.message)
         return scan.phases[scan.known], quadrature[scan.known]
+
+
+def _joined(parts: list[Vector]) -> Vector:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _stretches(pieces: list[_Piece]) -> Iterator[_Stretch]:
+    """A block of triggered traces is one stretch, and each unbroken record is one of its own."""
+    if not pieces[0].records:
+        levels = [piece.monitor for piece in pieces if piece.monitor is not None]
+        yield _Stretch(
+            _joined([piece.quadrature for piece in pieces]),
+            _joined(levels) if len(levels) == len(pieces) else None,
+            pieces[0].times if len(pieces) == 1 else None,
+        )
+        return
+    for piece in pieces:
+        for shots in np.arange(len(piece.quadrature)).reshape(piece.records, -1):
+            yield _Stretch(
+                piece.quadrature[shots], None if piece.monitor is None else piece.monitor[shots], None
+            )

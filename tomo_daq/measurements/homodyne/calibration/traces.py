@@ -17,13 +17,13 @@ class Traces:
     """One channel's records, a row for each trigger, as raw codes: volts = gain x code + zero."""
 
     codes: NDArray[np.integer[Any] | np.floating[Any]]
-    """The digitizer's integers, at [trace, sample]. They may also be volts, with a gain of 1 and a zero of 0."""
+    """The digitizer's integers, at [trace, sample]. Or volts, with a gain of 1 and a zero of 0."""
     gain: float
     """Volts per code."""
     zero: float
     """The voltage of code 0."""
     rails: tuple[float, float] | None
-    """A code at or beyond either of these is clipped. None if the range is unknown: nothing is then checked."""
+    """A code at or beyond either of these is clipped. None if the range is unknown."""
     interval: float
     """Seconds between samples."""
     starts: Vector
