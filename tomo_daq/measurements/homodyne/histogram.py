@@ -15,7 +15,10 @@ CHUNK = 16_384
 
 @dataclass(frozen=True)
 class Grid:
-    """Phase bins centred on multiples of 2 pi / `phases`, and equal quadrature bins over +-`reach`."""
+    """Phase bins centred on multiples of 2 pi / `phases`, and equal quadrature bins over +-`reach`.
+
+    With `phases` = 1 the phase is unknown, and the one bin holds all of them.
+    """
 
     phases: int
     quadratures: int
@@ -59,14 +62,15 @@ class Histogram:
     def empty(cls, grid: Grid) -> Self:
         return cls(grid, np.zeros((grid.phases, grid.quadratures)), np.zeros((2, grid.phases)))
 
-    def add(self, phase: Vector, quadrature: Vector) -> None:
-        """Count samples, all of which have |quadrature| < reach."""
+    def add(self, phase: Vector | None, quadrature: Vector) -> None:
+        """Count samples, all of which have |quadrature| < reach. A grid of one phase bin needs no `phase`."""
         grid = self.grid
-        for start in range(0, len(phase), CHUNK):
-            cell = self._add_phases(phase[start : start + CHUNK])
+        for start in range(0, len(quadrature), CHUNK):
             position = quadrature[start : start + CHUNK] + grid.reach
             position *= (1 - 1e-14) / grid.quadrature_width  # so that rounding never passes the last bin
-            cell += position.astype(np.intp)
+            cell = position.astype(np.intp)
+            if phase is not None:
+                cell += self._add_phases(phase[start : start + CHUNK])
             np.add.at(self.counts.reshape(-1), cell, 1.0)
 
     def _add_phases(self, phase: Vector) -> NDArray[np.intp]:

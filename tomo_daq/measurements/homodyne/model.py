@@ -7,6 +7,7 @@ from tomo_daq.estimation.likelihood import Batch, Statistics
 from tomo_daq.measurements.homodyne.checks.suite import ADVICE, homodyne_checks
 from tomo_daq.measurements.homodyne.cutoff import suggest_cutoff
 from tomo_daq.measurements.homodyne.description import HomodyneDescription
+from tomo_daq.measurements.homodyne.phase_averaged import PhaseAveragedStatistics, population_subspace
 from tomo_daq.measurements.homodyne.pictures import quadrature_image
 from tomo_daq.measurements.homodyne.statistics import HomodyneStatistics
 from tomo_daq.measurements.homodyne.subspace import homodyne_subspace
@@ -19,12 +20,20 @@ class Homodyne(HomodyneDescription):
     """Measurements of the quadrature x cos(phase) + p sin(phase) of one mode of light.
 
     Batches have the columns `phase`, in radians, and `quadrature`, scaled to a vacuum variance of 1/2. A
-    single number for `phase` holds for the whole batch.
+    single number for `phase` holds for the whole batch. There are two ways to do without a phase monitor:
+
+    - With `phase_mode="recover"`, the phases are those that `recover_phase` found in the quadratures, so the
+      state is fixed only up to a rotation and a mirror image. A batch may also have the columns `phased`,
+      which is 0 for a shot that is counted but has no phase and is not fitted, and `stretch`, a whole number
+      that changes wherever the acquisition had a gap.
+    - With `phase_mode="random"`, batches need only `quadrature`, and any `phase` is ignored. The phases must
+      be spread evenly. The estimate is the phase-averaged state: its coherences are zero, and not measured.
 
     Args:
         cutoff: The highest photon number, from 1 to 200.
         efficiency: The detection efficiency, above 0 and at most 1. The estimate is corrected for it.
         exact: Keep every sample instead of a histogram. Time and memory then grow with the shots.
+        phase_mode: "known", "recover" or "random".
 
     Raises:
         InputError: If an argument is out of range.
@@ -38,12 +47,19 @@ class Homodyne(HomodyneDescription):
     def __init__(self, cutoff: int | None = None, **fields: Any) -> None:
         super().__init__(**fields if cutoff is None else {"cutoff": cutoff, **fields})
 
+    @property
+    def rotation_is_arbitrary(self) -> bool:
+        """Whether the data fix the state only up to a rotation and a mirror image, as recovered phases do."""
+        return self.phase_mode == "recover"
+
     def statistics(self) -> HomodyneStatistics:
         """Make an empty record, to which batches of shots can be added."""
-        return HomodyneStatistics(self)
+        return PhaseAveragedStatistics(self) if self.phase_mode == "random" else HomodyneStatistics(self)
 
     def measured_subspace(self, statistics: Statistics | None) -> MeasuredSubspace:
         """The part of the state that the phases in `statistics` determine. None stands for a full scan."""
+        if self.phase_mode == "random":
+            return population_subspace(self.dimension)
         histogram = None if statistics is None else cast(HomodyneStatistics, statistics).histogram
         return homodyne_subspace(self.dimension, histogram)
 

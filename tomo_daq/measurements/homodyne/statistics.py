@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Batch, Likelihood, Matrix, Vector
-from tomo_daq.measurements.homodyne.description import HomodyneDescription
+from tomo_daq.measurements.homodyne.description import HomodyneDescription, phased_shots
 from tomo_daq.measurements.homodyne.histogram import Grid, Histogram
 from tomo_daq.measurements.homodyne.maps import BinnedMap, SampleMap, bin_means, expansion, harmonics
+from tomo_daq.measurements.homodyne.neighbours import Neighbours
 
 MAX_EXACT_BYTES = 2 * 2**30
 
@@ -20,16 +21,26 @@ class HomodyneStatistics:
     """A histogram, and for an exact model the samples too.
 
     A sample beyond the grid's reach has no probability under any state below the cutoff, so it says nothing
-    about which of them is the most likely. It is counted and warned of, and left out of the likelihood.
+    about which of them is the most likely. It is counted and warned of, and left out of the likelihood. So is a
+    shot whose phase could not be recovered.
     """
+
+    # These defaults also serve statistics that were pickled before the attributes existed.
+    unphased = 0
+    neighbours = Neighbours()
 
     def __init__(self, model: HomodyneDescription) -> None:
         self.model = model
         self.shots = 0
-        self.histogram = Histogram.empty(Grid.for_cutoff(model.cutoff))
+        self.histogram = Histogram.empty(self._grid())
         self.outliers = 0
         self._farthest = 0.0
-        self._samples: list[tuple[Vector, Vector]] = []
+        self._samples: list[tuple[Vector, ...]] = []
+
+    @property
+    def usable_shots(self) -> int:
+        """All shots but those whose phase could not be recovered."""
+        return self.shots - self.unphased
 
     def add(self, batch: Batch) -> None:
         """Count the shots of a batch that has passed `Homodyne.check`.
@@ -37,25 +48,32 @@ class HomodyneStatistics:
         Raises:
             InputError: If an exact model would need too much memory. Nothing is added then.
         """
-        phase, quadrature = batch["phase"], batch["quadrature"]
-        if not len(phase):
+        shots, batch = len(batch["quadrature"]), phased_shots(batch)
+        columns = {name: batch[name] for name in ("phase", "quadrature") if name in batch}
+        quadrature = columns["quadrature"]
+        self._require_room(len(quadrature))
+        self.shots += shots
+        self.unphased += shots - len(quadrature)
+        if not len(quadrature):
             return
-        self._require_room(len(phase))
-        self.shots += len(phase)
         extreme = float(max(quadrature.max(), quadrature.min(), key=abs))
         if abs(extreme) >= self.histogram.grid.reach:
             inside = np.abs(quadrature) < self.histogram.grid.reach
-            phase, quadrature = phase[inside], quadrature[inside]
-            self.outliers += len(inside) - len(phase)
+            columns = {name: column[inside] for name, column in columns.items()}
+            self.outliers += len(inside) - len(columns["quadrature"])
             self._farthest = max(self._farthest, extreme, key=abs)
-        self.histogram.add(phase, quadrature)
+        self.histogram.add(columns.get("phase"), columns["quadrature"])
+        self.neighbours = self.neighbours.plus(columns)
         if self.model.exact:
-            self._samples.append((phase.copy(), quadrature.copy()))
+            self._samples.append(tuple(column.copy() for column in columns.values()))
 
     def merge(self, other: Self) -> None:
         """Add the shots of `other`, which belongs to the same model."""
-        self._require_room(other.shots)
+        self._require_room(other.usable_shots)
         self.shots += other.shots
+        self.unphased += other.unphased
+        if kept := other.neighbours.columns():
+            self.neighbours = self.neighbours.plus(kept)
         self.histogram.merge(other.histogram)
         self.outliers += other.outliers
         self._farthest = max(self._farthest, other._farthest, key=abs)
@@ -73,15 +91,21 @@ class HomodyneStatistics:
         """The likelihood of the shots so far: of each sample for an exact model, or else of the histogram.
 
         Raises:
-            InputError: If there is no shot within the reach of the cutoff.
+            InputError: If there is no shot with a phase and within the reach of the cutoff.
         """
-        if self.outliers == self.shots:
+        if self.shots and not self.usable_shots:
+            raise InputError(
+                f"none of the {self.shots:,} shots so far has a recovered phase, so there is nothing to fit. "
+                "Check that the phase is scanned slowly over more than a fringe. For a state that does not "
+                'depend on the phase, such as the vacuum or a Fock state, use `phase_mode="random"`'
+            )
+        if self.outliers == self.usable_shots:
             raise InputError(self._describe_outliers() if self.shots else "there are no data to fit")
         if not self.model.exact:
             return self.binned_likelihood()
-        phase, quadrature = (np.concatenate(column) for column in zip(*self._samples, strict=True))
-        measurement = SampleMap.of(self.model.dimension, self.model.efficiency, phase, quadrature)
-        return Likelihood(measurement, np.ones(len(phase)), np.zeros(len(phase), dtype=np.intp))
+        return self._exact_likelihood(
+            *(np.concatenate(column) for column in zip(*self._samples, strict=True))
+        )
 
     def binned_likelihood(self) -> Likelihood:
         """The likelihood of the histogram, per unit quadrature. Each occupied phase bin is a setting."""
@@ -96,28 +120,46 @@ class HomodyneStatistics:
         return Likelihood(measurement, rows.counts[:, first : last + 1].reshape(-1), settings)
 
     def warnings(self) -> list[Notice]:
-        """The warning `outlier`, if any samples were left out of the likelihood."""
-        return [Notice("outlier", self._describe_outliers())] if self.outliers else []
+        """The warnings `outlier` and `unphased`, which count the shots that were left out of the likelihood."""
+        notices = [Notice("outlier", self._describe_outliers())] if self.outliers else []
+        if self.unphased:
+            message = (
+                f"{self.unphased:,} of {self.shots:,} shots ({self.unphased / self.shots:.1%}) have no recovered "
+                f"phase. They are counted, but the fit and its checks use only the other {self.usable_shots:,}."
+            )
+            notices.append(Notice("unphased", message))
+        return notices
 
     def overview(self, rho: Matrix) -> dict[str, NDArray[Any]]:
         """`histogram` at [phase, quadrature], with `phase_edges` and `quadrature_edges`."""
         grid, counts = self.histogram.grid, self.histogram.counts
-        marginal = counts.sum(axis=0)
-        occupied = np.flatnonzero(marginal + marginal[::-1])
-        first = int(occupied[0])
-        columns = np.arange(first, grid.quadratures - first, (grid.quadratures - 2 * first) // 100 + 1)
+        edges = self._drawn_edges()
         rows = np.arange(0, grid.phases, grid.phases // 64 if grid.phases % 64 == 0 else grid.phases // 32)
-        inner = np.add.reduceat(counts, rows)[:, : grid.quadratures - first]
+        inner = np.add.reduceat(counts, rows)[:, : edges[-1]]
         return {
-            "histogram": np.add.reduceat(inner, columns, axis=1),
+            "histogram": np.add.reduceat(inner, edges[:-1], axis=1),
             "phase_edges": (np.append(rows, grid.phases) - 0.5) * grid.phase_width,
-            "quadrature_edges": np.append(columns, grid.quadratures - first) * grid.quadrature_width
-            - grid.reach,
+            "quadrature_edges": edges * grid.quadrature_width - grid.reach,
         }
+
+    def _grid(self) -> Grid:
+        return Grid.for_cutoff(self.model.cutoff)
+
+    def _exact_likelihood(self, *samples: Vector) -> Likelihood:
+        phase, quadrature = samples
+        measurement = SampleMap.of(self.model.dimension, self.model.efficiency, phase, quadrature)
+        return Likelihood(measurement, np.ones(len(phase)), np.zeros(len(phase), dtype=np.intp))
+
+    def _drawn_edges(self) -> NDArray[np.intp]:
+        """The quadrature bins at which a picture's cells begin and end: about 100, over the occupied range."""
+        marginal = self.histogram.counts.sum(axis=0)
+        first = int(np.flatnonzero(marginal + marginal[::-1])[0])
+        last = len(marginal) - first
+        return np.append(np.arange(first, last, (last - first) // 100 + 1), last)
 
     def _require_room(self, more: int) -> None:
         limit = MAX_EXACT_BYTES // (16 * self.model.dimension + 64)
-        if self.model.exact and self.shots + more > limit:
+        if self.model.exact and self.usable_shots + more > limit:
             raise InputError(
                 f"an exact fit at cutoff {self.model.cutoff} is limited to {limit:,} samples by its memory "
                 f"({MAX_EXACT_BYTES / 2**30:g} GiB): leave out `exact` to bin them"

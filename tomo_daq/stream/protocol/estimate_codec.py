@@ -28,8 +28,10 @@ _PLAIN_FIELDS = (
 
 def pack(estimate: Estimate) -> tuple[EstimateHeader, Batch]:
     """An estimate as a header and arrays. Call it in the solver's thread, since it runs the slow checks."""
+    model, whole_model = estimate.model.dump_for_first_release(), estimate.model.model_dump(mode="json")
     header = EstimateHeader(
-        model=estimate.model.model_dump(mode="json"),
+        model=model,
+        whole_model=None if whole_model == model else whole_model,
         metrics=dict(estimate.metrics),
         undetermined=tuple(sorted(estimate.undetermined)),
         intervals=dict(estimate.intervals),
@@ -44,7 +46,7 @@ def pack(estimate: Estimate) -> tuple[EstimateHeader, Batch]:
 def unpack(header: EstimateHeader, arrays: Batch, run: RunInfo) -> Estimate:
     """Rebuild the estimate that `pack` took apart, and add the warnings of its run."""
     estimate = Estimate.assemble(
-        model=parse_model(header.model),
+        model=parse_model(header.whole_model or header.model),
         rho=arrays["rho"],
         target=arrays.get("target"),
         overview=arrays_under("overview.", arrays),

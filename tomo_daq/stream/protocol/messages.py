@@ -190,6 +190,9 @@ class EstimateHeader(BaseModel):
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
 
     model: dict[str, Any]
+    """Without the fields that were added after the first release, whose clients would refuse them."""
+    whole_model: dict[str, Any] | None = None
+    """With those fields, if any of them is in use."""
     shots: int
     log_likelihood: float
     gap: float
