@@ -3,7 +3,6 @@
 import math
 import sqlite3
 import struct
-import zlib
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from zlib_ng.zlib_ng import crc32  # The same sums as zlib gives, over ten times as fast.
 
 from tomo_daq.errors import InputError, Notice
 
@@ -121,9 +121,9 @@ def checksum(cells: Iterable[Cell]) -> int:
         elif cell is None:
             pending += b"N"
         else:  # A blob can be large, so it is not copied.
-            crc = zlib.crc32(cell, zlib.crc32(pending + _INTEGER(b"B", memoryview(cell).nbytes), crc))
+            crc = crc32(cell, crc32(pending + _INTEGER(b"B", memoryview(cell).nbytes), crc))
             pending = b""
-    return zlib.crc32(pending, crc)
+    return crc32(pending, crc)
 
 
 def sqlite_uri(path: Path, options: str) -> str:

@@ -1,6 +1,8 @@
 """`tomo-daq reconstruct run` on runs that did not end well."""
 
 import shutil
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -20,15 +22,15 @@ def test_a_copy_of_an_open_run_without_its_log_names_the_cause(endpoint, runs, t
         run.flush()
         path = find_run(runs, run.id)
         early = shutil.copy(path, tmp_path / "early.sqlite")
-        # Enough for SQLite to move some of the log into the file.
-        run.send(**numbered(1000, 1_100_000))
-        run.flush()
+        # SQLite does this by itself whenever the log has grown long.
+        with closing(sqlite3.connect(path, timeout=60)) as db:
+            assert db.execute("PRAGMA wal_checkpoint(FULL)").fetchone()[0] == 0
         run.send(**numbered(run.shots, 1000))
         run.flush()
         late = shutil.copy(path, tmp_path / "late.sqlite")
     assert "its newest shots are in early.sqlite-wal" in refusal("reconstruct", "run", early)
     with RunFile(late) as copy:
-        assert 0 < copy.summary.shots < run.shots
+        assert (copy.summary.shots, run.shots) == (1000, 2000)
         assert "late.sqlite-wal" in copy.warnings[0].message
 
 
