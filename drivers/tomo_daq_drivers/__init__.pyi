@@ -6,6 +6,7 @@ from .digitizer.base import DigitizerKWArgs as DigitizerKWArgs
 from .digitizer.base import HomodyneDigitizer as HomodyneDigitizer
 from .digitizer.base import Traces as Traces
 from .estimator import LiveEstimator as LiveEstimator
+from .generic import GenericHomodyne as GenericHomodyne
 from .lecroy import LeCroyHomodyne as LeCroyHomodyne
 from .nidaq import NIDaqPMT as NIDaqPMT
 from .source import Recording as Recording
