@@ -1,6 +1,6 @@
 """The phase of a scanned local oscillator, from the fringe on an interference monitor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Vector
+from tomo_daq.measurements.homodyne.calibration.monitor_turns import fringe_pieces, is_fly_back
+from tomo_daq.measurements.homodyne.recovery.mirror import PhaseSigns
 
 _WINDOW = 0.6
 """Radians of scan, before and after a shot, that tell which side of the fringe it is on."""
@@ -63,6 +65,10 @@ _MAX_TURN_SPAN = 1.2
 """Radians, or two windows. A break in the ramp that covers less is a change of direction, not a fly-back."""
 _MAX_TURN_SHARE, _CHANCE_TURNS = 0.3, 2
 """The share of the breaks, and the number besides, that may look like changes of direction by chance."""
+_TRIAL_BLOCKS, _SURE_FLY_BACKS = 12, 3
+"""For so many blocks, or until so many fly-backs, the quadratures are searched for a scan running backwards."""
+_BACKWARDS_EVIDENCE = 30.0
+"""Nats by which those quadratures must favour that."""
 
 
 class FringeError(InputError):
@@ -87,13 +93,24 @@ class Scan:
     """How often the steady ramp is interrupted within the block."""
     turns: int
     """How many of the breaks in the ramp are a mere change of direction, with no fly-back or jump."""
+    fly_backs: int
+    """In how many of the breaks the monitor moves much faster than on the ramp."""
+    slow_turns: int
+    """In how many of the others it ends up running the other way, however long that takes."""
+    in_fly_back: NDArray[np.bool_]
+    """True for the shots of those fly-backs."""
+    cosine: Vector
+    """The monitor, scaled to run from -1 to 1."""
+    step: int
+    """The shots in a quarter of a window, or 0.15 radians."""
 
 
 def phases_from_monitor(monitor: Vector, times: Vector) -> Scan:
     """Find each shot's phase theta from a monitor that reads centre + amplitude x cos(theta).
 
-    The scan is a sawtooth over more than one fringe, with a fly-back at least three times as fast as the
-    ramp. Each phase comes from the shot's own monitor value, so no shape of ramp is assumed and drift and
+    The scan covers more than one fringe. The phase is taken to rise, as on a sawtooth with a fly-back at
+    least three times as fast as the ramp; `ScanWatch.directed` corrects that for a triangle or a sine.
+    Each phase comes from the shot's own monitor value, so no shape of ramp is assumed and drift and
     phase noise are followed; the neighbours only settle the sign. Centre and amplitude come from the block.
     Which shots are `known` depends on the monitor alone, so leaving out the others cannot bias the state.
 
@@ -135,16 +152,86 @@ def phases_from_monitor(monitor: Vector, times: Vector) -> Scan:
     known[inner] = _running_mean(np.pad(unsteady, half), 2 * half + 1) < _MAX_UNSTEADY
     _require_whole_fringe(phases[known], count)
     fast_share = _share_of_fast_shots(phases[::half], known[::half], angle[::half])
-    return Scan(phases, known, speed, noise, fast_share, *_breaks_and_turns(phases, known, cosine))
+    step, in_fly_back = max(width // 4, 1), np.zeros(count, bool)
+    edges = np.flatnonzero(np.diff(known))[1:-1]
+    turns = fly_backs = slow_turns = 0
+    for last, first in zip(edges[::2], edges[1::2] + 1, strict=True):
+        gap, reverses = slice(last, first + 1), bool(phases[last] * phases[first] < 0)
+        turns += bool(reverses and np.ptp(np.arccos(cosine[gap])) < _MAX_TURN_SPAN)
+        if is_fly_back(cosine[gap], angle[gap], step, noise):
+            fly_backs += 1
+            in_fly_back[gap] = True
+        else:
+            slow_turns += reverses
+    breaks = len(edges) // 2
+    return Scan(
+        phases,
+        known,
+        speed,
+        noise,
+        fast_share,
+        breaks,
+        turns,
+        fly_backs,
+        slow_turns,
+        in_fly_back,
+        cosine,
+        step,
+    )
 
 
 class ScanWatch:
-    """Watches a run for faults of the scan that show only over several blocks."""
+    """Watches a run for what shows only over several blocks: the scan's direction, and its faults.
+
+    Give each block first to `directed`, and its result to `notices`.
+    """
 
     def __init__(self) -> None:
-        self._blocks = self._longest = self._breaks = self._turns = 0
+        self._blocks = self._longest = self._breaks = self._turns = self._fly_backs = self._slow_turns = 0
         self._fast_share = 0.0
         self._slowest, self._fastest = np.inf, 0.0
+        self._signs = PhaseSigns()
+        self._compared_blocks = 0
+        self._ran_backwards = self._two_way = False
+
+    def directed(self, scan: Scan, quadrature: Vector) -> Scan:
+        """The block with the right sign of the phase on the way back too, and with its turning points.
+
+        A sawtooth's block is returned as it is. For a triangle or a sine, the run's first pass through half a
+        fringe counts as rising, and the quadratures keep all later ones consistent with it.
+
+        Args:
+            scan: What `phases_from_monitor` found.
+            quadrature: That of each of its shots, with a vacuum variance of 1/2.
+        """
+        fly_backs = self._fly_backs + scan.fly_backs
+        turning = self._slow_turns + scan.slow_turns > fly_backs
+        self._two_way = turning or self._ran_backwards or self._return_is_slow()
+        if not self._two_way and (fly_backs >= _SURE_FLY_BACKS or self._blocks >= _TRIAL_BLOCKS):
+            return scan
+        angle = np.where(scan.known, np.abs(scan.phases), np.arccos(scan.cosine))
+        pieces = fringe_pieces(
+            angle, ~scan.in_fly_back if self._two_way else scan.known, scan.step, scan.noise
+        )
+        try:
+            signs, evidence = self._signs.choose(pieces, quadrature)
+        except InputError as error:
+            if self._two_way:
+                raise FringeError(f"the scan's direction cannot be found, because {error}") from error
+            return scan
+        self._compared_blocks += 1
+        if not self._two_way:
+            if evidence @ (signs - np.sign(scan.phases)) / 2 < _BACKWARDS_EVIDENCE:
+                return scan
+            self._ran_backwards = self._two_way = True
+        return replace(scan, phases=signs * angle, known=pieces.usable)
+
+    def _return_is_slow(self) -> bool:
+        """Whether the blocks so far show a return that is too slow to be told from the ramp by its speed."""
+        return (
+            self._turns > _CHANCE_TURNS + _MAX_TURN_SHARE * self._breaks
+            or self._fast_share > _CHANCE_FAST_SHARE + _MAX_FAST_SHARE * self._blocks
+        )
 
     def notices(self, scan: Scan) -> list[Notice]:
         """Take in one more block, and return the warnings that hold for the run so far.
@@ -153,22 +240,30 @@ class ScanWatch:
             FringeError: If the block was cut so short that it may hold only the fly-back.
         """
         self._longest = max(self._longest, len(scan.phases))
-        if len(scan.phases) < _SHORT_BLOCK * self._longest and scan.speed > _FLY_BACK_SPEED * self._slowest:
+        short = len(scan.phases) < _SHORT_BLOCK * self._longest
+        if short and scan.speed > _FLY_BACK_SPEED * self._slowest and not self._two_way:
             raise FringeError("a short block fell within the scan's fly-back")
         self._blocks += 1
         noisy = scan.noise > _MAX_NOISE
         self._fast_share += 0 if noisy else scan.fast_share
         self._breaks += scan.breaks
         self._turns += scan.turns
+        self._fly_backs += scan.fly_backs
+        self._slow_turns += scan.slow_turns
         self._slowest, self._fastest = min(self._slowest, scan.speed), max(self._fastest, scan.speed)
+        all_compared = self._compared_blocks >= self._blocks
         found = {
-            "scan_reverses": (
-                self._turns > _CHANCE_TURNS + _MAX_TURN_SHARE * self._breaks
-                or self._fast_share > _CHANCE_FAST_SHARE + _MAX_FAST_SHARE * self._blocks
-            )
-            and "the scan's ramp cannot be told from its return, which would mix the state with its complex "
-            "conjugate: use a fairly even sawtooth with a fly-back at least three times as fast",
+            "scan_direction": self._two_way
+            and "the scan runs both ways, and a monitor cannot tell which way the phase rises. The run's "
+            "first sweep was taken as rising, so the state is fixed only up to a mirror image (its complex "
+            "conjugate), which may differ from run to run. A sawtooth with a fast fly-back fixes that too",
+            "scan_reverses": (self._two_way or self._return_is_slow())
+            and not all_compared
+            and "in some blocks the scan's ramp was not told from its return, which may mix the state with "
+            "its complex conjugate: use a triangle, or a sawtooth whose fly-back is at least three times as "
+            "fast as its ramp, and make each block long enough to hold a turn",
             "scan_speed": self._fastest > _MAX_SPEED_RATIO * self._slowest
+            and not self._two_way
             and "the scan is much faster in some blocks than in others. If they fell within the fly-back, "
             "their phases have the wrong sign: make a block at least three times as long as the fly-back",
             "monitor_noise": noisy
@@ -241,13 +336,3 @@ def _share_of_fast_shots(phases: Vector, known: NDArray[np.bool_], angle: Vector
     return float(
         np.sum(unbroken & (advance > _FAST * _running_mean(np.diff(angle), 3))) / max(1, unbroken.sum())
     )
-
-
-def _breaks_and_turns(phases: Vector, known: NDArray[np.bool_], cosine: Vector) -> tuple[int, int]:
-    """How often the known phases are interrupted, and how often the scan merely turned round there."""
-    edges = np.flatnonzero(np.diff(known))[1:-1]
-    turns = [
-        phases[last] * phases[first] < 0 and np.ptp(np.arccos(cosine[last : first + 1])) < _MAX_TURN_SPAN
-        for last, first in zip(edges[::2], edges[1::2] + 1, strict=True)
-    ]
-    return len(turns), int(sum(turns))

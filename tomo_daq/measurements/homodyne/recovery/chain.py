@@ -32,6 +32,8 @@ MAX_LOST_COST = 6.0
 """Nats. A block that holds a jump fits the phase-averaged distribution badly, but must still get lost."""
 AGAINST_RAMP = 0.1
 """The weight of a block that moves against the ramp. It is not zero, because a piezo lags."""
+MIN_AGREEMENT = 0.7
+"""A course follows the ramp if the blocks that move with it outnumber the others by this share of all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,8 @@ class RoughCourse:
     phase: Vector
     speed: Vector
     lost: Mask
+    follows_ramp: bool
+    """Whether a ramp was recorded, and the course turns where it does."""
 
 
 def follow(
@@ -49,13 +53,12 @@ def follow(
 ) -> RoughCourse:
     """The likeliest course, judged from `shots` alone. `bins` holds the quadrature bin of every shot."""
     weights, lost_weights = _block_weights(densities, bins, blocks, shots)
-    directions = np.ones((len(blocks), len(SPEEDS)))
-    if ramp is not None:
-        slope = _ramp_slope(ramp, blocks)
-        directions[np.outer(slope, SPEEDS) < 0] = AGAINST_RAMP
+    slope = np.zeros(len(blocks)) if ramp is None else _ramp_slope(ramp, blocks)
+    directions = np.where(np.outer(slope, SPEEDS) < 0, AGAINST_RAMP, 1.0)
     chances, lost_chances = _forward(weights, lost_weights, directions, blocks.after_gap)
     cell, speed, lost = _backward(chances, lost_chances, blocks.after_gap)
-    return RoughCourse(blocks, cell * CELL, speed * CELL / blocks.sizes.max(), lost)
+    follows_ramp = bool(abs(np.sign(slope * speed)[~lost].sum()) > MIN_AGREEMENT * np.sum(~lost))
+    return RoughCourse(blocks, cell * CELL, speed * CELL / blocks.sizes.max(), lost, follows_ramp)
 
 
 def _ramp_slope(ramp: Vector, blocks: ShotBlocks) -> Vector:

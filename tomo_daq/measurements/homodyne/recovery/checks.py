@@ -1,98 +1,107 @@
-"""Judge a fitted course: is it a scan over whole fringes, and does it explain the data?"""
+"""Judge a fitted course: is it a scan that is wide enough, and does it explain the data?"""
+
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from tomo_daq.estimation.likelihood import Vector
-from tomo_daq.measurements.homodyne.recovery.densities import ANGLES, Densities, nearest_row
-from tomo_daq.measurements.homodyne.recovery.record import Mask
+from tomo_daq.measurements.homodyne.recovery.densities import ANGLES, Densities
+from tomo_daq.measurements.homodyne.recovery.residuals import ShotResiduals
 from tomo_daq.measurements.homodyne.recovery.result import Status
 from tomo_daq.measurements.homodyne.recovery.smoother import SmoothCourse
+from tomo_daq.measurements.homodyne.recovery.sweeps import dwell_ratios, legs, passes_real_extremes
 
-MIN_SWEEP = 0.85 * 2 * np.pi
+MIN_SWEEP = np.pi
+"""Half a fringe holds every quadrature, since the other half only has the opposite signs."""
+MIN_LEGS, MIN_SHARE_OF_LEGS = 2, 0.6
+"""So many whole legs, and this share of all, must be wide enough for the turns to prove a scan."""
+WIDE_SWEEP = 0.85 * 2 * np.pi
 """A fringe, less the error with which a short record of exactly one fringe is measured."""
+MIN_NARROW_SWEEPS = 2
+"""Without a wide sweep or turns that prove a scan, so many sweeps must cover half a fringe with no turn."""
 MAX_UNSTEADINESS = 0.15
-"""A wide scan gives about 0.1 or less. One that turns within a fringe, read as wider, mostly gives more."""
+"""The mean size of `dwell_ratios`. A wide scan gives about 0.1 or less, and a drift much more."""
+MAX_DISTORTION = 0.04
+"""Their mean at either extreme, beyond two standard errors. A turn taken for an extreme gives more."""
 MAX_UNEXPLAINED = 0.1
 """The share of the signal's power that the state and the course may leave unexplained."""
 MAX_PHASE_ERROR = 0.2
 """Radians, root mean square. Beyond it the phases depend more on the model of the scan than on the data."""
-RESIDUAL_SIGNIFICANCE = 4.0
 WEAK_INFORMATION = 0.3
 """Fisher information of a shot, in 1 / radian^2, below which a large drift could be all of the signal."""
 WEAK_TRAVEL = 3 * 2 * np.pi
 """Radians that so weak a signal must travel in all. A drift can look like one steady fringe by chance."""
 
 
-def objection(
-    smoother: SmoothCourse, densities: Densities, quadrature: Vector, kept: Mask, harmonic: int
-) -> Status | None:
-    """Why this course must not be used, or None. `harmonic` is 1 if the mean leads, 2 if the variance."""
-    sweeps = [
-        phase[~lost]
-        for phase, lost in zip(
-            np.split(smoother.phase, np.flatnonzero(smoother.breaks) + 1),
-            np.split(smoother.lost, np.flatnonzero(smoother.breaks) + 1),
-            strict=True,
-        )
-        if not lost.all()
-    ]
-    if max((np.ptp(phase) for phase in sweeps), default=0) < MIN_SWEEP:
-        return "under_a_fringe"
-    if unexplained_share(smoother, densities, quadrature, kept) > MAX_UNEXPLAINED:
-        return "unexplained"
-    travel = sum(np.abs(np.diff(phase)).sum() for phase in sweeps)
-    if densities.information.mean() < WEAK_INFORMATION and travel < WEAK_TRAVEL:
-        return "unsteady"
+class CourseVerdict(NamedTuple):
+    """Whether a course may be used, and whether its turns and jumps prove that the scan is wide enough."""
+
+    status: Status
+    proven_wide: bool = False
+
+
+def judge(
+    course: SmoothCourse, densities: Densities, residuals: ShotResiduals, harmonic: int, follows_ramp: bool
+) -> CourseVerdict:
+    """Decide whether the phases of this course may be used.
+
+    Args:
+        course: The fitted course of the scan.
+        densities: Those of the state that was fitted with it.
+        residuals: What the two leave unexplained.
+        harmonic: 1 if the mean changes most, and 2 if the variance does.
+        follows_ramp: Whether the course turns where a recorded ramp does.
+    """
     origin = np.angle(densities.moment(harmonic) @ np.exp(1j * harmonic * ANGLES)) / harmonic
-    if unsteadiness([harmonic * (phase - origin) for phase in sweeps]) > MAX_UNSTEADINESS:
-        return "unsteady"
-    if np.sqrt(np.mean(smoother.error[~smoother.lost] ** 2)) > MAX_PHASE_ERROR:
-        return "too_fast"
-    return None
+    sweeps, whole_legs = _sweeps_and_whole_legs(course, harmonic, origin)
+    widths = [np.ptp(sweep) / harmonic for sweep in sweeps]
+    if max(widths) < MIN_SWEEP:
+        return CourseVerdict("too_narrow")
+    if residuals.unexplained_share(4 * course.blocks.sizes.mean()) > MAX_UNEXPLAINED:
+        return CourseVerdict("unexplained")
+    travel = sum(abs(end - start) for sweep in sweeps for start, end in legs(sweep))
+    if densities.information.mean() < WEAK_INFORMATION and travel / harmonic < WEAK_TRAVEL:
+        return CourseVerdict("unsteady")
+    good_legs = sum(
+        abs(end - start) >= harmonic * MIN_SWEEP
+        and (follows_ramp or passes_real_extremes(start, end, needed=harmonic))
+        for start, end in whole_legs
+    )
+    proven = good_legs >= max(MIN_LEGS, MIN_SHARE_OF_LEGS * len(whole_legs))
+    if not proven:  # then the shape of the signal has to show it
+        straight = sum(
+            w >= MIN_SWEEP and len(legs(sweep)) == 1 for w, sweep in zip(widths, sweeps, strict=True)
+        )
+        if max(widths) < WIDE_SWEEP and straight < MIN_NARROW_SWEEPS:
+            return CourseVerdict("too_narrow")
+        if not _is_steady(sweeps, periods=travel / (2 * np.pi)):
+            return CourseVerdict("unsteady")
+    return CourseVerdict("too_fast" if course.phase_error > MAX_PHASE_ERROR else "recovered", proven)
 
 
-def unsteadiness(sweeps: list[Vector]) -> float:
-    """How unevenly the signal passes through its quarter periods, given its angle from a crest in each block.
-
-    Any wiggle can be read as a cosine of some phase, but only under a real scan does that phase cross the
-    crests and the slopes at the same speed. The time in each quarter is compared with that in its two
-    neighbours, and the result is the mean size of the logarithm of the ratio.
-    """
-    ratios: list[float] = []
-    visits = 0
-    for angle in sweeps:
-        position = angle / (np.pi / 2) + 0.5
-        quarter = np.floor(position)
-        before = np.flatnonzero(np.diff(quarter))
-        border = np.maximum(quarter[before], quarter[before + 1])
-        time = before + (border - position[before]) / (position[before + 1] - position[before])
-        new = np.diff(border, prepend=np.inf) != 0  # crossing the same border again is no progress
-        direction, dwell = np.diff(border[new]), np.log(np.diff(time[new]))
-        # A quarter that follows a turn includes the time spent turning.
-        straight = direction[1:] == direction[:-1]
-        first = np.append(True, straight)
-        clean = first[:-2] & straight[:-1] & straight[1:] if len(dwell) > 2 else np.zeros(0, dtype=bool)
-        ratios.extend(np.abs(np.diff(dwell, 2) / 2)[clean])
-        visits += len(dwell)
-    if not ratios:
-        return 0.0 if visits <= 4 * len(sweeps) else np.inf
-    return float(np.mean(ratios))
+def _sweeps_and_whole_legs(
+    course: SmoothCourse, harmonic: int, origin: float
+) -> tuple[list[Vector], list[tuple[float, float]]]:
+    """The signal's angle between the jumps, and those of its legs that no gap cuts short."""
+    sweeps, whole_legs = [], []
+    after_gap = np.append(course.blocks.after_gap, True)
+    for start, stop in pairwise([0, *np.flatnonzero(course.breaks) + 1, len(course.phase)]):
+        sweep = harmonic * (course.phase[start:stop][~course.lost[start:stop]] - origin)
+        if len(sweep):
+            sweeps.append(sweep)
+            found = legs(sweep)
+            whole_legs += found[int(after_gap[start]) : len(found) - int(after_gap[stop])]
+    return sweeps, whole_legs
 
 
-def unexplained_share(smoother: SmoothCourse, densities: Densities, quadrature: Vector, kept: Mask) -> float:
-    """The power of slow errors in the predicted mean and variance, as a share of the predicted signal's.
-
-    Only the part that is beyond doubt counts, so noise gives zero or less.
-    """
-    rows = nearest_row(smoother.shot_phases()[kept])
-    mean = densities.moment(1)
-    variance = densities.moment(2) - mean**2
-    deviation = np.clip((quadrature[kept] - mean[rows]) / np.sqrt(variance)[rows], -6, 6)
-    signal = np.var(mean) / variance.mean() + np.var(np.log(variance)) / 2
-    length = max(round(4 * smoother.blocks.sizes.mean()), 1)
-    power = 0.0
-    for residual in (deviation, (deviation**2 - 1) / np.sqrt(2)):
-        averages = residual[: len(residual) // length * length].reshape(-1, length).mean(axis=1)
-        noise = residual.var() / length
-        power += np.mean(averages**2) - noise * (1 + RESIDUAL_SIGNIFICANCE / np.sqrt(len(averages)))
-    return float(power / signal)
+def _is_steady(sweeps: list[Vector], periods: float) -> bool:
+    """Whether the signal passes its extremes as fast as its slopes, in enough of its `periods` to tell."""
+    ratios, quarters = np.concatenate([dwell_ratios(sweep) for sweep in sweeps], axis=1)
+    if len(ratios) < periods / 2 or np.abs(ratios).mean() > MAX_UNSTEADINESS:
+        return False
+    at_extremes = [ratios[quarters == extreme] for extreme in (0, 2)]
+    return not any(
+        len(each) > 2 and abs(each.mean()) > MAX_DISTORTION + 2 * each.std(ddof=1) / np.sqrt(len(each))
+        for each in at_extremes
+    )

@@ -11,7 +11,7 @@ from tomo_daq.estimation.solver import SolverOptions, solve
 from tomo_daq.measurements.homodyne.cutoff import suggest_cutoff
 from tomo_daq.measurements.homodyne.histogram import Grid
 from tomo_daq.measurements.homodyne.model import Homodyne
-from tomo_daq.measurements.homodyne.recovery.record import Indices
+from tomo_daq.measurements.homodyne.recovery.record import Indices, Mask
 from tomo_daq.measurements.homodyne.recovery.survey import ScanSurvey
 from tomo_daq.models.spaces.fock import wave_functions
 
@@ -52,11 +52,19 @@ class Densities:
 
 
 class WorkingState:
-    """The detected state of one record, refitted each time that its phases improve."""
+    """The detected state of one record, refitted each time that its phases improve.
+
+    Raises:
+        InputError: If the quadratures are too large for any cutoff.
+    """
 
     def __init__(self, quadrature: Vector, start: Matrix | None = None) -> None:
         self._quadrature = quadrature
-        self._model = Homodyne(cutoff=suggest_cutoff({"quadrature": quadrature}))
+        size = np.abs(quadrature)
+        bulk, tail = np.quantile(size[:: len(size) // 20_000 + 1], [0.8, 0.99])
+        self.ordinary: Mask = size < tail + 2 * (tail - bulk) + 1
+        """False for a glitch: a shot so far beyond the others that no state of light explains it."""
+        self._model = Homodyne(cutoff=suggest_cutoff({"quadrature": quadrature[self.ordinary]}))
         self._curvature = Curvature()
         self.grid = grid = Grid.for_cutoff(self._model.cutoff)
         self._waves = wave_functions(self._model.dimension, grid.quadrature_centres)
@@ -65,8 +73,8 @@ class WorkingState:
         """The quadrature bin of each shot."""
         self.rho = resized(np.eye(self._model.dimension) + 0j if start is None else start, len(self._waves))
 
-    def fit(self, phase: Vector, shots: Indices) -> None:
-        """Refit to the shots numbered `shots`, given the phases of all."""
+    def fit(self, phase: Vector, shots: Mask) -> None:
+        """Refit to the chosen `shots`, given the phases of all."""
         statistics = self._model.statistics()
         statistics.add({"phase": phase[shots], "quadrature": self._quadrature[shots]})
         self.rho = solve(statistics.likelihood(), WORKING_FIT, start=self.rho, curvature=self._curvature).rho

@@ -88,11 +88,11 @@ class LivePhaseRecovery:
             return []
         batch = self._joined()
         if self.held < MIN_SHOTS:
-            return [self._released(unphased(batch, "under_a_fringe", self._rng))]
+            return [self._released(unphased(batch, "too_narrow", self._rng))]
         result = self._phased(batch)
         if result.status == "no_phase" and self._latest is not None and self.held < self._usual:
             # A short end of a scan looks flat, and random phases would blur the state.
-            result = unphased(batch, "under_a_fringe", self._rng)
+            result = unphased(batch, "too_narrow", self._rng)
         return [self._released(result)]
 
     def _joined(self) -> ShotRecord:
@@ -127,7 +127,7 @@ class LivePhaseRecovery:
         if result.status == "recovered" or shots >= self._longest:
             return False
         if self._reference is not None:  # the scan is known, so more shots will rarely help
-            return result.status == "under_a_fringe" and shots < PATIENCE * self._usual
+            return result.status == "too_narrow" and shots < PATIENCE * self._usual
         if result.status in ("no_phase", "no_scan", "too_fast"):
             return not self._answered and shots < PATIENCE * self._shortest
         return True

@@ -6,10 +6,11 @@ from numpy.typing import ArrayLike
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.measurements.homodyne.recovery.chain import BLOCK_ANGLE, RoughCourse, follow
-from tomo_daq.measurements.homodyne.recovery.checks import objection
+from tomo_daq.measurements.homodyne.recovery.checks import judge
 from tomo_daq.measurements.homodyne.recovery.densities import WorkingState, gaussian_guess
 from tomo_daq.measurements.homodyne.recovery.orientation import oriented
 from tomo_daq.measurements.homodyne.recovery.record import Mask, ShotBlocks, ShotRecord
+from tomo_daq.measurements.homodyne.recovery.residuals import ShotResiduals
 from tomo_daq.measurements.homodyne.recovery.result import RecoveredPhase, Status
 from tomo_daq.measurements.homodyne.recovery.smoother import SmoothCourse, widened
 from tomo_daq.measurements.homodyne.recovery.survey import ScanSurvey, survey
@@ -17,6 +18,8 @@ from tomo_daq.measurements.homodyne.recovery.survey import ScanSurvey, survey
 MIN_SHOTS = 500
 ROUGH_ROUNDS = 4
 FINE_ROUNDS = 8
+MISFIT_ROUNDS = (2, 5)
+"""Before these fine rounds, the shots that the course clearly fails to explain are left out."""
 SUBDIVISION = 4
 MIN_FINE_BLOCK = 40
 """Shots. The smooth course has up to `SUBDIVISION` blocks to each rough one, but none shorter than this."""
@@ -57,35 +60,45 @@ def fit_phases(
     record: ShotRecord, found: ScanSurvey, rng: np.random.Generator, start: Matrix | None = None
 ) -> RecoveredPhase:
     """The phases in an arbitrary orientation. A `start` close to the detected state saves time."""
-    if status := found.objection():
-        return unphased(record, status, rng)
-    state = WorkingState(record.quadrature, start)
+    if objection := found.objection():
+        return unphased(record, objection, rng)
+    try:
+        state = WorkingState(record.quadrature, start)
+    except InputError:
+        return unphased(record, "too_bright", rng)
     length = BLOCK_ANGLE / found.speed
     blocks = ShotBlocks.of(record, length)
     densities = gaussian_guess(found, state.grid) if start is None else state.densities()
     for _ in range(ROUGH_ROUNDS if start is None else 1):
-        course = follow(densities, state.bins, blocks, record.ramp, ALL)
-        shots = np.flatnonzero(~course.lost[blocks.of_shot])
-        if not len(shots):
+        rough = follow(densities, state.bins, blocks, record.ramp, ALL)
+        usable = state.ordinary & ~rough.lost[blocks.of_shot]
+        if not usable.any():
             return unphased(record, "unexplained", rng)
-        state.fit(blocks.shot_phases(course.phase, course.speed), shots)
+        state.fit(blocks.shot_phases(rough.phase, rough.speed), usable)
         densities = state.densities()
-    course, even, odd = (follow(densities, state.bins, blocks, record.ramp, s) for s in (ALL, EVEN, ODD))
+    rough, even, odd = (follow(densities, state.bins, blocks, record.ramp, s) for s in (ALL, EVEN, ODD))
     kept = _sure_shots(even, odd)
-    if kept.mean() < MIN_KEPT:
-        return unphased(record, "unexplained", rng)
-    smoother = SmoothCourse(
-        course, ShotBlocks.of(record, max(length / SUBDIVISION, min(length, MIN_FINE_BLOCK))), rng
-    )
-    shots = np.flatnonzero(kept)
-    for _ in range(FINE_ROUNDS):
-        smoother.improve(densities, state.bins, kept)
-        phase = smoother.drawn_phases()
-        state.fit(phase, shots)
+    fine_blocks = ShotBlocks.of(record, max(length / SUBDIVISION, min(length, MIN_FINE_BLOCK)))
+    course = SmoothCourse(rough, fine_blocks, rng)
+    for number in range(FINE_ROUNDS):
+        if number in MISFIT_ROUNDS:
+            residuals = ShotResiduals(densities, course.shot_phases(), record.quadrature, usable)
+            misfits = residuals.misfits(length)
+            course.lose(misfits)
+            kept &= ~misfits
+        usable = kept & state.ordinary
+        if usable.mean() < MIN_KEPT or course.lost.all():
+            return unphased(record, "unexplained", rng)
+        course.improve(densities, state.bins, usable)
+        phase = course.drawn_phases()
+        state.fit(phase, usable)
         densities = state.densities()
-    if status := objection(smoother, densities, record.quadrature, kept, found.harmonics[0]):
+    residuals = ShotResiduals(densities, course.shot_phases(), record.quadrature, usable)
+    status, proven_wide = judge(course, densities, residuals, found.harmonics[0], rough.follows_ramp)
+    if status != "recovered":
         return unphased(record, status, rng)
-    return RecoveredPhase("recovered", record.quadrature, np.where(kept, phase, np.nan), state.rho)
+    phase[~kept] = np.nan
+    return RecoveredPhase(status, record.quadrature, phase, state.rho, course.phase_error, proven_wide)
 
 
 def unphased(record: ShotRecord, status: Status, rng: np.random.Generator) -> RecoveredPhase:

@@ -1,5 +1,6 @@
 """What phase recovery returns, and what it tells the user."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -10,7 +11,7 @@ from tomo_daq.estimation.likelihood import Batch, Matrix, Vector
 from tomo_daq.measurements.homodyne.recovery.record import Mask
 
 Status: TypeAlias = Literal[
-    "recovered", "no_phase", "no_scan", "too_fast", "under_a_fringe", "unsteady", "unexplained"
+    "recovered", "no_phase", "no_scan", "too_fast", "too_narrow", "unsteady", "unexplained", "too_bright"
 ]
 
 MESSAGES: dict[Status, str] = {
@@ -22,12 +23,17 @@ MESSAGES: dict[Status, str] = {
     "no_scan": "The quadratures have a steady mean, or less noise than the vacuum, so the phase seems not to "
     "be scanned. Check the scan and the vacuum calibration.",
     "too_fast": "The phase moves too fast to be followed at this strength of signal. Scan more slowly.",
-    "under_a_fringe": "No sweep covers a whole fringe (2 pi) without a gap. Widen the scan, or take longer "
-    "acquisitions.",
-    "unsteady": "The signal changes, but not as in a steady scan over whole fringes. The scan may turn back "
-    "within a fringe, or the phase, offset or gain may be drifting. Widen the scan or make it faster.",
-    "unexplained": "No single state under a scanned phase explains these quadratures. The scan may cover "
-    "less than a fringe, the state may have changed, or the vacuum calibration may be wrong.",
+    "too_narrow": "The scan cannot be seen to cover more than half a fringe (pi) without a gap. Widen the "
+    "scan to over a fringe. If the shots come in separate acquisitions, such as an oscilloscope's sequences, "
+    "each must hold that much: scan faster, or take more shots in each.",
+    "unsteady": "The signal changes, but not as in a steady scan. The scan may turn back too soon or right "
+    "at an extreme of the signal, each acquisition may hold less than half a fringe, or the phase, offset or "
+    "gain may be drifting. Widen the scan, make it faster, or record its ramp too.",
+    "unexplained": "No single state under a scanned phase explains these quadratures. The state may have "
+    "changed, the vacuum calibration may be wrong, or each acquisition may hold less than half a fringe (then "
+    "scan faster or wider, or take more shots in each).",
+    "too_bright": "The quadratures are too large for any state that can be fitted. Check the vacuum "
+    "calibration: the vacuum's variance must be 1/2.",
 }
 
 
@@ -42,6 +48,10 @@ class RecoveredPhase:
     """Radians, from 0 to 2 pi. NaN for a shot that must not be fitted, as all are in a refused scan."""
     rho: Matrix | None = None
     """The detected state, with no correction for loss, against which the phases were found."""
+    phase_error: float = math.nan
+    """The uncertainty of a recovered phase in radians, as a root mean square."""
+    proven_wide: bool = False
+    """Whether the scan was seen to turn or fly back in a way that proves it wider than half a fringe."""
 
     @property
     def kept(self) -> Mask:

@@ -58,6 +58,16 @@ class SmoothCourse:
         self.error: Vector = np.zeros(len(blocks))
         """One random draw of the error of `phase`, in radians."""
 
+    @property
+    def phase_error(self) -> float:
+        """The uncertainty of the phases in radians, as a root mean square over the blocks."""
+        return float(np.sqrt(np.mean(self.error[~self.lost] ** 2)))
+
+    def lose(self, shots: Mask) -> None:
+        """Give up the blocks that hold any of these shots, and let the phase jump there."""
+        self.lost = self.lost | np.logical_or.reduceat(shots, self.blocks.starts)
+        self.breaks = self.breaks | _middles(self.lost)[1:]
+
     def shot_phases(self) -> Vector:
         """The most likely phase of each shot."""
         return self.blocks.shot_phases(self.phase, self._speed / self._length)

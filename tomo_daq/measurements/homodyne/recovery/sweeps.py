@@ -1,0 +1,69 @@
+"""Tell a real scan from a narrow one or a drift, by the way in which its signal passes its extremes.
+
+Any wiggle can be read as the cosine of some angle, with its highest and lowest values as crest and trough. If
+the scan merely turned back there, the state comes out wrong. Everything here works on that angle of the
+signal, in which an extreme lies at each multiple of pi. A sweep is the angle in each block between two jumps.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from tomo_daq.estimation.likelihood import Vector
+
+MIN_RETREAT = 0.5
+"""Radians that the angle must go back for that to count as a turn and not as noise."""
+MARGIN = 0.4
+"""Radians that a leg must go beyond an extreme to have passed it."""
+OFF_CENTRE = 0.2
+"""Radians from the middle of its leg at which an extreme cannot be a turn in disguise."""
+
+
+def legs(sweep: Vector) -> list[tuple[float, float]]:
+    """The angles at which each leg of a sweep begins and ends. A leg runs from one turn to the next."""
+    ends, direction = [float(sweep[0])], 0.0
+    for angle in sweep.tolist():
+        step = angle - ends[-1]
+        if step * direction > 0:
+            ends[-1] = angle
+        elif abs(step) > MIN_RETREAT:
+            ends.append(angle)
+            direction = step
+    return list(pairwise(ends))
+
+
+def passes_real_extremes(start: float, end: float, needed: int) -> bool:
+    """Whether a leg passes `needed` kinds of extreme (crest, trough) at which it cannot have turned.
+
+    After a turn a scan retraces its steps. So a turn that was taken for an extreme lies in the very middle of
+    its leg, and an extreme anywhere else is real.
+    """
+    low, high = sorted((start, end))
+    extremes = np.arange(np.ceil((low + MARGIN) / np.pi), np.floor((high - MARGIN) / np.pi) + 1)
+    real = extremes[np.abs(extremes * np.pi - (low + high) / 2) > OFF_CENTRE]
+    return len(set(real % 2)) >= needed
+
+
+def dwell_ratios(sweep: Vector) -> tuple[Vector, Vector]:
+    """How unevenly a sweep passes through the quarter periods of the signal.
+
+    Only under a real scan does the angle cross the extremes and the slopes at the same speed.
+
+    Returns:
+        For each quarter that is passed without a turn nearby, the logarithm of its neighbours' time over its
+        own, and which quarter it is: 0 and 2 hold the extremes, 1 and 3 the slopes.
+    """
+    position = sweep / (np.pi / 2) + 0.5
+    quarter = np.floor(position)
+    before = np.flatnonzero(np.diff(quarter))
+    border = np.maximum(quarter[before], quarter[before + 1])
+    time = before + (border - position[before]) / (position[before + 1] - position[before])
+    new = np.diff(border, prepend=np.inf) != 0  # crossing the same border again is no progress
+    direction, dwell = np.diff(border[new]), np.log(np.diff(time[new]))
+    if len(dwell) < 3:
+        return np.zeros(0), np.zeros(0)
+    # A quarter that follows a turn includes the time spent turning.
+    straight = direction[1:] == direction[:-1]
+    clean = np.append(True, straight)[:-2] & straight[:-1] & straight[1:]
+    which = np.minimum(border[new][1:], border[new][:-1]) % 4
+    return np.diff(dwell, 2)[clean] / 2, which[1:-1][clean]
