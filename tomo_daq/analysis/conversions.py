@@ -20,6 +20,8 @@ def to_dict(estimate: EstimateData) -> dict[str, Any]:
     """The estimate as JSON values. What it does not have is left out."""
     optional = {
         "undetermined": sorted(estimate.undetermined),
+        "undefined": sorted(estimate.undefined),
+        "target_rotation": estimate.target_rotation and asdict(estimate.target_rotation),
         "intervals": {name: list(interval) for name, interval in estimate.intervals.items()},
         "confidence": estimate.confidence,
         "bias": dict(estimate.bias),
@@ -50,7 +52,7 @@ def to_qutip(estimate: EstimateData) -> "qutip.Qobj":
 
 
 def to_xarray(estimate: EstimateData) -> "xarray.Dataset":
-    """The state and all that is known of it. A figure that the data do not fix is NaN.
+    """The state and all that is known of it. A figure that the data do not fix or define is NaN.
 
     Each metric is a variable, and `intervals` is at [figure, bound]. The attributes `model`, `warnings`,
     `undetermined` and `window` are JSON text.
@@ -68,7 +70,11 @@ def to_xarray(estimate: EstimateData) -> "xarray.Dataset":
     variables |= estimate.assumptions
     for name in ("shots", "log_likelihood", "gap", "converged", "iterations"):
         variables[name] = getattr(estimate, name)
-    variables |= estimate.metrics | dict.fromkeys(sorted(estimate.undetermined), math.nan)
+    variables |= estimate.metrics | dict.fromkeys(
+        sorted(estimate.undetermined | estimate.undefined), math.nan
+    )
+    if estimate.target_rotation is not None:
+        variables["target_mirrored"] = estimate.target_rotation.mirrored
     if estimate.intervals:
         coordinates |= {"figure": list(estimate.intervals), "bound": ["low", "high"]}
         variables["intervals"] = (("figure", "bound"), np.array(list(estimate.intervals.values())))

@@ -9,14 +9,17 @@ from typing import Any, Self
 
 from numpy.typing import NDArray
 
+from tomo_daq.analysis.angles import AngleTest
+from tomo_daq.analysis.best_phase import FreeTarget, Rotation
 from tomo_daq.analysis.checks.assessment import Assessment, Findings
-from tomo_daq.analysis.figures import metric_figures
+from tomo_daq.analysis.figures import FigureRequest, metric_figures, requested_figures
 from tomo_daq.analysis.uncertainty.intervals import Interval
 from tomo_daq.errors import Notice
 from tomo_daq.estimation.likelihood import Matrix, Statistics
 from tomo_daq.estimation.result import Fit
 from tomo_daq.estimation.window import Window
 from tomo_daq.models.base import Model
+from tomo_daq.models.spaces.figures import Figure, Nonlinear
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -26,6 +29,9 @@ class EstimateData(Fit):
     model: Model
     shots: int
     target: Matrix | None = None
+    """What the fidelity refers to. With `best_phase` it is the target after `target_rotation`."""
+    target_rotation: Rotation | None = None
+    """With `best_phase`, the `angle` by which the target was rotated, and whether it was `mirrored` first."""
     window: Window | None = None
     """Set if only the latest shots were used."""
     statistics: Statistics | None = None
@@ -37,6 +43,9 @@ class EstimateData(Fit):
     bias: Mapping[str, float] = field(default_factory=dict)
     """For each interval that came from the bootstrap, the mean of the resampled values minus the estimate."""
     _assessment: Assessment | Findings = field(default_factory=Findings)
+    _free_target: FreeTarget | None = None
+    _angles: AngleTest | frozenset[str] = frozenset()
+    """The test of which angles the data define, or the names of those that passed it elsewhere."""
     _notices: tuple[Notice, ...] = ()
     _overview: Mapping[str, NDArray[Any]] | None = None
     _assumptions: Mapping[str, float] | None = None
@@ -112,13 +121,60 @@ class EstimateData(Fit):
 
         A figure that the data do not fix is left out, with two exceptions: the purity, and every figure of a
         model that sets `reports_undetermined`, as homodyne detection does. `undetermined` names them all.
+        The angles in `undefined` are left out too.
         """
-        hidden = set() if self.model.reports_undetermined else self.undetermined - {"purity"}
+        hidden = self.undefined | (
+            set() if self.model.reports_undetermined else self.undetermined - {"purity"}
+        )
         return {name: value for name, value in self._values.items() if name not in hidden}
 
     @cached_property
     def _values(self) -> dict[str, float]:
-        return {name: figure(self.rho) for name, figure in metric_figures(self.model, self.target).items()}
+        return {name: figure(self.rho) for name, figure in self.metric_figures.items()}
+
+    @property
+    def metric_figures(self) -> dict[str, Figure]:
+        """The definition of each metric, including those that `metrics` leaves out."""
+        return metric_figures(self.model, self._free_target or self.target)
+
+    @cached_property
+    def undefined(self) -> frozenset[str]:
+        """The angles that would be only noise or convention, such as the vacuum's squeezing angle."""
+        angles = {
+            name: figure
+            for name, figure in self.metric_figures.items()
+            if isinstance(figure, Nonlinear) and figure.contrast is not None
+        }
+        # If the state's own orientation is arbitrary, only an angle between it and the target is of use.
+        tested = {
+            k: v for k, v in angles.items() if k == "target_phase" or not self.model.rotation_is_arbitrary
+        }
+        if isinstance(self._angles, frozenset):
+            return frozenset(angles.keys() - (tested.keys() & self._angles))
+        assert self.statistics is not None
+        return frozenset(angles.keys() - self._angles.defined(tested, self.rho, self.statistics))
+
+    def _requested(self, request: FigureRequest) -> dict[str, Figure]:
+        """The figures that `request` names. None stands for every metric but the undefined angles."""
+        figures = requested_figures(request, self.model, self._free_target or self.target)
+        return {k: v for k, v in figures.items() if request is not None or k not in self.undefined}
+
+    def with_angles(self, defined: Iterable[str], rotation: Rotation | None) -> Self:
+        """For an estimate that came without its data: a copy that knows what the sender found of its angles.
+
+        Args:
+            defined: The names of the metrics that the sender reported.
+            rotation: The rotation that `target` has already had, if `best_phase` was on.
+        """
+        free, generator = None, self.model.space.rotation_generator()
+        if rotation is not None and self.target is not None and generator is not None:
+            given = FreeTarget(self.target, generator, False).rotated(Rotation(-rotation.angle))
+            given = given.conj() if rotation.mirrored else given
+            free = FreeTarget(given, generator, self.model.rotation_is_arbitrary)
+        twin = self._with(_angles=frozenset(defined), target_rotation=rotation, _free_target=free)
+        for cached in ("undefined", "_values"):
+            vars(twin).pop(cached, None)
+        return twin
 
     def with_warnings(self, notices: Iterable[Notice]) -> Self:
         """This estimate with further warnings, such as an instrument's."""

@@ -7,11 +7,12 @@ from numbers import Real
 
 from numpy.typing import ArrayLike
 
+from tomo_daq.analysis.angles import AngleTest
 from tomo_daq.analysis.checks.assessment import Assessment
 from tomo_daq.analysis.checks.shot_sample import ShotSample
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.figures import check_space_figures
-from tomo_daq.analysis.targets import prepare_target
+from tomo_daq.analysis.targets import free_target, prepare_target
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.online import OnlineSolver
 from tomo_daq.estimation.options import DEFAULT_GAP, DEFAULT_MAX_ITERATIONS, Method, SolverOptions, Strategy
@@ -27,7 +28,7 @@ class OnlineEstimator:
 
     Args:
         model: The measurement.
-        gap, max_iterations, method, epsilon, target: As for `reconstruct`.
+        gap, max_iterations, method, epsilon, target, best_phase: As for `reconstruct`.
         window: Use only the latest shots, for alignment. None uses all of them.
         clock: Returns the time in seconds, for a window given in seconds.
 
@@ -48,6 +49,7 @@ class OnlineEstimator:
         method: Method | None = None,
         epsilon: float | Strategy | None = None,
         target: str | ArrayLike | None = None,
+        best_phase: bool = False,
         window: Window | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
@@ -56,6 +58,8 @@ class OnlineEstimator:
         self.model = model
         prepared = None if target is None else prepare_target(target, model)
         self.target = None if prepared is None else prepared[0]
+        self._free_target = free_target(self.target, model, best_phase)
+        self._angle_test = AngleTest()
         self._notices = [] if prepared is None else prepared[1]
         self._solver = OnlineSolver(model, SolverOptions(gap, max_iterations, method, epsilon), clock)
         self._sample = ShotSample()
@@ -115,11 +119,16 @@ class OnlineEstimator:
                 f"the likelihood of {type(self.model).__name__} has dimension {len(fit.rho)}, "
                 f"but its space has {self.model.dimension}"
             )
+        free = self._free_target
+        rotation = None if free is None else free.best_rotation(fit.rho)
         return Estimate.of(
             fit,
             model=self.model,
             shots=data.statistics.shots,
-            target=self.target,
+            target=self.target if free is None or rotation is None else free.rotated(rotation),
+            target_rotation=rotation,
+            _free_target=free,
+            _angles=self._angle_test,
             window=data.window,
             statistics=data.statistics,
             _notices=tuple(self._notices),
@@ -127,7 +136,7 @@ class OnlineEstimator:
                 self.model,
                 data.statistics,
                 fit,
-                self.target,
+                free or self.target,
                 sample,
                 aligning=data.window is not None,
             ),
@@ -142,6 +151,7 @@ def reconstruct(
     method: Method | None = None,
     epsilon: float | Strategy | None = None,
     target: str | ArrayLike | None = None,
+    best_phase: bool = False,
     **columns: ArrayLike,
 ) -> Estimate:
     """Find the most likely state for a set of data.
@@ -154,6 +164,8 @@ def reconstruct(
         epsilon: The dilution: a positive number, "adaptive", "optimal" or "random". Given without `method`,
             it selects "diluted".
         target: A ket, a density matrix or a name such as "fock:1". The metrics then include the fidelity.
+        best_phase: Rotate the target to where it fits best. The fidelity is then the one at that rotation,
+            and the metric "target_phase" is its angle in radians. Recovered phases imply this.
         **columns: The data, in the columns that the model takes.
 
     Returns:
@@ -166,7 +178,13 @@ def reconstruct(
         `reconstruct(Pauli(qubits=1), counts=[[95, 5], [52, 48], [47, 53]], target="ket:+")`
     """
     online = OnlineEstimator(
-        model, gap=gap, max_iterations=max_iterations, method=method, epsilon=epsilon, target=target
+        model,
+        gap=gap,
+        max_iterations=max_iterations,
+        method=method,
+        epsilon=epsilon,
+        target=target,
+        best_phase=best_phase,
     )
     online.add(**columns)
     return online.update()

@@ -7,27 +7,41 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tomo_daq.analysis.best_phase import FreeTarget
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.models.arrays import hermitian_matrix
 from tomo_daq.models.base import Model
 from tomo_daq.models.spaces.base import Space, bit_strings
 from tomo_daq.models.spaces.figures import ZERO_EIGENVALUE, Figure, Linear, Nonlinear, diagonal_figure
-from tomo_daq.models.spaces.metrics import density_matrix, fidelity, is_pure, purity
+from tomo_daq.models.spaces.metrics import (
+    density_matrix,
+    fidelity,
+    fidelity_gradient,
+    is_pure,
+    purity,
+    purity_gradient,
+)
 
 FigureRequest: TypeAlias = str | Iterable[str] | Mapping[str, ArrayLike] | None
 """Names of figures, or observables under names of the user's choice. None asks for every metric."""
+Reference: TypeAlias = Matrix | FreeTarget | None
+"""What the fidelity refers to: one state, the best rotation of a state, or nothing."""
 TOLERANCE = 1e-9
 """A negative eigenvalue or a stray element below this share of the largest is taken for rounding."""
 
 
-def metric_figures(model: Model, target: Matrix | None) -> dict[str, Figure]:
+def metric_figures(model: Model, target: Reference) -> dict[str, Figure]:
     """The figures that every estimate of this model reports."""
-    figures: dict[str, Figure] = {"purity": Nonlinear(purity, (1 / model.dimension, 1.0))}
-    if target is not None and (target.ndim == 1 or is_pure(target)):
+    figures: dict[str, Figure] = {"purity": Nonlinear(purity, (1 / model.dimension, 1.0), purity_gradient)}
+    if isinstance(target, FreeTarget):
+        figures |= target.figures()
+    elif target is not None and (target.ndim == 1 or is_pure(target)):
         figures["fidelity"] = Linear(density_matrix(target))
     elif target is not None:
-        figures["fidelity"] = Nonlinear(partial(fidelity, target=target), (0.0, 1.0))
+        figures["fidelity"] = Nonlinear(
+            partial(fidelity, target=target), (0.0, 1.0), partial(fidelity_gradient, target=target)
+        )
     return figures | model.space.figures()
 
 
@@ -36,7 +50,7 @@ def check_space_figures(model: Model) -> None:
     space = model.space
     for name, figure in (space.figures() | space.optional_figures()).items():
         try:
-            if name in ("purity", "fidelity"):
+            if name in ("purity", "fidelity", "target_phase"):
                 raise InputError("every estimate already has a figure of that name")
             if isinstance(figure, Linear):
                 linear_figure(figure.observable, model, figure.given)
@@ -48,10 +62,15 @@ def check_space_figures(model: Model) -> None:
 
 def spoken(name: str) -> str:
     """A figure's name as it stands in a sentence."""
-    return "W(0,0)" if name == "wigner_origin" else name.replace("_", " ")
+    return "W(0,0)" if name == "wigner_origin" else name.removesuffix("_db").replace("_", " ")
 
 
-def requested_figures(request: FigureRequest, model: Model, target: Matrix | None) -> dict[str, Figure]:
+def unit_of(figure: Figure | None) -> str:
+    """The unit of a figure, or an empty string."""
+    return figure.unit if isinstance(figure, Nonlinear) else ""
+
+
+def requested_figures(request: FigureRequest, model: Model, target: Reference) -> dict[str, Figure]:
     """The figures that `request` names. An unknown name raises an `InputError` that lists the known ones."""
     if isinstance(request, Mapping):
         return {str(name): linear_figure(matrix, model) for name, matrix in request.items()}
@@ -71,6 +90,8 @@ def requested_figures(request: FigureRequest, model: Model, target: Matrix | Non
             figures[name] = _population(name.removeprefix("population:"), space)
         elif name == "fidelity":
             raise InputError("a fidelity needs a target state: give `target`")
+        elif name == "target_phase":
+            raise InputError("a target phase needs `best_phase`, and a `target` that a rotation changes")
         else:
             names = ", ".join([*known, "population:N", "populations"])
             raise InputError(f"{name!r:.60} is not a figure of this model, which has {names}")

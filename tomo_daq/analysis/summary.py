@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 
 from tomo_daq.analysis.estimate_data import EstimateData
-from tomo_daq.analysis.figures import requested_figures, spoken
+from tomo_daq.analysis.figures import requested_figures, spoken, unit_of
 from tomo_daq.errors import InputError
 
 
@@ -23,19 +23,47 @@ def summarise(estimate: EstimateData) -> str:
     for name in () if estimate.undetermined else estimate.intervals.keys() - values.keys():
         with suppress(InputError, KeyError):  # The user's own observables are not kept.
             values[name] = requested_figures(name, estimate.model, estimate.target)[name](estimate.rho)
-    names = list(dict.fromkeys([*estimate.metrics, *sorted(estimate.undetermined), *estimate.intervals]))
-    width = max(len(name) for name in names)
+    names = list(
+        dict.fromkeys(
+            [*estimate.metrics, *sorted(estimate.undetermined | estimate.undefined), *estimate.intervals]
+        )
+    )
+    width = max(len(spoken(name)) for name in names)
     lines += [f"  {spoken(name):<{width}}  {_describe(estimate, name, values.get(name))}" for name in names]
+    lines += [f"  {remark}" for remark in (_about_loss(estimate), _about_rotation(estimate)) if remark]
     lines += [f"  warning {notice}" for notice in estimate.warnings]
     return "\n".join(lines)
 
 
+def _about_loss(estimate: EstimateData) -> str:
+    """Labs quote squeezing both with and without their detector's loss, so say which this is."""
+    if not any(unit_of(figure) == "dB" for figure in estimate.metric_figures.values()):
+        return ""
+    efficiency = estimate.model.corrected_efficiency
+    if efficiency == 1:
+        return "levels in dB are relative to the vacuum, and not corrected for loss"
+    return f"levels in dB are relative to the vacuum, and corrected for an efficiency of {efficiency:g}"
+
+
+def _about_rotation(estimate: EstimateData) -> str:
+    if estimate.target_rotation is None:
+        return ""
+    if estimate.target_rotation.mirrored:
+        return "the fidelity is to the MIRROR IMAGE of the target, at its best rotation"
+    tried = " (its mirror image fits no better)" if estimate.model.rotation_is_arbitrary else ""
+    return f"the fidelity is to the target at its best rotation{tried}"
+
+
 def _describe(estimate: EstimateData, name: str, value: float | None) -> str:
-    interval = estimate.intervals.get(name)
+    if name in estimate.undefined - estimate.undetermined:
+        if estimate.model.rotation_is_arbitrary and name != "target_phase":
+            return "not defined: the phase has no reference"
+        return "not defined: these data show no preferred angle"
+    interval, unit = estimate.intervals.get(name), unit_of(estimate.metric_figures.get(name))
     digits = 4
     if interval is not None and interval[1] > interval[0]:
         digits = min(max(1 - math.floor(math.log10(interval[1] - interval[0])), 4), 10)
-    parts = [] if value is None else [f"{value:z.{digits}f}"]
+    parts = [] if value is None else [f"{value:z.{digits}f} {unit}".rstrip()]
     if interval is not None:
         level = "" if estimate.confidence is None else f"{100 * estimate.confidence:g}% "
         parts.append(f"{level}interval {interval[0]:z.{digits}f} to {interval[1]:z.{digits}f}")

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tomo_daq.analysis.best_phase import FreeTarget
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.estimation.linalg import is_hermitian
@@ -59,6 +60,25 @@ def prepare_target(target: str | ArrayLike, model: Model) -> tuple[Matrix, list[
         advice = "raise the cutoff" if space.has_cutoff else "the model has too few levels for it"
         raise InputError(f"{lost:.0%} of the target lies above {space.highest_level}: {advice}")
     return complex_array(state), notices
+
+
+def free_target(state: Matrix | None, model: Model, best_phase: bool) -> FreeTarget | None:
+    """A prepared target with its phase left free, if `best_phase` or the model asks for that and it has one.
+
+    Raises:
+        InputError: If `best_phase` is asked for without a target, or in a space that has no rotation.
+    """
+    if not isinstance(best_phase, bool | np.bool_):
+        raise InputError(f"`best_phase` is True or False, not {best_phase!r:.40}")
+    generator = model.space.rotation_generator()
+    if best_phase and state is None:
+        raise InputError("`best_phase` rotates the target, so it needs one: give `target`")
+    if best_phase and generator is None:
+        raise InputError(f"`best_phase` needs a rotation, and {type(model.space).__name__} defines none")
+    if state is None or generator is None or not (best_phase or model.rotation_is_arbitrary):
+        return None
+    free = FreeTarget(state, generator, with_mirror=model.rotation_is_arbitrary)
+    return free if free.has_phase else None
 
 
 def _reaches_cutoff(state: Matrix, dimension: int) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -80,6 +80,10 @@ class Output:
     """What to work out from the final estimate, and where to put it."""
 
     target: Target = None
+    best_phase: Annotated[
+        bool,
+        typer.Option("--best-phase", help="Rotate the target to where it fits best, and give the angle."),
+    ] = False
     intervals: Annotated[bool, typer.Option("--intervals", help="Add confidence intervals.")] = False
     confidence: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95
     json: Json = False
@@ -110,6 +114,16 @@ class Output:
             for written in (self.plot, self.out):
                 if written and written.exists() and path.exists() and written.samefile(path):
                     raise InputError(f"{written}: the result would overwrite these data; choose another name")
+
+    def comparing(self, target: Any, stored: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """`target` and `best_phase` as arguments for `OnlineEstimator` or `Sender`.
+
+        Args:
+            target: The target as it was loaded, or None.
+            stored: The settings of a stored run, whose `best_phase` holds as long as its own target is used.
+        """
+        was_on = self.target is None and target is not None and (stored or {}).get("best_phase") is True
+        return {"target": target, "best_phase": self.best_phase or was_on}
 
     @property
     def level(self) -> float | None:

@@ -49,6 +49,17 @@ class Model(Frozen):
         """The size of the density matrix."""
         return self.space.dimension
 
+    @property
+    def rotation_is_arbitrary(self) -> bool:
+        """Whether the state is known only up to a rotation and a mirror image. It implies `best_phase`."""
+        return False
+
+    @property
+    def corrected_efficiency(self) -> float:
+        """The detection efficiency that the state is corrected for: the field `efficiency`, or else 1."""
+        efficiency = getattr(self, "efficiency", 1.0)
+        return float(efficiency) if isinstance(efficiency, int | float) else 1.0
+
     @abstractmethod
     def check(self, columns: Mapping[str, ArrayLike]) -> Batch:
         """Check a batch as the user gave it, and convert it for the statistics.

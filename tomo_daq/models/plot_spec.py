@@ -106,3 +106,10 @@ def round_up(value: float) -> float:
 def height_axis(label: str, series: Iterable[Series]) -> Axis:
     """A vertical axis from zero to just above the highest value."""
     return Axis(label, 0, round_up(1.04 * max(float(each.y.max()) for each in series)), most=5)
+
+
+def level_axis(label: str, series: Iterable[Series]) -> Axis:
+    """A vertical axis that holds zero and every value and error bar, and reaches at least 1 each way."""
+    parts = [part for each in series for part in (each.y, each.low, each.high) if part is not None]
+    below, above = (max([1, *(1.04 * float((s * part).max(initial=0)) for part in parts)]) for s in (-1, 1))
+    return Axis(label, -round_up(below), round_up(above))

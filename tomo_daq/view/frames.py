@@ -6,7 +6,8 @@ from typing import Any, Literal
 import numpy as np
 
 from tomo_daq.analysis.estimate import Estimate
-from tomo_daq.models.plot_spec import Axis, Chart, Series, round_up, short
+from tomo_daq.analysis.figures import spoken, unit_of
+from tomo_daq.models.plot_spec import Axis, Chart, Series, level_axis, round_up, short
 from tomo_daq.stream import RunInfo, Snapshot
 from tomo_daq.stream.protocol.estimate_codec import CLOSE_NATS
 from tomo_daq.view.panels import panels
@@ -84,13 +85,17 @@ def history_chart(snapshot: Snapshot, estimate: Estimate) -> Chart:
     else:
         start = max(shots[-1] - WINDOWS_SHOWN * estimate.shots, 0)
         x = Axis("shots", start, shots[-1] + 0.02 * (shots[-1] - start), ticks="whole", most=5)
+    followed = estimate.model.space.followed_figures(estimate.rho)
+    if estimate.target is not None or not history.keys() >= set(followed):  # An older service may lack them.
+        followed = ("fidelity", "purity")
+    unit = unit_of(estimate.metric_figures.get(followed[0]))
     series = []
-    for colour, name in enumerate(("fidelity", "purity")):
+    for colour, name in enumerate(followed):
         if name in history and name not in estimate.undetermined:
             shown = close & (shots >= x.start) & np.isfinite(history[name])
             at, values = shots[shown], history[name][shown]
             series += [
-                Series("line", at, values, name, colour),
+                Series("line", at, values, spoken(name), colour),
                 Series("points", at[-1:], values[-1:], "", colour),
             ]
     lowest = min((float(each.y.min(initial=1)) for each in series), default=0)
@@ -101,7 +106,7 @@ def history_chart(snapshot: Snapshot, estimate: Estimate) -> Chart:
         title="History",
         note=note if series else "no figure is determined",
         x=x,
-        y=Axis("", 1 - depth, 1 + 0.03 * depth, most=5),
+        y=level_axis(unit, series) if unit else Axis("", 1 - depth, 1 + 0.03 * depth, most=5),
         series=tuple(series),
     )
 

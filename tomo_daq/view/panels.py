@@ -9,5 +9,7 @@ from tomo_daq.view.ticks import with_ticks
 def panels(estimate: EstimateData) -> list[Panel]:
     """The main picture first, then the others, ready to be drawn."""
     model = estimate.model
-    shown = Shown(estimate.rho, estimate.target, estimate.determined)
+    shown = Shown(
+        estimate.rho, estimate.target, estimate.determined, estimate.undetermined, model.corrected_efficiency
+    )
     return [with_ticks(panel) for panel in model.space.pictures(shown, model.pictures(estimate.overview))]

@@ -111,7 +111,7 @@ def _warning_lines(estimate: EstimateData) -> list[str]:
 def _draw_tiles(area: SubFigure, tiles: list[Tile]) -> None:
     for index, tile in enumerate(tiles):
         x, colour = (index + 0.5) / len(tiles), TONES.get(tile.tone, COLOURS[-1])
-        area.text(x, 0.8, tile.label, ha="center", size=10, color=TONES["unknown"])
+        area.text(x, 0.8, tile.label, ha="center", size=10 if len(tiles) < 9 else 8.5, color=TONES["unknown"])
         area.text(x, 0.5, tile.text, ha="center", size=12 if tile.tone == "unknown" else 19, c=colour)
         area.text(x, 0.42, tile.detail, ha="center", va="top", size=9, color=colour)
 

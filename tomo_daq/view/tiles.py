@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from tomo_daq.analysis.estimate_data import EstimateData
-from tomo_daq.analysis.figures import spoken
+from tomo_daq.analysis.figures import spoken, unit_of
 from tomo_daq.models.plot_spec import short, signed
 
-LABELS = {"mean_photon_number": "Mean photons"}
-_FIRST = {"fidelity": 0, "purity": 1}
+LABELS = {"mean_photon_number": "Mean photons", "squeezing_angle": "Angle", "target_phase": "Phase"}
+_FIRST = ("fidelity", "target_phase", "squeezing_db", "antisqueezing_db", "squeezing_angle", "purity")
 
 Intervals = Mapping[str, tuple[float, float]]
 
@@ -26,22 +26,39 @@ class Tile:
 
 
 def metric_tiles(estimate: EstimateData, intervals: Intervals, about: str) -> list[Tile]:
-    """A tile for each metric, fidelity first. `about` is the line that stands under each interval."""
+    """A tile for each metric that matters, fidelity first. `about` is the line under each interval."""
     metrics = estimate.metrics
-    names = sorted({*metrics, *estimate.undetermined}, key=lambda name: (_FIRST.get(name, 2), name))
+    figures, model = estimate.metric_figures, estimate.model
+    names = figures.keys() - set(model.space.minor_figures(estimate.rho))
+    if model.rotation_is_arbitrary:  # No angle then says anything about the apparatus.
+        names -= {name for name in names if unit_of(figures[name]) == "rad"}
     tiles = []
-    for name in names:
+    for name in [*(name for name in _FIRST if name in names), *sorted(names.difference(_FIRST))]:
         label = LABELS.get(name, spoken(name).capitalize())
-        value, interval = metrics.get(name), intervals.get(name)
-        form = f"z.{_digits(value, interval)}f"
+        value, interval, unit = metrics.get(name), intervals.get(name), unit_of(figures[name])
+        label += f" ({unit})" if unit else ""
+        form = "z.2f" if unit == "dB" else f"z.{_digits(value, interval)}f"
         detail = "" if interval is None else signed(f"{interval[0]:{form}} to {interval[1]:{form}}\n") + about
         text = "" if value is None else signed(f"{value:{form}}")
         if name in estimate.undetermined:
             detail = detail or (text and f"one fit gives {text}")
             tiles.append(Tile(name, label, "undetermined", detail, "unknown"))
+        elif name in estimate.undefined:
+            tiles.append(Tile(name, label, "not defined", "no preferred angle", "unknown"))
         else:
+            if remark := _remark(estimate, name, unit):
+                detail = f"{detail.splitlines()[0]}\n{remark}" if detail else remark
             tiles.append(Tile(name, label, text, detail, "plain" if estimate.converged else "warning"))
     return tiles
+
+
+def _remark(estimate: EstimateData, name: str, unit: str) -> str:
+    """What must be known to read the figure. It replaces the interval's level, which other tiles show."""
+    if unit == "dB":
+        return "loss-corrected" if estimate.model.corrected_efficiency < 1 else "not loss-corrected"
+    if name == "fidelity" and estimate.target_rotation is not None:
+        return "mirrored, at best phase" if estimate.target_rotation.mirrored else "at best phase"
+    return ""
 
 
 def interval_level(confidence: float | None, then: str = " interval") -> str:

@@ -15,7 +15,10 @@ from tomo_daq_drivers.source import ShotSource
 
 _OF_THE_RUN = ("shots", "run_id", "calibration")
 """The readings that describe the raw run, and so stay true whatever is set later."""
-_OF_THE_TARGET = ("fidelity", "fidelity_low", "fidelity_high", "undetermined")
+_OF_THE_TARGET = (
+    "undetermined",
+    *(name + end for name in ("fidelity", "target_phase") for end in ("", "_low", "_high")),
+)
 """The readings that depend on the target."""
 
 
@@ -27,6 +30,7 @@ class RunConditions:
     source: ShotSource
     analysis: dict[str, Any]
     target: Any
+    best_phase: bool
     max_gap: float
     confidence: float | None
 
@@ -35,7 +39,15 @@ class RunConditions:
         """Return a copy of the present settings of both instruments."""
         target = deepcopy(estimator.target())
         analysis = source.analysis_settings()
-        return cls(estimator, source, analysis, target, estimator.max_gap(), estimator.confidence())
+        return cls(
+            estimator,
+            source,
+            analysis,
+            target,
+            estimator.best_phase(),
+            estimator.max_gap(),
+            estimator.confidence(),
+        )
 
     def changed(self, reading: str, estimate: Estimate) -> str | None:
         """The name of a setting that this reading of `estimate` depends on and that has changed, if any."""
@@ -48,6 +60,8 @@ class RunConditions:
                     return f"{self.source.name}.{name}"
         if reading in _OF_THE_TARGET and not self._has_same_target(estimate):
             return f"{estimator.name}.target"
+        if reading in _OF_THE_TARGET and estimator.best_phase() != self.best_phase:
+            return f"{estimator.name}.best_phase"
         if reading == "converged" and estimator.max_gap() != self.max_gap:
             return f"{estimator.name}.max_gap"
         is_bound = reading.endswith(("_low", "_high")) and reading not in estimate.metrics
@@ -59,13 +73,13 @@ class RunConditions:
         target = self.estimator.target()
         if np.array_equal(target, self.target):
             return True
-        if target is None or estimate.target is None:
+        if target is None or self.target is None:
             return False
         try:
-            state = target_state(target, estimate.model)
+            now, then = (target_state(each, estimate.model) for each in (target, self.target))
         except InputError:
             return False
-        return state.shape == estimate.target.shape and np.allclose(state, estimate.target, 0, 1e-12)
+        return now.shape == then.shape and np.allclose(now, then, 0, 1e-12)
 
     def _has_same_level(self, estimate: Estimate) -> bool:
         level = self.estimator._level()

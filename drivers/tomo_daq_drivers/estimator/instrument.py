@@ -11,7 +11,7 @@ from qcodes.parameters import Parameter
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.figures import metric_figures
 from tomo_daq.analysis.stopping import acquire_until
-from tomo_daq.analysis.targets import target_state
+from tomo_daq.analysis.targets import free_target, target_state
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.estimation.window import Window
 from tomo_daq.stream import Client, Sender, private_service
@@ -92,7 +92,8 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
     def columns(self) -> list[Parameter]:
         """`acquisition`, and then every parameter that applies to the source and the present settings."""
         model, target = self._model(), self.target()
-        figures = metric_figures(model, None if target is None else target_state(target, model))
+        state = None if target is None else target_state(target, model)
+        figures = metric_figures(model, free_target(state, model, self._rotates_target()) or state)
         self._add_figures(figures)
         ends = ("",) if self._level() is None else ("", "_low", "_high")
         names = ["acquisition", "density_matrix", "populations"]
@@ -183,6 +184,10 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
         self._add_figures(figures)
         return self._figures
 
+    def _rotates_target(self) -> bool:
+        """`best_phase` may stay on while there is no target."""
+        return bool(self.best_phase()) and self.target() is not None
+
     def _idle_source(self) -> ShotSource:
         source = self._find_source()
         if self._live is not None or source.acquiring:
@@ -195,6 +200,7 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
         # Whatever goes wrong from here on, the last run's state must not pass for this one's.
         self._hold(None)
         options |= {"name": self.run_name(), "target": self.target(), "gap": self.max_gap()}
+        options["best_phase"] = self._rotates_target()
         model, calibration = source.measurement_model(), source.calibration_record()
         self._add_figures(model.space.figures())
         conditions = RunConditions.now(self, source)

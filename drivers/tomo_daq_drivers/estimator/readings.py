@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from copy import copy
 from functools import partial
 from typing import Any, Unpack
@@ -14,21 +14,27 @@ from qcodes.parameters import Parameter, ParameterBase, ParameterWithSetpoints
 from qcodes.validators import Arrays, Strings
 
 from tomo_daq.analysis.estimate import Estimate
+from tomo_daq.analysis.figures import unit_of
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.models.base import Model
+from tomo_daq.models.spaces.figures import Figure
 from tomo_daq_drivers.estimator.held_estimate import HeldEstimate
 from tomo_daq_drivers.provenance import Provenance
 from tomo_daq_drivers.source import ShotSource
 
 _ALWAYS_PRESENT = {
-    "fidelity": "Fidelity",
-    "purity": "Purity",
-    "mean_photon_number": "Mean photon number",
-    "wigner_origin": "W(0, 0)",
-    "concurrence": "Concurrence",
-    "negativity": "Negativity",
+    "fidelity": ("Fidelity", ""),
+    "target_phase": ("Target phase", "rad"),
+    "purity": ("Purity", ""),
+    "mean_photon_number": ("Mean photon number", ""),
+    "wigner_origin": ("W(0, 0)", ""),
+    "squeezing_db": ("Squeezing", "dB"),
+    "antisqueezing_db": ("Antisqueezing", "dB"),
+    "squeezing_angle": ("Squeezing angle", "rad"),
+    "concurrence": ("Concurrence", ""),
+    "negativity": ("Negativity", ""),
 }
-"""Figures, with their labels, that are parameters even before the source's model is known."""
+"""Figures, with their labels and units, that are parameters even before the source's model is known."""
 
 UNSNAPSHOTTED: dict[str, Any] = {"snapshot_get": False, "snapshot_value": False}
 """A dataset's snapshot is taken before its first point, when an estimate could only be an older one."""
@@ -64,6 +70,10 @@ class EstimateReadings(Instrument):
     purity: Parameter
     mean_photon_number: Parameter
     wigner_origin: Parameter
+    squeezing_db: Parameter
+    antisqueezing_db: Parameter
+    squeezing_angle: Parameter
+    target_phase: Parameter
     concurrence: Parameter
     negativity: Parameter
 
@@ -77,7 +87,7 @@ class EstimateReadings(Instrument):
         )
 
         self._figures: list[str] = []
-        self._add_figures(_ALWAYS_PRESENT)
+        self._add_figures(dict.fromkeys(_ALWAYS_PRESENT))
         self.shots: Parameter = self._value("shots", "Shots")
         self.gap: Parameter = self._value("gap", "Gap", unit="nats")
         """An upper bound on how far the log-likelihood is below its maximum."""
@@ -117,12 +127,13 @@ class EstimateReadings(Instrument):
         """The model of the next acquisition, since QCoDeS needs the shapes of arrays before the first one."""
         return self._find_source().measurement_model()
 
-    def _add_figures(self, figures: Iterable[str]) -> None:
+    def _add_figures(self, figures: Mapping[str, Figure | None]) -> None:
         """Give each figure that has none yet a parameter, and one for each end of its interval."""
-        for figure in figures:
+        for figure, definition in figures.items():
             if figure in self._figures:
                 continue
-            label = _ALWAYS_PRESENT.get(figure, figure.replace("_", " ").capitalize())
+            plain = figure.replace("_", " ").capitalize(), unit_of(definition)
+            label, unit = _ALWAYS_PRESENT.get(figure, plain)
             labels = {
                 figure: label,
                 f"{figure}_low": f"{label}, lower bound",
@@ -135,7 +146,7 @@ class EstimateReadings(Instrument):
                 )
             self._figures.append(figure)
             for name, text in labels.items():
-                self._value(name, text)
+                self._value(name, text, unit=unit)
 
     def _reading(self) -> HeldEstimate:
         if self._held is None:

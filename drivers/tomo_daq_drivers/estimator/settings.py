@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
-from qcodes.validators import Enum, MultiType, Numbers, PermissiveInts, Strings, Validator
+from qcodes.validators import Bool, Enum, MultiType, Numbers, PermissiveInts, Strings, Validator
 
 from tomo_daq.estimation.window import Window
 
@@ -23,6 +23,8 @@ class EstimatorSettings(Instrument):
         """The least number of shots that `acquire` takes."""
         self.target: Parameter = self._setting("target", None, None)
         """For `fidelity`: a name such as "fock:1" or "ghz", a ket or a density matrix."""
+        self.best_phase: Parameter = self._setting("best_phase", False, Bool())
+        """Whether the target is rotated to where it fits best. `target_phase` is then the angle."""
         self.max_gap: Parameter = self._setting("max_gap", 0.1, positive, unit="nats")
         self.run_name: Parameter = self._setting("run_name", self.name, Strings())
         self.confidence: Parameter = self._setting("confidence", None, _optional(Numbers(1e-6, 1 - 1e-9)))

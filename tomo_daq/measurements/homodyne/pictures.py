@@ -1,13 +1,16 @@
-"""The picture of homodyne data."""
+"""The pictures of homodyne data."""
 
 import numpy as np
 
-from tomo_daq.models.plot_spec import Axis, Image, Overview, round_up, short
+from tomo_daq.models.plot_spec import Axis, Chart, Image, Overview, Series, level_axis, round_up, short
+from tomo_daq.models.spaces.squeezing import decibels
 
 SPARSE_PHASE = 0.05
 """A phase with less than this share of the fullest one's shots is drawn fainter, since it is mostly noise."""
 TOP_QUANTILE = 0.99
 """The colour scale ends at this quantile of the densities, so that one bright cell cannot dim the rest."""
+FEW_SHOTS = 30
+"""A phase with fewer shots than this gets no point of variance."""
 
 
 def quadrature_image(overview: Overview) -> Image:
@@ -28,4 +31,32 @@ def quadrature_image(overview: Overview) -> Image:
         layers=(("", density),),
         scale=Axis("", 0, top, ((0, "0"), (top, short(top)))),
         square=False,
+    )
+
+
+def measured_variances(overview: Overview) -> Chart:
+    """The variance of the quadrature at each measured phase, in dB above the vacuum's, as it was detected.
+
+    The error bars are one standard error. The space adds the estimate's curve.
+    """
+    counts, edges, phase_edges = overview["histogram"], overview["quadrature_edges"], overview["phase_edges"]
+    phase = (phase_edges[:-1] + phase_edges[1:]) / 2
+    x, shots = (edges[:-1] + edges[1:]) / 2, counts.sum(axis=1)
+    enough = shots >= FEW_SHOTS
+    shares, shots, phase = counts[enough] / shots[enough, None], shots[enough], phase[enough]
+    squares = (x - (shares @ x)[:, None]) ** 2
+    second, fourth = (shares * squares).sum(axis=1), (shares * squares**2).sum(axis=1)
+    # Rounding to the middle of a bin adds a twelfth of its squared width (Sheppard's correction).
+    variance = second * shots / (shots - 1) - shares @ np.diff(edges) ** 2 / 12
+    error = np.sqrt(np.maximum(fourth - second**2, 0) / shots)
+    shown = variance > error  # A stuck detector has no level in dB.
+    level, low, high = (decibels((variance + side * error)[shown]) for side in (0, -1, 1))
+    # Half a turn later the quadrature has the other sign, and so the same variance.
+    points = Series("points", phase[shown] % np.pi, level, "measured", low=low, high=high)
+    return Chart(
+        key="variance",
+        title="Variance",
+        x=Axis("phase", 0, np.pi, ticks="phase"),
+        y=level_axis("dB above vacuum", [points]),
+        series=(points,),
     )

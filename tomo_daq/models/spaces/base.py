@@ -1,9 +1,10 @@
 """What every space of states provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Matrix, Vector
@@ -63,6 +64,14 @@ class Space(ABC):
             raise InputError(f"the target has dimension {len(state)}, but the model has {self.dimension}")
         return state
 
+    def rotation_generator(self) -> NDArray[np.int64] | None:
+        """The rotation that `best_phase` tries on a target, or None if the space has none.
+
+        Returns:
+            A whole number n for each basis state. A rotation multiplies that state by exp(i n angle).
+        """
+        return None
+
     def figures(self) -> dict[str, Figure]:
         """The figures of merit that every estimate reports, besides "purity" and "fidelity".
 
@@ -74,6 +83,14 @@ class Space(ABC):
     def optional_figures(self) -> dict[str, Figure]:
         """Figures that are worked out only when they are asked for by name."""
         return {}
+
+    def minor_figures(self, rho: Matrix) -> Collection[str]:
+        """The metrics that say little about a state like `rho`. The page and the plots leave them out."""
+        return ()
+
+    def followed_figures(self, rho: Matrix) -> Sequence[str]:
+        """The metrics, all of one unit, that the history follows for such a state if it has no target."""
+        return ("purity",)
 
     def wigner_axis(self) -> Vector | None:
         """Values of x or p that cover and resolve the Wigner function of every state; None if it has none."""

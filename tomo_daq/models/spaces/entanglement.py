@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tomo_daq.errors import InputError
+from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.estimation.linalg import factorise
 from tomo_daq.models.spaces.base import qubit_count
-from tomo_daq.models.spaces.metrics import density_matrix
+from tomo_daq.models.spaces.metrics import EMPTY, density_matrix
 
 _SPIN_FLIP = np.fliplr(np.diag([-1.0, 1.0, 1.0, -1.0]))
 
@@ -28,6 +29,16 @@ def concurrence(rho: ArrayLike) -> float:
     factor = factorise(matrix)
     values = np.linalg.svd(factor.T @ _SPIN_FLIP @ factor, compute_uv=False)
     return max(float(values[0] - values[1:].sum()), 0.0)
+
+
+def concurrence_gradient(rho: Matrix) -> Matrix:
+    """The gradient of `concurrence`. For a separable state it points to where entanglement begins."""
+    factor = factorise(rho, EMPTY)
+    left, _, right = np.linalg.svd(factor.T @ _SPIN_FLIP @ factor)
+    signs = (left * [1, -1, -1, -1] @ right).conj().T
+    # A change D of rho moves its factor A by D A^-dagger / 2.
+    gradient = np.linalg.solve(factor.conj().T, (signs + signs.T) @ factor.T @ _SPIN_FLIP) / 2
+    return np.asarray((gradient + gradient.conj().T) / 2)
 
 
 def negativity(rho: ArrayLike, qubits: Collection[int] | None = None) -> float:
@@ -51,8 +62,21 @@ def negativity(rho: ArrayLike, qubits: Collection[int] | None = None) -> float:
     side = set(range(count // 2) if qubits is None else qubits)
     if not side or not side < set(range(count)):
         raise InputError(f"qubits must be some, but not all, of 0 to {count - 1}, not {qubits!r:.60}")
+    values = np.linalg.eigvalsh(_partial_transpose(matrix, side))
+    return float(np.abs(values[values < 0]).sum())
+
+
+def negativity_gradient(rho: Matrix) -> Matrix:
+    """The gradient of `negativity` across its default cut. At zero it points to where entanglement begins."""
+    side = range(qubit_count(len(rho)) // 2)
+    values, vectors = np.linalg.eigh(_partial_transpose(rho, side))
+    negative = vectors[:, : max(np.count_nonzero(values < 0), 1)]
+    return -_partial_transpose(negative @ negative.conj().T, side)
+
+
+def _partial_transpose(matrix: Matrix, side: Collection[int]) -> Matrix:
+    count = qubit_count(len(matrix))
     tensor = matrix.reshape((2,) * (2 * count))
     for qubit in side:
         tensor = tensor.swapaxes(qubit, count + qubit)
-    values = np.linalg.eigvalsh(tensor.reshape(matrix.shape))
-    return float(np.abs(values[values < 0]).sum())
+    return tensor.reshape(matrix.shape)

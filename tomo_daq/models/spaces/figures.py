@@ -1,6 +1,6 @@
 """The two forms of a figure of merit. Their confidence intervals are found in different ways."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -62,12 +62,20 @@ class Nonlinear:
             which is much slower.
         period: For an angle, the change that brings it back to the same direction. `limits` are then one
             period apart, and the ends of an interval may lie beyond them.
+        unit: Such as "dB" or "rad", if the figure has one.
+        depends_on: Returns the observables whose means decide the figure, or None if it takes the whole
+            state. An incomplete measurement fixes the figure if it fixes all of them.
+        contrast: For an angle. Takes rho and returns an observable whose mean is positive for rho, and zero
+            for a state in which the angle means nothing. It is reported only if the data rule zero out.
     """
 
     function: Callable[[Matrix], float]
     limits: tuple[float, float]
     gradient: Callable[[Matrix], Matrix] | None = None
     period: float | None = None
+    unit: str = ""
+    depends_on: Callable[[], Sequence[Matrix] | None] | None = None
+    contrast: Callable[[Matrix], Matrix] | None = None
 
     def __call__(self, rho: Matrix) -> float:
         return self.function(rho)

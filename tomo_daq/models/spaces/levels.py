@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from tomo_daq.models.spaces.base import Space, qubit_count
 from tomo_daq.models.spaces.figures import Figure
 from tomo_daq.models.spaces.named_states import LIGHT_STATES, QUBIT_STATES, NamedState
@@ -32,6 +35,10 @@ class Levels(Space):
 
     def named_states(self) -> Mapping[str, NamedState]:
         return LIGHT_STATES | (QUBIT_STATES if self.qubits else {})
+
+    def rotation_generator(self) -> NDArray[np.int64]:
+        """That of qubits if the levels can be read as qubits, and otherwise that of light."""
+        return Qubits(self.qubits).rotation_generator() if self.qubits else np.arange(self.count)
 
     def figures(self) -> dict[str, Figure]:
         return Qubits(self.qubits).figures()

@@ -10,6 +10,8 @@ from tomo_daq.models.arrays import complex_array
 
 PURE_TOLERANCE = 1e-12
 """A state whose purity is this close to 1 is pure but for rounding."""
+EMPTY = 1e-9
+"""A gradient that is infinite at an eigenvalue of zero is taken at this eigenvalue instead."""
 
 
 def density_matrix(state: ArrayLike) -> Matrix:
@@ -33,6 +35,11 @@ def purity(rho: ArrayLike) -> float:
     """
     matrix = density_matrix(rho)
     return float(np.vdot(matrix, matrix).real)
+
+
+def purity_gradient(rho: Matrix) -> Matrix:
+    """The gradient of `purity`, as `Nonlinear` defines it."""
+    return 2 * rho
 
 
 def mean_photon_number(rho: ArrayLike) -> float:
@@ -69,6 +76,20 @@ def fidelity(rho: ArrayLike, target: ArrayLike) -> float:
         return float(np.vdot(first, second).real)
     overlap = factorise(first).conj().T @ factorise(second)
     return float(np.linalg.svd(overlap, compute_uv=False).sum() ** 2)
+
+
+def fidelity_gradient(rho: Matrix, target: Matrix) -> Matrix:
+    """The gradient of `fidelity` in `rho`, as `Nonlinear` defines it."""
+    if is_pure(target):
+        return density_matrix(target)
+    # With target = B B^dagger, the fidelity is the square of Tr sqrt(B^dagger rho B).
+    weights, states = np.linalg.eigh(target)
+    factor = states[:, weights > EMPTY] * np.sqrt(weights[weights > EMPTY])
+    values, vectors = np.linalg.eigh(factor.conj().T @ rho @ factor)
+    roots, turned = np.sqrt(np.maximum(values, EMPTY**2)), factor @ vectors
+    # An empty direction of rho counts as holding `EMPTY`, in proportion to the target's weight there.
+    floors = np.sqrt(EMPTY) * np.linalg.norm(turned, axis=0)
+    return np.asarray(roots.sum() * (turned / np.maximum(roots, floors)) @ turned.conj().T)
 
 
 def is_pure(state: ArrayLike) -> bool:

@@ -1,18 +1,25 @@
 """One mode of light, in the photon-number basis."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from tomo_daq.estimation.likelihood import Matrix, Vector
-from tomo_daq.models.plot_spec import Axis, Panel
+from tomo_daq.models.plot_spec import Axis, Chart, Panel
 from tomo_daq.models.spaces.base import Space
 from tomo_daq.models.spaces.figures import Figure, diagonal_figure
 from tomo_daq.models.spaces.named_states import LIGHT_STATES, NamedState
-from tomo_daq.models.spaces.pictures import Shown, matrix_image, population_chart, wigner_image
+from tomo_daq.models.spaces.pictures import (
+    Shown,
+    matrix_image,
+    population_chart,
+    variance_chart,
+    wigner_image,
+)
+from tomo_daq.models.spaces.squeezing import looks_like_squeezed_light, squeezing_figures
 from tomo_daq.models.spaces.wigner import wigner
 
 
@@ -20,8 +27,8 @@ from tomo_daq.models.spaces.wigner import wigner
 class Mode(Space):
     """The states of one mode of light, in the photon-number basis.
 
-    It offers targets such as "fock:1", the figures "mean_photon_number" and "wigner_origin", and a picture of
-    the Wigner function.
+    It offers targets such as "fock:1", a picture of the Wigner function, and the figures
+    "mean_photon_number", "wigner_origin", "squeezing_db", "antisqueezing_db" and "squeezing_angle".
 
     Args:
         cutoff: The highest photon number. The density matrix has the size `cutoff` + 1.
@@ -46,12 +53,27 @@ class Mode(Space):
         padded = np.pad(state, (0, max(self.dimension - len(state), 0)))
         return padded[(slice(self.dimension),) * state.ndim]
 
+    def rotation_generator(self) -> NDArray[np.int64]:
+        """The photon number, so that a rotation turns the Wigner function anticlockwise."""
+        return np.arange(self.dimension)
+
     def figures(self) -> dict[str, Figure]:
         photons = np.arange(self.dimension)
         return {
             "mean_photon_number": diagonal_figure(photons),
             "wigner_origin": diagonal_figure((-1.0) ** photons / np.pi),
+            **squeezing_figures(self.dimension),
         }
+
+    def minor_figures(self, rho: Matrix) -> Collection[str]:
+        if not looks_like_squeezed_light(rho):
+            return squeezing_figures(self.dimension).keys()
+        return () if self.figures()["wigner_origin"](rho) < 0 else ("wigner_origin",)
+
+    def followed_figures(self, rho: Matrix) -> Sequence[str]:
+        if looks_like_squeezed_light(rho):
+            return ("squeezing_db", "antisqueezing_db")
+        return super().followed_figures(rho)
 
     def wigner_axis(self) -> Vector:
         turning_point = math.sqrt(2 * self.cutoff + 1)
@@ -66,6 +88,10 @@ class Mode(Space):
         return replace(super().basis_axis(), label="photon number")
 
     def pictures(self, shown: Shown, data: Sequence[Panel]) -> list[Panel]:
+        """A chart with the key "variance" among `data` gives the measured points of the variance's chart."""
         axis = self.basis_axis()
         numbers = population_chart(shown, axis, "Photon numbers")
-        return [wigner_image(shown), numbers, matrix_image(shown, axis), *data]
+        measured = next((each for each in data if each.key == "variance" and isinstance(each, Chart)), None)
+        noise = [variance_chart(shown, measured)] if looks_like_squeezed_light(shown.rho) else []
+        others = [each for each in data if each is not measured]
+        return [wigner_image(shown), *noise, numbers, matrix_image(shown, axis), *others]

@@ -6,14 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tomo_daq.estimation.likelihood import Matrix, Vector
-from tomo_daq.models.plot_spec import Axis, Chart, Image, Series, height_axis, round_up, short
+from tomo_daq.models.plot_spec import Axis, Chart, Image, Series, height_axis, level_axis, round_up, short
 from tomo_daq.models.spaces.metrics import density_matrix, mean_photon_number
+from tomo_daq.models.spaces.squeezing import VACUUM_VARIANCE, NoiseEllipse, decibels
 from tomo_daq.models.spaces.wigner import wigner
 
 MAX_CELLS = 64
 """Along a side of the density matrix."""
 MAX_WIGNER_POINTS = 201
 MAX_EIGENVALUES = 16
+CURVE_POINTS = 181
 UNDETERMINED = "Not fixed by these data: one of many states that fit"
 
 
@@ -25,6 +27,10 @@ class Shown:
     target: Matrix | None
     determined: bool
     """Whether the data fix the whole state."""
+    undetermined: frozenset[str] = frozenset()
+    """The metrics that they do not fix."""
+    efficiency: float = 1.0
+    """The detection efficiency that the state is corrected for."""
 
     @property
     def caution(self) -> str:
@@ -86,6 +92,30 @@ def population_chart(shown: Shown, basis: Axis, title: str) -> Chart:
         caution=shown.caution,
         x=basis,
         y=height_axis("probability", series),
+        series=tuple(series),
+    )
+
+
+def variance_chart(shown: Shown, measured: Chart | None) -> Chart:
+    """The variance of the quadrature against the phase, in dB, with the `measured` points if there are any.
+
+    The points are what the detector saw. So if the state is corrected for loss, a second curve puts that loss
+    back, and it is this curve that should pass through them.
+    """
+    phase = np.linspace(0, np.pi, CURVE_POINTS)
+    variance, efficiency = NoiseEllipse.of(shown.rho).variance(phase), shown.efficiency
+    detected = efficiency * variance + (1 - efficiency) * VACUUM_VARIANCE
+    series = [Series("line", phase[[0, -1]], np.zeros(2), colour=-1)]
+    if efficiency < 1:
+        series.append(Series("line", phase, decibels(variance), "corrected", 1))
+    series += [Series("line", phase, decibels(detected), "fit"), *(measured.series if measured else ())]
+    return Chart(
+        key="variance",
+        title="Variance",
+        note=f"efficiency {efficiency:.3g}" if efficiency < 1 else "",
+        caution=UNDETERMINED if "squeezing_db" in shown.undetermined else "",
+        x=Axis("phase", 0, np.pi, ticks="phase"),
+        y=level_axis("dB above vacuum", series),
         series=tuple(series),
     )
 

@@ -3,9 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from tomo_daq.models.plot_spec import Axis
 from tomo_daq.models.spaces.base import Space, bit_strings
-from tomo_daq.models.spaces.entanglement import concurrence, negativity
+from tomo_daq.models.spaces.entanglement import (
+    concurrence,
+    concurrence_gradient,
+    negativity,
+    negativity_gradient,
+)
 from tomo_daq.models.spaces.figures import Figure, Nonlinear
 from tomo_daq.models.spaces.named_states import QUBIT_STATES, NamedState
 
@@ -48,16 +56,25 @@ class Qubits(Space):
     def named_states(self) -> Mapping[str, NamedState]:
         return QUBIT_STATES
 
+    def rotation_generator(self) -> NDArray[np.int64]:
+        """Qubit 0 turns about Z, which changes the phase of a GHZ state and of each Bell state."""
+        return np.arange(self.dimension) // (self.dimension // 2)
+
     def figures(self) -> dict[str, Figure]:
         if self.count != 2:
             return {}
-        return {"concurrence": Nonlinear(concurrence, (0.0, 1.0)), **self.optional_figures()}
+        return {
+            "concurrence": Nonlinear(concurrence, (0.0, 1.0), concurrence_gradient),
+            **self.optional_figures(),
+        }
 
     def optional_figures(self) -> dict[str, Figure]:
         """Beyond two qubits the negativity depends on the cut, so it is not reported unasked."""
         if self.count < 2:
             return {}
-        return {"negativity": Nonlinear(negativity, (0.0, (2 ** (self.count // 2) - 1) / 2))}
+        return {
+            "negativity": Nonlinear(negativity, (0.0, (2 ** (self.count // 2) - 1) / 2), negativity_gradient)
+        }
 
     def basis_axis(self) -> Axis:
         size, labels = self.dimension, self.labels

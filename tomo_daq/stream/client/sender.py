@@ -51,6 +51,7 @@ class Sender:
         name: A label for the run, of up to 200 characters.
         calibration: JSON values to store with the run. They do not change the estimate.
         target: The state to compute the fidelity with: a name such as "bell", a ket or a density matrix.
+        best_phase: Rotate the target to where it fits best, as for `reconstruct`.
         gap: A fit has converged once its log-likelihood is within this many nats of the maximum.
         max_iterations: As for `OnlineEstimator`.
         method: As for `OnlineEstimator`.
@@ -90,6 +91,7 @@ class Sender:
         name: str = "",
         calibration: Mapping[str, Any] | None = None,
         target: str | ArrayLike | None = None,
+        best_phase: bool = False,
         gap: float = 0.1,
         max_iterations: int | None = None,
         method: str | None = None,
@@ -119,6 +121,7 @@ class Sender:
             settings = Settings(
                 calibration=None if calibration is None else json_values(calibration),
                 target=target if isinstance(target, str) else None,
+                best_phase=best_phase,
                 gap=gap,
                 max_iterations=max_iterations,
                 method=method,

@@ -157,8 +157,8 @@ class Client:
         fields = {"run": run_id, "shots": self.info(run_id).shots, "intervals": confidence_of(intervals)}
         while True:
             reply, arrays = self._ask(GetEstimate, Reply, wait=POLL_SECONDS, **fields)
-            if isinstance(reply, State) and reply.estimate is not None:
-                return unpack(reply.estimate, arrays, reply.run)
+            if isinstance(reply, State) and (estimate := _estimate(reply, arrays)) is not None:
+                return estimate
 
     def watch(self, run_id: str) -> Iterator[Estimate]:
         """Follow a run's estimates until the run has ended.
@@ -243,10 +243,18 @@ class Client:
         raise StreamError(self._connection.silence(self._timeout))
 
 
+def _estimate(state: State, arrays: Batch) -> Estimate | None:
+    if state.estimate is None:
+        return None
+    return unpack(state.estimate, arrays, state.run).with_angles(
+        state.estimate.metrics, state.target_rotation
+    )
+
+
 def _snapshot(state: State, arrays: Batch) -> Snapshot:
     return Snapshot(
         run=state.run,
-        estimate=None if state.estimate is None else unpack(state.estimate, arrays, state.run),
+        estimate=_estimate(state, arrays),
         covered=state.covered,
         history=arrays_under("history.", arrays),
         intervals=state.intervals,

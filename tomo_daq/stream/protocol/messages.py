@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, SerializerFunctionWrapHandler, model_serializer
 
+from tomo_daq.analysis.best_phase import Rotation
 from tomo_daq.errors import Notice
 from tomo_daq.estimation.window import Window
 from tomo_daq.runs.format import RunSummary
@@ -49,12 +50,18 @@ class Settings(StrictFields):
 
     calibration: dict[str, Any] | None = None
     target: Annotated[str, Field(max_length=200)] | None = None
+    best_phase: bool = False
     gap: float = 0.1
     max_iterations: Count | None = None
     method: Word | None = None
     epsilon: float | Word | None = None
     window: Window | None = None
     intervals: Confidence | None = None
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Leave `best_phase` out while it is off, since a service that predates it refuses the field."""
+        return {name: value for name, value in dump(self).items() if name != "best_phase" or value}
 
     def solving(self) -> dict[str, Any]:
         """The settings that are keyword arguments of the solver."""
@@ -258,6 +265,7 @@ class State(Reply):
     covered: int = 0
     estimate: EstimateHeader | None = None
     intervals: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    target_rotation: Rotation | None = None
     interval_shots: int = 0
     confidence: float | None = None
 

@@ -1,6 +1,6 @@
 """The checks on a new run. The sender makes them too, so that a mistake shows before anything is sent."""
 
-from tomo_daq.analysis.targets import target_state
+from tomo_daq.analysis.targets import free_target, target_state
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.options import SolverOptions
@@ -31,6 +31,7 @@ def validate_run(open_record: Open, arrays: Batch) -> Model:
     SolverOptions(**open_record.settings.solving())
     if set(arrays) - {"target"}:
         raise InputError("the only array that can open a run is its target")
-    if (target := arrays.get("target", open_record.settings.target)) is not None:
-        target_state(target, model)
+    target = arrays.get("target", open_record.settings.target)
+    state = None if target is None else target_state(target, model)
+    free_target(state, model, open_record.settings.best_phase)
     return model

@@ -110,7 +110,11 @@ class Follower:
             with RunFile(self._path) as run:
                 settings = Settings.model_validate(run.settings)
                 online = OnlineEstimator(
-                    run.model, target=run.target, clock=lambda: self._batch_time, **settings.solving()
+                    run.model,
+                    target=run.target,
+                    best_phase=settings.best_phase,
+                    clock=lambda: self._batch_time,
+                    **settings.solving(),
                 )
             self.confidence = settings.intervals
             self._follow(online)

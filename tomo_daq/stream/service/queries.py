@@ -156,6 +156,7 @@ class QueryHandler:
             final=final,
             covered=result.covered,
             estimate=result.header,
+            target_rotation=result.estimate.target_rotation,
             intervals={} if bars is None else bars.header.intervals,
             interval_shots=0 if bars is None else bars.covered,
             confidence=None if bars is None else level,
