@@ -33,7 +33,7 @@ MIN_CYCLES = 2
 _LAGS = 4
 """A shot is compared with so many of the following ones."""
 _MIN_SHOTS = 1000
-"""A length is tried only if the record holds so many shots, which give a correlation to about 0.02."""
+"""A length is tried only if the record holds so many shots, which give a correlation to about 0.03."""
 _GROWTH = 1.2
 """Each length that is tried is so much greater than the last."""
 _SCANNED_KURTOSIS = -0.5
@@ -44,11 +44,6 @@ def unbroken_record(volts: ArrayLike, sample_rate: float) -> Traces:
     """Return a vector of voltages, sampled at `sample_rate` in Hz, as `Traces` of one row."""
     row = real_column("the record", volts).reshape(1, -1)
     return Traces(row, gain=1.0, zero=0.0, rails=None, interval=1 / sample_rate, starts=np.zeros(1))
-
-
-def shots_in_record(traces: Traces, samples_per_shot: int) -> int:
-    """Return how many shots `cut` makes of each row of `traces`."""
-    return max(0, traces.samples - 2 * MARGIN) // samples_per_shot
 
 
 def cut(traces: Traces, samples_per_shot: int) -> Traces:
@@ -132,7 +127,7 @@ def choose_samples_per_shot(
     if not lengths:
         raise InputError(
             f"no shot of up to {noise.longest} samples is independent of its neighbours in the vacuum "
-            "record. If the detector is AC-coupled or has slow noise or pickup, choose a `sideband` in a "
+            "record. If the detector has slow noise or pickup, choose a `sideband` in a "
             "clean part of its band. If it is slow, take longer records or lower the sample rate"
         )
     if signal is not None:
@@ -198,20 +193,34 @@ class _Record:
             length = math.ceil(_GROWTH * length)
 
     def is_independent(self, length: int, strictly: bool = True) -> bool:
-        """Whether shots of this length are uncorrelated. Unless `strictly`, allow for statistical error."""
-        weights = _weights(length, self._sideband, self._interval)
-        overlap = np.correlate(weights, weights, "full")
-        distances = length * np.arange(_LAGS + 1)[:, None] + np.arange(1 - length, length)
-        variance, *covariances = self._covariance[np.abs(distances)] @ overlap
-        limit = MAX_CORRELATION + (0 if strictly else 3 * math.sqrt(length / self._samples))
-        return bool(np.abs(covariances).max() <= limit * variance)
+        """Whether shots of this length are uncorrelated. Unless `strictly`, doubt counts in their favour."""
+        error = self._error(length)
+        limit = max(MAX_CORRELATION, 2 * error) if strictly else MAX_CORRELATION + 3 * error
+        return bool(np.abs(self._correlations(length)).max() <= limit)
 
     def has_moving_mean(self, length: int) -> bool:
+        """Whether the shots swing with a scan, which longer ones would average away with the state."""
+        correlations = self._correlations(length)
+        oscillates = min(correlations.max(), -correlations.min()) > MAX_CORRELATION + 3 * self._error(length)
+        return bool(oscillates or self._excess_kurtosis(length) < _SCANNED_KURTOSIS)
+
+    def _error(self, length: int) -> float:
+        """The standard error of a correlation, at most."""
+        return math.sqrt(length / self._samples)
+
+    def _correlations(self, length: int) -> Vector:
+        """Between a shot and each of the next few."""
+        weights = _weights(length, self._sideband, self._interval)
+        distances = length * np.arange(_LAGS + 1)[:, None] + np.arange(1 - length, length)
+        covariances = self._covariance[np.abs(distances)] @ np.correlate(weights, weights, "full")
+        return covariances[1:] / covariances[0]
+
+    def _excess_kurtosis(self, length: int) -> float:
         weights = _weights(length, self._sideband, self._interval)
         whole = [piece[:, : piece.shape[1] // length * length] for piece in self._pieces]
         shots = np.concatenate([piece.reshape(-1, length) @ weights for piece in whole])
         power = np.square(shots)
-        return bool(np.mean(np.square(power)) < (3 + _SCANNED_KURTOSIS) * np.mean(power) ** 2)
+        return float(np.mean(np.square(power)) / np.mean(power) ** 2 - 3)
 
 
 def _autocovariance(pieces: list[Vector], lags: int) -> Vector:
