@@ -104,6 +104,17 @@ for model, target, columns in experiments:
         assert client.runs()[-1].id == client.snapshot(run.id).run.id == run.id
         assert client.latest(run.id).metrics.keys() == local.metrics.keys()
 """
+WATCH = """
+import sys
+from tomo_daq.view.panels import panels
+
+with t.Client(sys.argv[1]) as client:
+    for run in client.runs():
+        estimate = client.latest(run.id)
+        assert estimate.model == t.Homodyne(3) and estimate.shots == 2000 and panels(estimate)
+        assert all(notice.message in str(estimate) for notice in estimate.warnings)
+        print(*(notice.code for notice in estimate.warnings))
+"""
 PICKLE = """
 import pickle, sys
 
@@ -166,9 +177,25 @@ def test_the_released_sender_and_client_work_with_this_service(released, endpoin
         assert [run.outcome for run in client.runs()] == ["completed"] * 4
 
 
+def test_the_released_client_reads_runs_without_known_phases_and_sees_their_labels(released, endpoint):
+    rng = np.random.default_rng(0)
+    quadrature = rng.normal(0, 0.5**0.5, 2000)
+    recovered = {"phase": rng.uniform(0, 6.28, 2000), "phased": np.arange(2000) >= 100}
+    for mode, columns in {"recover": recovered, "random": {}}.items():
+        model = tomo_daq.Homodyne(3, phase_mode=mode)
+        with tomo_daq.Sender(endpoint, model, target="vacuum") as run:
+            run.send(quadrature=quadrature, **columns)
+        assert run.estimate().model == model
+    assert released(WATCH, endpoint).decode().splitlines() == ["phase_recovered unphased", "phase_averaged"]
+
+
 def test_estimates_that_the_release_pickled_still_load(released):
     for estimate, old in zip(*pickle.loads(released(PICKLE)), strict=True):
         assert np.array_equal(estimate.rho.real, old["rho"]["real"])
         assert {name: estimate.metrics[name] for name in old["metrics"]} == pytest.approx(old["metrics"])
         assert [notice.code for notice in estimate.warnings] == [each["code"] for each in old["warnings"]]
         assert "fidelity" in estimate.with_intervals(resamples=0).intervals
+        assert estimate.model == estimate.model.replace()
+        doubled = estimate.statistics.copy()
+        doubled.merge(estimate.statistics)
+        assert doubled.shots == 2 * estimate.shots

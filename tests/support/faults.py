@@ -40,6 +40,30 @@ def changed(scenario: Scenario, column: str, change: Callable[[Vector], Vector])
     return replace(scenario, draw=draw)
 
 
+def without_phases(scenario: Scenario) -> Scenario:
+    """The same shots, for a model that takes their phases to be random."""
+    return replace(
+        scenario,
+        model=scenario.model.replace(phase_mode="random"),
+        rho=np.diag(scenario.rho.diagonal()),
+        draw=lambda rng: {"quadrature": scenario.draw(rng)["quadrature"]},
+    )
+
+
+def oversampled(samples: int, amplitude: float = 0.0, shots: int = SHOTS) -> Scenario:
+    """A slowly scanned coherent state, from a detector that averages over the last `samples` shots."""
+    phase = np.arange(shots) * (2 * np.pi / 5000)
+
+    def draw(rng: Generator) -> Batch:
+        noise = np.convolve(rng.normal(size=shots + samples - 1), np.ones(samples), "valid")
+        return {
+            "phase": phase,
+            "quadrature": 2**0.5 * amplitude * np.cos(phase) + noise / (2 * samples) ** 0.5,
+        }
+
+    return replace(light(states.coherent(amplitude), Homodyne(8), 0), draw=draw)
+
+
 def ions_in_order(
     model: Ions, rho: Matrix, setting: Vector, later: Matrix | None, lost: int | None
 ) -> Scenario:
@@ -75,6 +99,9 @@ def clean() -> dict[str, Scenario]:
         "vacuum": light(states.vacuum(), Homodyne(cutoff=6), SHOTS),
         "coherent state, one slow sweep": at_phases(states.coherent(1 + 1j), 12, _steps(SHOTS)),
         "squeezed state, 16 steps in order": at_phases(squeezed, 15, _steps(16)),
+        "bright coherent state, fast scan": at_phases(states.coherent(3), 25, np.arange(SHOTS) * 0.1),
+        "single photon, no phases": without_phases(scenarios.single_photon()),
+        "squeezed state, random phases": without_phases(light(squeezed, Homodyne(15), SHOTS)),
         "Bell state, Pauli table": scenarios.bell_pair(),
         "four qubits, 10 shots a setting": pauli_counts(noisy("w", 4, 0.9), 10),
         "two ions, settings in order": ions_in_order(
@@ -95,6 +122,19 @@ def faults() -> dict[str, tuple[str, Scenario]]:
         "Degrees taken for radians": ("phase_unit", changed(qubit, "phase", np.degrees)),
         "1.2% of the state above the cutoff": ("cutoff", light(states.coherent(1.8), Homodyne(7), SHOTS)),
         "2.6% of a thermal state above the cutoff": ("cutoff", light(thermal, Homodyne(8), SHOTS)),
+        "Record oversampled twice": ("correlated", oversampled(2)),
+        "Record oversampled 10 times": ("correlated", oversampled(10, 1)),
+        "Record oversampled 10 times, 5,000 shots": ("correlated", oversampled(10, 1, 5000)),
+        "Record oversampled 50 times": ("correlated", oversampled(50)),
+        "Record oversampled 10 times, no phases": ("correlated", without_phases(oversampled(10))),
+        "Slow scan of 1.7 dB of squeezing taken for random phases": (
+            "phase_dependent",
+            without_phases(at_phases(states.squeezed(0.2), 8, np.arange(SHOTS) * (2 * np.pi / 3000))),
+        ),
+        "Phases over half a turn taken for random": (
+            "phase_dependent",
+            without_phases(at_phases(_superposition(), 6, np.arange(SHOTS) * 1.94 % np.pi)),
+        ),
         "Two phases only": ("incomplete", at_phases(_superposition(), 6, _steps(2))),
         "2% of the samples clipped": ("misfit", changed(qubit, "quadrature", lambda x: x.clip(-2, 2))),
         "One setting's outcomes reversed": (

@@ -69,7 +69,7 @@ class Frozen(BaseModel):
 
     # With a return annotation, pydantic would check and convert the dumped values a second time.
     @model_serializer(mode="wrap")
-    def _omit_later_fields(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo):  # type: ignore[no-untyped-def]
+    def _omit_later_fields(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo):  # type: ignore[no-untyped-def]  # noqa: ANN202
         dumped = dump(self)
         for name, default in _later_defaults(type(self)).items():
             if info.context == _FIRST_RELEASE or getattr(self, name) == default:

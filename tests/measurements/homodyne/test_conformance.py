@@ -34,3 +34,34 @@ class TestExact(TestBinnedWithLoss):
     @pytest.fixture
     def model(self):
         return Homodyne(cutoff=4, exact=True)
+
+
+class TestRecoveredPhases(TestBinnedWithLoss):
+    @pytest.fixture
+    def model(self):
+        return Homodyne(cutoff=4, efficiency=0.8, phase_mode="recover")
+
+    def simulate(self, model, shots, rng):
+        columns, phased = super().simulate(model, shots, rng), np.arange(shots) % 1000 > 100
+        stretch = np.arange(shots) // 5000
+        return {**columns, "phase": columns["phase"] * phased, "phased": phased, "stretch": stretch}
+
+
+class TestRandomPhases(ModelConformance):
+    @pytest.fixture
+    def model(self):
+        return Homodyne(cutoff=4, efficiency=0.8, phase_mode="random")
+
+    @pytest.fixture
+    def state(self):
+        return np.eye(5)[2]
+
+    def simulate(self, model, shots, rng):
+        detected = states.with_loss(states.fock(2), model.efficiency)
+        return {"quadrature": QuadratureSampler(detected).sample(rng.uniform(0, 2 * np.pi, shots), rng)}
+
+
+class TestRandomPhasesExact(TestRandomPhases):
+    @pytest.fixture
+    def model(self):
+        return Homodyne(cutoff=4, efficiency=0.8, phase_mode="random", exact=True)

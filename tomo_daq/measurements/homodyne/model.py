@@ -8,12 +8,14 @@ from tomo_daq.measurements.homodyne.checks.suite import ADVICE, homodyne_checks
 from tomo_daq.measurements.homodyne.cutoff import suggest_cutoff
 from tomo_daq.measurements.homodyne.description import HomodyneDescription
 from tomo_daq.measurements.homodyne.phase_averaged import PhaseAveragedStatistics, population_subspace
+from tomo_daq.measurements.homodyne.phase_averaged_space import PhaseAveragedMode, quadrature_chart
 from tomo_daq.measurements.homodyne.pictures import quadrature_image
 from tomo_daq.measurements.homodyne.statistics import HomodyneStatistics
 from tomo_daq.measurements.homodyne.subspace import homodyne_subspace
 from tomo_daq.models.evidence import Check, Evidence
 from tomo_daq.models.measured_subspace import MeasuredSubspace
 from tomo_daq.models.plot_spec import Overview, Panel
+from tomo_daq.models.spaces.mode import Mode
 
 
 class Homodyne(HomodyneDescription):
@@ -48,6 +50,11 @@ class Homodyne(HomodyneDescription):
         super().__init__(**fields if cutoff is None else {"cutoff": cutoff, **fields})
 
     @property
+    def space(self) -> Mode:
+        """The Fock space of one mode, up to `cutoff` photons."""
+        return PhaseAveragedMode(self.cutoff) if self.phase_mode == "random" else Mode(self.cutoff)
+
+    @property
     def rotation_is_arbitrary(self) -> bool:
         """Whether the data fix the state only up to a rotation and a mirror image, as recovered phases do."""
         return self.phase_mode == "recover"
@@ -69,7 +76,7 @@ class Homodyne(HomodyneDescription):
 
     def advice(self, code: str) -> str:
         """What to try after the warning `code`, which is "drift", "misfit" or "incomplete"."""
-        return ADVICE[code].format(dimension=self.dimension)
+        return ADVICE[self.phase_mode][code].format(dimension=self.dimension)
 
     def assumptions(self, calibration: Mapping[str, Any] | None) -> dict[str, float]:
         """The `vacuum_variance` that the data were scaled with, in the raw data's unit squared.
@@ -89,6 +96,8 @@ class Homodyne(HomodyneDescription):
 
     def pictures(self, overview: Overview) -> list[Panel]:
         """The picture of the data: their histogram over phase and quadrature, if `overview` holds it."""
+        if "quadrature_counts" in overview:
+            return [quadrature_chart(overview)]
         return [quadrature_image(overview)] if "histogram" in overview else []
 
     def with_suggested_cutoff(self, batches: Iterable[Batch]) -> Self:

@@ -78,8 +78,12 @@ def phase_average(rho: Matrix) -> Matrix:
 
 @lru_cache(maxsize=4)
 def population_subspace(dimension: int) -> MeasuredSubspace:
-    """What phase-averaged data determine: every population, and no coherence."""
-    return MeasuredSubspace(dimension, lambda observable: observable - phase_average(observable))
+    """The data determine every population and no coherence, which is all of the phase-averaged state."""
+    return MeasuredSubspace(
+        dimension,
+        lambda observable: observable - phase_average(observable),
+        fixes_state=lambda rho: np.allclose(rho, phase_average(rho)),
+    )
 
 
 def _likelihood(densities: Vector, counts: Vector) -> Likelihood:

@@ -21,8 +21,8 @@ class HomodyneStatistics:
     """A histogram, and for an exact model the samples too.
 
     A sample beyond the grid's reach has no probability under any state below the cutoff, so it says nothing
-    about which of them is the most likely. It is counted and warned of, and left out of the likelihood. So is a
-    shot whose phase could not be recovered.
+    about which of them is the most likely. It is counted and warned of, and left out of the likelihood. So
+    is a shot whose phase could not be recovered.
     """
 
     # These defaults also serve statistics that were pickled before the attributes existed.
@@ -120,12 +120,12 @@ class HomodyneStatistics:
         return Likelihood(measurement, rows.counts[:, first : last + 1].reshape(-1), settings)
 
     def warnings(self) -> list[Notice]:
-        """The warnings `outlier` and `unphased`, which count the shots that were left out of the likelihood."""
+        """The warnings `outlier` and `unphased`, which count the shots that the likelihood leaves out."""
         notices = [Notice("outlier", self._describe_outliers())] if self.outliers else []
         if self.unphased:
             message = (
-                f"{self.unphased:,} of {self.shots:,} shots ({self.unphased / self.shots:.1%}) have no recovered "
-                f"phase. They are counted, but the fit and its checks use only the other {self.usable_shots:,}."
+                f"{self.unphased:,} of {self.shots:,} shots have no recovered phase. They are counted, but "
+                f"the fit and its checks use only the other {self.usable_shots:,}."
             )
             notices.append(Notice("unphased", message))
         return notices
@@ -151,7 +151,7 @@ class HomodyneStatistics:
         return Likelihood(measurement, np.ones(len(phase)), np.zeros(len(phase), dtype=np.intp))
 
     def _drawn_edges(self) -> NDArray[np.intp]:
-        """The quadrature bins at which a picture's cells begin and end: about 100, over the occupied range."""
+        """The quadrature bins that begin and end a picture's cells: about 100, over the occupied range."""
         marginal = self.histogram.counts.sum(axis=0)
         first = int(np.flatnonzero(marginal + marginal[::-1])[0])
         last = len(marginal) - first

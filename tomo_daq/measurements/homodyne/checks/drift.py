@@ -34,6 +34,8 @@ def check_quadrature_drift(model: HomodyneDescription, sample: Batch) -> Notice 
     """
     in_reach = np.abs(sample["quadrature"]) < Grid.for_cutoff(model.cutoff).reach
     sample = sample if in_reach.all() else {name: column[in_reach] for name, column in sample.items()}
+    if "phase" not in sample:  # Shots at unknown phases are all compared with one another.
+        sample = {**sample, "phase": np.zeros(len(sample["quadrature"]))}
     return check_drift(sample, _comparisons, model.advice("drift"))
 
 

@@ -33,7 +33,9 @@ def quadrature_counts(statistics: HomodyneStatistics, rho: Matrix) -> tuple[Vect
 def _coarse_quadratures(statistics: HomodyneStatistics, rho: Matrix) -> tuple[Vector, Vector]:
     """Faults change the distributions smoothly, so fewer and fuller cells show them sooner."""
     observed, expected = quadrature_counts(statistics, rho)
-    sectors = min(len(observed), int(np.clip(statistics.shots // SHOTS_PER_SECTOR, MIN_SECTORS, MAX_SECTORS)))
+    sectors = min(
+        len(observed), int(np.clip(statistics.usable_shots // SHOTS_PER_SECTOR, MIN_SECTORS, MAX_SECTORS))
+    )
     rows, columns = (
         np.arange(sectors) * len(observed) // sectors,
         np.arange(0, observed.shape[1], BINS_PER_CELL),

@@ -25,6 +25,7 @@ degrees has the first value, and one of 135 degrees the second. Below the first 
 slight error of the phases would be magnified into a huge one. Between the two it must be plausible."""
 MAX_PLAUSIBLE_OFFSET = 1.5
 """In units of the largest mean quadrature. A larger offset would have to be cancelled by the signal."""
+OFFSET_CAUSE = "No state has that: it comes from the instrument."
 OFFSET_ADVICE = (
     "Subtract it with `offset`, which takes the file's units (this value is for a vacuum variance of 1/2), "
     "or record the vacuum again."
@@ -63,14 +64,19 @@ class Moments:
         shots = sums[rows, 0]
         _, x, x2, x3, x4 = sums[rows].T / shots
         first, second = harmonic_bases((rows + histogram.offsets[0, rows] / shots) * grid.phase_width)
+        if grid.phases == 1:  # Over the whole turn, every harmonic averages to zero.
+            first[1:] = second[1:] = 0
         m = fitted(first, x, shots)
         variance = np.maximum(x2 - 2 * m * x + m * m, 0)
         fourth = np.maximum(x4 - 4 * m * x3 + 6 * m**2 * x2 - 4 * m**3 * x + m**4, 0)
         return cls(shots, first, second, x, variance, fourth)
 
 
-def check_offset(moments: Moments) -> Notice | None:
-    """Warn of a mean that is common to all phases. It needs three phases well apart, or two opposite ones."""
+def check_offset(moments: Moments, error_factor: float = 1.0, cause: str = OFFSET_CAUSE) -> Notice | None:
+    """Warn of a mean that is common to all phases. It needs three phases well apart, or two opposite ones.
+
+    `error_factor` widens the standard error for correlated shots, and `cause` explains the mean.
+    """
     n = moments.shots
     lever = 1 - fitted(moments.first_harmonic[1:], np.ones(len(n)), n)
     weight = n @ lever**2
@@ -83,13 +89,13 @@ def check_offset(moments: Moments) -> Notice | None:
     # A bin with few shots borrows its variance from the rest.
     prior = max(np.average(moments.variance, weights=n), MIN_PRIOR_VARIANCE)
     variance = (n * moments.variance + PRIOR_SHOTS * prior) / (n + PRIOR_SHOTS)
-    error = float(np.sqrt((n * lever**2) @ variance) / weight)
+    error = error_factor * float(np.sqrt((n * lever**2) @ variance) / weight)
     if abs(offset) < max(SIGMAS * error, MIN_OFFSET):
         return None
     return Notice(
         "offset",
         f"The quadratures have a mean of {offset:.3f} (standard error {error:.3f}) that is common to all "
-        f"phases. No state has that: it comes from the instrument. {OFFSET_ADVICE}",
+        f"phases. {cause} {OFFSET_ADVICE}",
     )
 
 
@@ -102,12 +108,12 @@ def reported_offset(message: str) -> float | None:
     return None if found is None else float(found[1])
 
 
-def check_scale(moments: Moments, efficiency: float) -> Notice | None:
+def check_scale(moments: Moments, efficiency: float, error_factor: float = 1.0) -> Notice | None:
     """Warn of variances below the uncertainty relation, in a form of it that holds for any set of phases.
 
     A mean of the variances with weights w is at least sqrt(1 - |mean of exp(2 i phase)|^2) / 2, the ground
     state of that quadratic Hamiltonian. Weights 1 / V make this tight for a squeezed state seen at two
-    phases, and 1 / V^2 for a scan.
+    phases, and 1 / V^2 for a scan. `error_factor` widens the margin for correlated shots.
     """
     n = moments.shots
     overall = np.average(moments.variance, weights=n)
@@ -127,7 +133,7 @@ def check_scale(moments: Moments, efficiency: float) -> Notice | None:
         relative_error = np.sqrt((w * w / n) @ np.maximum(moments.fourth, 3 * smooth**2)) / max(
             variance, MIN_VARIANCE
         )
-        margin = max(min(SIGMAS * relative_error, MAX_LOG_MARGIN), MIN_SHORTFALL)
+        margin = max(min(SIGMAS * error_factor * relative_error, MAX_LOG_MARGIN), MIN_SHORTFALL)
         if variance * np.exp(margin) < least and least > MIN_BOUND:
             shares.append(variance / least)
     if not shares:

@@ -34,10 +34,10 @@ def check_cutoff(
     """
     model, histogram = statistics.model, statistics.histogram
     top = float(rho.diagonal()[-2:].real.sum())
-    if statistics.outliers > max(CROWDED * statistics.shots, MAX_GLITCHES):
+    if statistics.outliers > max(CROWDED * statistics.usable_shots, MAX_GLITCHES):
         needed = needed_cutoff(sample["quadrature"], np.ones(len(sample["quadrature"])), model.efficiency)
-        seen = f"{statistics.outliers / statistics.shots:.1%} of the samples are beyond its reach"
-    elif top > CROWDED and (goodness.fails(statistics.shots, LEVEL) or _tails_exceed(statistics, rho)):
+        seen = f"{statistics.outliers / statistics.usable_shots:.1%} of the samples are beyond its reach"
+    elif top > CROWDED and (goodness.fails(statistics.usable_shots, LEVEL) or _tails_exceed(statistics, rho)):
         needed = needed_cutoff(histogram.grid.quadrature_centres, histogram.counts.sum(0), model.efficiency)
         seen = f"its top two levels hold {top:.1%} of the state, and the data reach further than the fit"
     else:
@@ -61,8 +61,8 @@ def check_cutoff(
 def _tails_exceed(statistics: HomodyneStatistics, rho: Matrix) -> bool:
     """Whether more samples lie far out than the fit predicts, often the only sign for a mixed state."""
     marginals = np.sum(quadrature_counts(statistics, rho), axis=1)
-    first = int(np.searchsorted(marginals[1].cumsum(), TAIL_SHARE * statistics.shots))
-    last = int(np.searchsorted(marginals[1, ::-1].cumsum(), TAIL_SHARE * statistics.shots))
+    first = int(np.searchsorted(marginals[1].cumsum(), TAIL_SHARE * statistics.usable_shots))
+    last = int(np.searchsorted(marginals[1, ::-1].cumsum(), TAIL_SHARE * statistics.usable_shots))
     lower, upper = (
         marginals[:, : first + 1].cumsum(axis=1),
         marginals[:, ::-1][:, : last + 1].cumsum(axis=1),
@@ -72,4 +72,4 @@ def _tails_exceed(statistics: HomodyneStatistics, rho: Matrix) -> bool:
     observed, expected = lower + upper[:, partner]
     # The counts end at the farthest sample, beyond which about one more was to be expected on each side.
     unlikely = pdtrc(np.maximum(observed - 1, 0), expected + 2) < TAIL_LEVEL
-    return bool(np.any(unlikely & (observed - expected > NEGLIGIBLE * statistics.shots)))
+    return bool(np.any(unlikely & (observed - expected > NEGLIGIBLE * statistics.usable_shots)))

@@ -1,0 +1,50 @@
+"""The figures and the pictures of a phase-averaged state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tomo_daq.measurements.homodyne.phase_averaged import phase_average
+from tomo_daq.models.plot_spec import Axis, Chart, Overview, Panel, Series, height_axis
+from tomo_daq.models.spaces.figures import Figure, Linear
+from tomo_daq.models.spaces.mode import Mode
+from tomo_daq.models.spaces.pictures import Shown, population_chart, wigner_image
+
+
+@dataclass(frozen=True)
+class PhaseAveragedMode(Mode):
+    """A mode whose coherences were not measured. It offers nothing that would seem to describe them."""
+
+    def figures(self) -> dict[str, Figure]:
+        """Those figures of a mode that depend on the populations alone. The squeezing is not one of them."""
+        return {
+            name: figure
+            for name, figure in super().figures().items()
+            if isinstance(figure, Linear)
+            and np.array_equal(figure.observable, phase_average(figure.observable))
+        }
+
+    def pictures(self, shown: Shown, data: Sequence[Panel]) -> list[Panel]:
+        """The density matrix is left out, since its zeros would pass for measured."""
+        wigner = replace(wigner_image(shown), title="Phase-averaged Wigner function")
+        numbers = population_chart(shown, self.basis_axis(), "Photon numbers")
+        return [wigner, replace(numbers, note="coherences were not measured"), *data]
+
+
+def quadrature_chart(overview: Overview) -> Chart:
+    """The histogram of the quadrature, and the curve that the estimate predicts for it."""
+    edges, counts = overview["quadrature_edges"], overview["quadrature_counts"]
+    centres, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    to_density = 1 / (counts.sum() * widths)
+    series = (
+        Series("bars", centres, counts * to_density, "measured", width=float(widths[0])),
+        Series("line", centres, overview["expected_counts"] * to_density, "estimate", -1),
+    )
+    return Chart(
+        key="quadrature_histogram",
+        title="Quadratures at all phases",
+        x=Axis("quadrature", edges[0], edges[-1]),
+        y=height_axis("probability density", series),
+        series=series,
+    )
