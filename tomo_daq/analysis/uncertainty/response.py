@@ -1,0 +1,115 @@
+"""How far the figures move when a calibration is wrong by its error.
+
+The data are fitted again with each parameter of the calibration moved up, and then down. Two things make
+that quick, and safe near the boundary of state space:
+
+- An estimate on the boundary is pressed against it by the likelihood's slope. A small change of calibration
+  would then not move it at all, although the true state may well lie inside. So every fit here has that
+  slope subtracted, which leaves the estimate where it is but free to move.
+- The fits start at the estimate, and need to find the move only to a few percent.
+
+A calibration with many parameters would take too many fits. The figure is then pushed instead, in one fit.
+Second derivatives are symmetric, so the work that each parameter's force does along that move tells how far
+the parameter would move the figure.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from tomo_daq.estimation.likelihood import Likelihood, Matrix, Statistics, Vector
+from tomo_daq.estimation.linalg import inner, top_eigenvalue
+from tomo_daq.estimation.solver import SolverOptions, solve
+from tomo_daq.models.calibration_error import CalibrationUncertainty
+from tomo_daq.models.spaces.figures import Figure, Linear
+
+LEADING = 2
+"""This many parameters of a calibration are always moved both ways, which follows the boundary exactly."""
+GAP_SHARE, MIN_GAP = 0.02, 0.02
+"""A fit stops at this share of the gap at which it began, or at this many nats."""
+
+
+@dataclass(eq=False)
+class Response:
+    """The moves of the state `rho`, which fits `likelihood` best, for errors of `z` standard errors."""
+
+    statistics: Statistics
+    likelihood: Likelihood
+    rho: Matrix
+    z: float
+    _pushes: dict[str, Matrix] = field(default_factory=dict)
+
+    def moves(
+        self, error: CalibrationUncertainty, figures: Mapping[str, Figure], widths: Mapping[str, float]
+    ) -> dict[str, Vector]:
+        """How far `error` can move each figure, as (down, up). `widths` are those from the shots alone."""
+        assert error.shifted is not None
+        shifts = self.z * np.eye(error.parameters)
+        smooth = all(isinstance(each, Linear) or each.gradient is not None for each in figures.values())
+        pushing = smooth and 2 * (len(shifts) - LEADING) > len(figures.keys() - self._pushes.keys())
+        fitted = LEADING if pushing else len(shifts)
+        squares = {name: np.zeros(2) for name in figures}
+        for shift in shifts[:fitted]:
+            states = [self._fit(error.shifted(self.statistics, sign * shift)) for sign in (-1, 1)]
+            for name, figure in figures.items():
+                changes = [_change(figure, self.rho, state) for state in states]
+                squares[name] += np.square([min(*changes, 0), max(*changes, 0)])
+        for shift in shifts[fitted:] / self.z:
+            force = _slope(error.shifted(self.statistics, shift), self.rho) - self._pressure
+            for name, figure in figures.items():
+                if name not in self._pushes:
+                    self._pushes[name] = self._push(figure, widths[name])
+                squares[name] += (self.z * inner(force, self._pushes[name])) ** 2
+        return {name: np.sqrt(square) for name, square in squares.items()}
+
+    @cached_property
+    def _pressure(self) -> Matrix:
+        return _slope(self.likelihood, self.rho)
+
+    def _fit(self, likelihood: Likelihood, push: Matrix | float = 0.0) -> Matrix:
+        shift = push - self._pressure
+        gap = GAP_SHARE * top_eigenvalue(_slope(likelihood, self.rho) + shift)
+        options = SolverOptions(gap=max(gap, MIN_GAP) if math.isfinite(gap) else MIN_GAP)
+        return solve(likelihood, options, start=self.rho, shift=shift * _detected(likelihood, self.rho)).rho
+
+    def _push(self, figure: Figure, width: float) -> Matrix:
+        """The move of the state for each unit of force on `figure`, away from its nearer limit."""
+        if width <= 0:
+            return np.zeros_like(self.rho)
+        upwards = figure(self.rho) < sum(figure.limits) / 2
+        force = (1 if upwards else -1) * 2 * self.z**2 / width  # It moves the figure to about that end.
+        return (self._fit(self.likelihood, force * _gradient(figure, self.rho)) - self.rho) / force
+
+
+def _detected(likelihood: Likelihood, rho: Matrix) -> float:
+    return 1.0 if likelihood.total is None else inner(likelihood.total, rho)
+
+
+def _slope(likelihood: Likelihood, rho: Matrix) -> Matrix:
+    """The gradient of the log-likelihood at `rho`. Its expectation in `rho` is zero."""
+    counts, probabilities = likelihood.counts, likelihood.measurement.probabilities(rho)
+    weights = np.divide(counts, probabilities, out=np.zeros(len(counts)), where=probabilities > 0)
+    total = np.eye(len(rho)) if likelihood.total is None else likelihood.total / _detected(likelihood, rho)
+    return np.asarray(likelihood.measurement.operator(weights) - counts.sum() * total)
+
+
+def _gradient(figure: Figure, rho: Matrix) -> Matrix:
+    """The gradient of `figure` at `rho`. Its expectation in `rho` is zero."""
+    identity = np.eye(len(rho))
+    if isinstance(figure, Linear):
+        given = identity if figure.given is None else figure.given
+        return (figure.observable - figure(rho) * given) / figure.weight(rho)
+    assert figure.gradient is not None
+    gradient = np.asarray(figure.gradient(rho), dtype=np.complex128)
+    return gradient - inner(gradient, rho) * identity
+
+
+def _change(figure: Figure, before: Matrix, after: Matrix) -> float:
+    """The change of `figure` between two states; for an angle, the shorter way round."""
+    change = figure(after) - figure(before)
+    if isinstance(figure, Linear) or figure.period is None:
+        return change
+    return math.remainder(change, figure.period)
