@@ -1,7 +1,7 @@
 """What every measurement model provides."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch, Statistics
+from tomo_daq.models.calibration_error import CalibrationUncertainty
 from tomo_daq.models.evidence import Check, Evidence
 from tomo_daq.models.frozen import Frozen, explain, memory_limit
 from tomo_daq.models.measured_subspace import MeasuredSubspace, subspace_of
@@ -126,6 +127,10 @@ class Model(Frozen):
         `calibration` is what a driver or a reader recorded of how it converted its raw values, if known.
         """
         return {}
+
+    def calibration_errors(self) -> Sequence[CalibrationUncertainty]:
+        """The independent errors of the model's calibrations. Every interval is widened by them."""
+        return ()
 
     def pictures(self, overview: Overview) -> list[Panel]:
         """Pictures of the data, from the statistics' `overview`. They stand beside those of the state."""
