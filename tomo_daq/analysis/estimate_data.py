@@ -42,6 +42,8 @@ class EstimateData(Fit):
     """Of the intervals."""
     bias: Mapping[str, float] = field(default_factory=dict)
     """For each interval that came from the bootstrap, the mean of the resampled values minus the estimate."""
+    error_budget: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
+    """For each interval, the shares of its variance from "shots" and from each calibration. None is unknown."""
     _assessment: Assessment | Findings = field(default_factory=Findings)
     _free_target: FreeTarget | None = None
     _angles: AngleTest | frozenset[str] = frozenset()
@@ -61,6 +63,7 @@ class EstimateData(Fit):
         return vars(self) | {"intervals": dict(self.intervals), "bias": dict(self.bias)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).setdefault("error_budget", {})  # An old pickle has none.
         vars(self).update(state)
         self.__post_init__()
 
