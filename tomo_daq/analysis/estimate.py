@@ -12,6 +12,7 @@ from tomo_daq.analysis.figures import FigureRequest, linear_figure, requested_fi
 from tomo_daq.analysis.parallel import check_executor
 from tomo_daq.analysis.summary import summarise
 from tomo_daq.analysis.uncertainty.bootstrap import Spread, bootstrap
+from tomo_daq.analysis.uncertainty.budget import CODES, Shares, budget_warnings, widened
 from tomo_daq.analysis.uncertainty.intervals import (
     DEFAULT_RESAMPLES,
     Interval,
@@ -20,6 +21,8 @@ from tomo_daq.analysis.uncertainty.intervals import (
     check_resampling,
     confidence_intervals,
 )
+from tomo_daq.analysis.uncertainty.response import Response
+from tomo_daq.analysis.uncertainty.threshold import standard_errors
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Likelihood
 from tomo_daq.models.spaces.figures import Figure
@@ -37,6 +40,7 @@ class Estimate(EstimateData):
         warnings: What speaks against believing it. Read them before you quote a number.
         undetermined: The names of the metrics that the measurement does not fix.
         intervals: (low, high) by the name of the figure, after `with_intervals`.
+        error_budget: For each interval, the shares of its variance from the shots and from each calibration.
         determined: Whether the data fix the whole state.
         converged: Whether the fit reached the gap that was asked for.
         gap: How far at most the log-likelihood is below its maximum, in nats.
@@ -56,7 +60,7 @@ class Estimate(EstimateData):
         executor: Executor | None = None,
         progress: Callable[[float], object] | None = None,
     ) -> Self:
-        """Work out confidence intervals. They cover shot noise, and take the calibration as exact.
+        """Work out confidence intervals. They cover shot noise and the known errors of the calibrations.
 
         Args:
             confidence: The confidence level of each interval, between 0 and 1.
@@ -81,8 +85,19 @@ class Estimate(EstimateData):
             `low, high = estimate.with_intervals(0.68).intervals["purity"]`
         """
         wanted = requested_figures(figures, self.model, self.target)
-        intervals, bias = self._intervals(wanted, confidence, anytime, resamples, seed, executor, progress)
-        return self._with(intervals=intervals, confidence=float(confidence), anytime=bool(anytime), bias=bias)
+        intervals, bias, budget = self._intervals(
+            wanted, confidence, anytime, resamples, seed, executor, progress
+        )
+        notices = [notice for notice in self._notices if notice.code not in CODES]
+        notices += budget_warnings(self.model.calibration_errors(), budget)
+        return self._with(
+            intervals=intervals,
+            confidence=float(confidence),
+            anytime=bool(anytime),
+            bias=bias,
+            error_budget=budget,
+            _notices=tuple(notices),
+        )
 
     def interval(
         self,
@@ -186,7 +201,7 @@ class Estimate(EstimateData):
         seed: int = 0,
         executor: Executor | None = None,
         progress: Callable[[float], object] | None = None,
-    ) -> tuple[dict[str, Interval], dict[str, float]]:
+    ) -> tuple[dict[str, Interval], dict[str, float], dict[str, Shares]]:
         check_confidence(confidence)
         check_resampling(DEFAULT_RESAMPLES if resamples is None or resamples == 0 else resamples, seed)
         check_executor(executor)
@@ -197,8 +212,9 @@ class Estimate(EstimateData):
                 "in alignment mode old shots are dropped, so no interval can hold at all looks: "
                 "set the window to None, or leave out `anytime`"
             )
-        return confidence_intervals(
-            self._likelihood(),
+        likelihood = self._likelihood()
+        intervals, bias = confidence_intervals(
+            likelihood,
             self,
             figures,
             confidence=confidence,
@@ -210,3 +226,9 @@ class Estimate(EstimateData):
             executor=executor,
             progress=progress,
         )
+        assert self.statistics is not None
+        z = standard_errors(confidence, self.shots, anytime)
+        response = Response(self.statistics, likelihood, self.rho, z)
+        errors = self.model.calibration_errors()
+        intervals, budget = widened(intervals, figures, errors, response, self.undetermined)
+        return intervals, bias, budget
