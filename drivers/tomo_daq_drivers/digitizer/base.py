@@ -19,8 +19,7 @@ from tomo_daq.measurements.homodyne.calibration.continuous import (
     choose_samples_per_shot,
     cut,
 )
-from tomo_daq.measurements.homodyne.calibration.held_shots import HeldShots
-from tomo_daq.measurements.homodyne.calibration.reducer import Warn
+from tomo_daq.measurements.homodyne.calibration.reducer import PhaseMemory, Warn
 from tomo_daq.measurements.homodyne.calibration.traces import Traces
 from tomo_daq.measurements.homodyne.calibration.vacuum import calibrate
 from tomo_daq_drivers.digitizer.run import DigitizerRun
@@ -54,8 +53,8 @@ class HomodyneDigitizer(DigitizerSettings):
     def __init__(self, name: str, **kwargs: Unpack[DigitizerKWArgs]) -> None:
         super().__init__(name, **kwargs)
         self._vacuum_requested = threading.Event()
-        self._recoveries: WeakKeyDictionary[Sink, HeldShots] = WeakKeyDictionary()
-        self._plain_recovery: tuple[Sink, HeldShots] | None = None
+        self._memories: WeakKeyDictionary[Sink, PhaseMemory] = WeakKeyDictionary()
+        self._latest_memory: tuple[Sink, PhaseMemory] | None = None
 
     def prepare_capture(self, monitor: bool) -> None:
         """Set the device up, before a run or a calibration. A driver defines this.
@@ -135,7 +134,7 @@ class HomodyneDigitizer(DigitizerSettings):
 
     def take_shots(self, sink: Sink, shots: int | None, stop: threading.Event) -> None:
         """Capture block after block, stepping the phase and measuring the vacuum again when that is due."""
-        run = DigitizerRun(self, sink, shots, stop, self._held_shots(sink))
+        run = DigitizerRun(self, sink, shots, stop, self._phase_memory(sink))
         phases = self.phases() if self.phase_mode() == "stepped" else [None]
         stepped, monitored = phases[0] is not None, self._reads_monitor()
         interval = self.vacuum_interval() or math.inf
@@ -184,14 +183,14 @@ class HomodyneDigitizer(DigitizerSettings):
     def _reads_monitor(self) -> bool:
         return bool(self.phase_mode() == "scanned" or (self.phase_mode() == "recover" and self.use_ramp()))
 
-    def _held_shots(self, sink: Sink) -> HeldShots:
-        """All that goes to one sink is one run, whose recovered phases must share one orientation."""
+    def _phase_memory(self, sink: Sink) -> PhaseMemory:
+        """All that goes to one sink is one run, whose phases must share one orientation."""
         try:
-            return self._recoveries.setdefault(sink, HeldShots())
+            return self._memories.setdefault(sink, PhaseMemory())
         except TypeError:  # This sink cannot be a weak key, so only the latest such one is remembered.
-            if self._plain_recovery is None or self._plain_recovery[0] is not sink:
-                self._plain_recovery = sink, HeldShots()
-            return self._plain_recovery[1]
+            if self._latest_memory is None or self._latest_memory[0] is not sink:
+                self._latest_memory = sink, PhaseMemory()
+            return self._latest_memory[1]
 
     @contextmanager
     def _calibrating(self) -> Iterator[None]:

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 
 from tomo_daq.errors import InputError, InstrumentError, TomoError
 from tomo_daq.estimation.likelihood import Batch
-from tomo_daq.measurements.homodyne.calibration.held_shots import HeldShots
 from tomo_daq.measurements.homodyne.calibration.monitor_phase import FringeError
-from tomo_daq.measurements.homodyne.calibration.reducer import Reducer
+from tomo_daq.measurements.homodyne.calibration.reducer import PhaseMemory, Reducer
 from tomo_daq.measurements.homodyne.calibration.traces import Traces
 from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration
 from tomo_daq_drivers.digitizer.settings import MODEL_PHASE_MODES, DigitizerSettings
@@ -36,13 +35,18 @@ class DigitizerRun:
     """Reduces the traces of one run to batches, sends them to `sink`, and updates the device's figures."""
 
     def __init__(
-        self, device: DigitizerSettings, sink: Sink, shots: int | None, stop: threading.Event, held: HeldShots
+        self,
+        device: DigitizerSettings,
+        sink: Sink,
+        shots: int | None,
+        stop: threading.Event,
+        memory: PhaseMemory,
     ) -> None:
         self._device, self._sink, self._wanted, self._stop = device, sink, shots, stop
         calibration = device._calibration_in_use()
         self._efficiency = calibration.efficiency
         mode = MODEL_PHASE_MODES[device.phase_mode()]
-        self._reducer = Reducer(calibration, sink.warn, device.max_clipped(), phase_mode=mode, held=held)
+        self._reducer = Reducer(calibration, sink.warn, device.max_clipped(), phase_mode=mode, memory=memory)
         self._continues = False
         self._calibrations: deque[tuple[int, HomodyneCalibration]] = deque()
         """Each calibration that is yet to be recorded, after the number of shots that must be sent first."""

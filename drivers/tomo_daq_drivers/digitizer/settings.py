@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any, ClassVar, Literal, NotRequired, Unpack
+from typing import Any, ClassVar, NotRequired, Unpack
 
 import numpy as np
 from qcodes import validators
@@ -13,13 +13,14 @@ from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.measurements.homodyne.calibration.continuous import MAX_SAMPLES_PER_SHOT
 from tomo_daq.measurements.homodyne.calibration.reducer import MAX_CLIPPED
 from tomo_daq.measurements.homodyne.calibration.vacuum import MIN_SHOTS, HomodyneCalibration
+from tomo_daq.measurements.homodyne.description import ModelPhaseMode
 from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq_drivers.source import ShotSource
 
 MAX_CALIBRATION_SHOTS = 1_000_000
 _STORED_SETTINGS = ("optical_efficiency", "phase_offset", "phase_sign")
 _CUT_SETTINGS = ("samples_per_shot", "sideband")
-MODEL_PHASE_MODES: dict[str, Literal["known", "recover", "random"]] = {
+MODEL_PHASE_MODES: dict[str, ModelPhaseMode] = {
     "scanned": "known",
     "stepped": "known",
     "recover": "recover",

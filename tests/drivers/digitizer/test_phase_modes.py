@@ -150,7 +150,7 @@ def test_the_orientation_holds_across_the_stretches_of_one_run(scan):
     sink = Recording()
     digitizer.stream(sink, 1)
     # Mirror what the run remembers. Its later shots must follow that, and not the rule for a new run.
-    recovery = digitizer._held_shots(sink)._recovery
+    recovery = digitizer._phase_memory(sink).held._recovery
     recovery._reference = recovery._reference.conj()
     digitizer.stream(sink, 1)
     first, second = sink.batches[0], sink.batches[-1]
@@ -170,3 +170,17 @@ def test_a_scan_that_cannot_be_recovered_is_an_error_and_its_shots_are_stored_un
     assert len(columns["quadrature"]) == digitizer.delivered
     assert not columns["phased"].any()
     assert list(digitizer.last_recording.warnings) == ["phase_not_recovered"]
+
+
+def test_a_triangle_with_a_monitor_keeps_one_mirror_image_through_a_run(scan, kind):
+    bench, digitizer = scan(kind, state("tilted"))
+    bench.faults.dead_monitor = False
+    bench.scan_rate(bench.trigger_rate() / 4000)
+    digitizer.phase_mode("scanned")
+    digitizer.shots_per_block(5000)
+    sink = Recording()
+    for _ in range(5):
+        digitizer.stream(sink, 1)
+    signs = [np.sign(np.mean(batch["quadrature"] * np.sin(batch["phase"]))) for batch in sink.batches]
+    assert abs(sum(signs)) == 5
+    assert list(sink.warnings) == ["scan_direction"]

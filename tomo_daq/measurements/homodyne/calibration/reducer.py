@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from tomo_daq.measurements.homodyne.calibration.monitor_phase import (
 from tomo_daq.measurements.homodyne.calibration.projection import project
 from tomo_daq.measurements.homodyne.calibration.traces import Traces
 from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration, spans_differ
+from tomo_daq.measurements.homodyne.description import ModelPhaseMode
 
 MAX_CLIPPED = 0.01
 """The largest share of clipped traces in a block. More would visibly narrow the distribution."""
@@ -49,6 +51,14 @@ class _Stretch(NamedTuple):
     times: Vector | None
 
 
+@dataclass(frozen=True)
+class PhaseMemory:
+    """What keeps one rotation and mirror image through a run, even one that several reducers take in turn."""
+
+    held: HeldShots = field(default_factory=HeldShots)
+    watch: ScanWatch = field(default_factory=ScanWatch)
+
+
 class Reducer:
     """Turns traces into shots as they arrive: `add` the traces, then `take` each block that has no gaps.
 
@@ -60,7 +70,7 @@ class Reducer:
         warn: Called with the code and the message of each warning.
         max_clipped: Traces are refused if more than this share of them is clipped.
         phase_mode: As for `Homodyne`. With "recover", shots are held back, so end with `flush`.
-        held: With "recover": that of an earlier reducer of the same run, whose orientation is to be kept.
+        memory: That of the run, if an earlier reducer has taken a part of it.
     """
 
     def __init__(
@@ -69,15 +79,16 @@ class Reducer:
         warn: Warn,
         max_clipped: float = MAX_CLIPPED,
         *,
-        phase_mode: Literal["known", "recover", "random"] = "known",
-        held: HeldShots | None = None,
+        phase_mode: ModelPhaseMode = "known",
+        memory: PhaseMemory | None = None,
     ) -> None:
+        memory = memory or PhaseMemory()
         self.calibration = calibration
         self.traces = 0
         self.clipped = 0
         self.unphased = 0
         """Shots left out of the fit because neither the monitor nor the recovery gave their phase."""
-        self.held = HeldShots() if held is None else held
+        self.held = memory.held
         """Shots that were taken, but whose phases are still being recovered."""
         self._phase_mode = phase_mode
         self.pending = 0
@@ -87,7 +98,7 @@ class Reducer:
         self._pieces: list[_Piece] = []
         self._monitor_clipped = False
         self._blocked_shots = 0
-        self._watch = ScanWatch()
+        self._watch = memory.watch
 
     def add(self, signal: Traces, monitor: Traces | None = None) -> None:
         """Reduce traces to quadratures, which wait for `take`. The caller may then reuse the traces' memory.
@@ -275,6 +286,7 @@ class Reducer:
         scan = phases_from_monitor(
             monitor, np.arange(len(quadrature), dtype=float) if times is None else times
         )
+        scan = self._watch.directed(scan, quadrature)
         for notice in self._watch.notices(scan):
             self._warn(notice.code, notice.message)
         return scan.phases[scan.known], quadrature[scan.known]

@@ -24,6 +24,7 @@ from tomo_daq.measurements.homodyne.calibration.mode import TemporalMode, given_
 from tomo_daq.measurements.homodyne.calibration.mode_search import find_mode
 from tomo_daq.measurements.homodyne.calibration.projection import project
 from tomo_daq.measurements.homodyne.calibration.traces import Traces
+from tomo_daq.measurements.homodyne.description import ModelPhaseMode
 from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq.models.frozen import Frozen
 
@@ -140,7 +141,7 @@ class HomodyneCalibration(Frozen):
         cutoff: int,
         optical_efficiency: float | None = None,
         exact: bool = False,
-        phase_mode: Literal["known", "recover", "random"] = "known",
+        phase_mode: ModelPhaseMode = "known",
     ) -> Homodyne:
         """Make the measurement model for the quadratures that this calibration gives.
 
