@@ -75,7 +75,8 @@ class ReconstructGroup(ReplayGroup):
         if cmd_name != "run":
             return super().get_command(ctx, cmd_name)
         extras = dict.fromkeys(group for found in _file_commands().values() for group in found.extras)
-        return _build_command("run", with_groups(run, extras=tuple(extras)), None)
+        revisions = dict.fromkeys(group for found in _file_commands().values() for group in found.stored)
+        return _build_command("run", with_groups(run, extras=tuple(extras), revisions=tuple(revisions)), None)
 
 
 @cache

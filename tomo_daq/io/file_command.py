@@ -76,6 +76,13 @@ class ExtraOptions(Protocol):
         """Check the options before any work is done. Refuse them if they are set for another measurement."""
 
 
+class StoredRunOptions(Protocol):
+    """Options of `tomo-daq reconstruct run` that read one measurement's stored shots in another way."""
+
+    def revise(self, source: Source) -> Source:
+        """The run's data as these options ask. Refuse them if they are set for another measurement."""
+
+
 @dataclass(frozen=True)
 class FileCommand:
     """Register one under the command's name, in the entry-point group `tomo_daq.file_commands`."""
@@ -84,6 +91,7 @@ class FileCommand:
     """For `--help`: what is measured, and from which files."""
     data: type[DataOptions]
     extras: tuple[type[ExtraOptions], ...] = ()
+    stored: tuple[type[StoredRunOptions], ...] = ()
 
 
 def parse_cutoff(text: str) -> int | None:

@@ -32,6 +32,13 @@ def distinct_files(paths: Paths) -> list[Path]:
     return files
 
 
+def files_at(place: Path) -> list[Path]:
+    """The file itself, the visible files in a folder, or those that match a pattern with *. Maybe none."""
+    if place.is_dir():
+        return sorted(path for path in place.iterdir() if path.is_file() and not path.name.startswith("."))
+    return [place] if place.exists() else sorted(place.parent.glob(place.name.replace("**", "*")))
+
+
 class Shots:
     """The shots in some files, as a reader such as `read_homodyne` returns them.
 
@@ -42,6 +49,7 @@ class Shots:
         paths: The files.
         notes: What has been skipped or assumed so far, each with its file.
         warnings: Reasons to doubt that the files were read as meant, by code. Reading may add to them.
+        calibration: How the raw values are converted, for `Sender` or `Estimate.with_calibration`; or None.
         fraction: How far the current loop has come, from 0 to 1.
     """
 
@@ -51,21 +59,26 @@ class Shots:
         self.paths = paths
         self.warnings = {} if warnings is None else warnings
         self.notes: list[str] = []
+        self.calibration: dict[str, Any] | None = None
         self.fraction = 0.0
         self._read = read
 
     def __iter__(self) -> Iterator[Batch]:
-        for index, path in enumerate(self.paths):
-            notes: list[str] = []
-            empty = True
-            for batch, fraction in self._read(path, notes.append):
-                if notes and (note := f"{path}: {'; '.join(notes)}") not in self.notes:
-                    self.notes.append(note)
-                notes.clear()
-                self.fraction, empty = (index + fraction) / len(self.paths), False
-                yield batch
-            if empty:
-                raise InputError(f"{path}: there are no rows of data in this file")
+        for index in range(len(self.paths)):
+            yield from self._file(index)
+
+    def _file(self, index: int) -> Iterator[Batch]:
+        path = self.paths[index]
+        notes: list[str] = []
+        empty = True
+        for batch, fraction in self._read(path, notes.append):
+            if notes and (note := f"{path}: {'; '.join(notes)}") not in self.notes:
+                self.notes.append(note)
+            notes.clear()
+            self.fraction, empty = (index + fraction) / len(self.paths), False
+            yield batch
+        if empty:
+            raise InputError(f"{path}: there are no rows of data in this file")
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Read all shots into memory.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tomo_daq.io.terminal import progress, say
@@ -27,6 +28,8 @@ class Source:
     """How the raw values were converted. A run stores it."""
     amend: Callable[["Notice"], "Notice"] | None = None
     """Fits a warning's advice to the options with which the data were read."""
+    inputs: list[Path] = field(default_factory=list)
+    """The files besides the data that were read, such as a vacuum record. No result may overwrite them."""
 
     def annotate(self, estimate: "Estimate") -> "Estimate":
         """The estimate of these data, with what was assumed in reading them and with advice that fits."""

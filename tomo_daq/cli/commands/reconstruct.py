@@ -1,6 +1,7 @@
 """`tomo-daq reconstruct`: from files to an estimate, in this process."""
 
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -32,13 +33,14 @@ def fit(
     output: Output,
     figures: list[str] | None,
     stored_target: "str | ArrayLike | None" = None,
+    stored_settings: Mapping[str, Any] | None = None,
 ) -> "Estimate":
     """Read all of the source, and fit it with progress shown."""
     from tomo_daq.analysis.estimator import OnlineEstimator
     from tomo_daq.analysis.figures import requested_figures
 
     target = stored_target if output.target is None else load_target(output.target, source.model)
-    online = OnlineEstimator(source.model, target=target, **solving.keywords())
+    online = OnlineEstimator(source.model, **output.comparing(target, stored_settings), **solving.keywords())
     if figures:
         requested_figures(figures, source.model, online.target)
     for batch in source.batches():
@@ -61,5 +63,6 @@ def reconstruct(
     """The command of every measurement. Its `FileCommand` supplies the options in `data` and `extras`."""
     output.spare(files)
     source = data.open(files, layout)
+    output.spare(source.inputs)
     further = prepare_extras(extras, source.model, output.level)
     report(fit(source, solving, output, figures), output, further)

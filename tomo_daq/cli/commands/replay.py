@@ -125,7 +125,7 @@ def _stream(
         name=files[0].stem if to.name is None else to.name,
         calibration=source.calibration,
         # A name still means the same state if the run is later fitted with another cutoff.
-        target=target,
+        **output.comparing(target),
         window=to.window(),
         keys=to.keys,
         timeout=to.timeout,
@@ -156,6 +156,7 @@ def replay(
     """The command of every measurement. Its `FileCommand` supplies the options in `data` and `extras`."""
     output.spare(files)
     source = data.open(files, layout)
+    output.spare(source.inputs)
     further = prepare_extras(
         extras, source.model, None
     )  # An estimate from the stream has no data for intervals.

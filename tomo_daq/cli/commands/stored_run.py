@@ -10,7 +10,7 @@ from tomo_daq.cli.commands.reconstruct import Figures, fit
 from tomo_daq.cli.options import Output, Solving
 from tomo_daq.cli.report import prepare_extras, report
 from tomo_daq.errors import InputError
-from tomo_daq.io.file_command import CUTOFF_HELP, ExtraOptions, parse_cutoff
+from tomo_daq.io.file_command import CUTOFF_HELP, ExtraOptions, StoredRunOptions, parse_cutoff
 from tomo_daq.io.source import Source
 
 
@@ -29,6 +29,7 @@ def run(
     skip_damaged: Annotated[
         bool, typer.Option("--skip-damaged", help="Use what is whole in a damaged file, with a warning.")
     ] = False,
+    revisions: list[StoredRunOptions],
     solving: Solving,
     output: Output,
     extras: list[ExtraOptions],
@@ -62,8 +63,10 @@ def run(
             {notice.code: notice for notice in whole.warnings},
             stored.settings.get("calibration"),
         )
+        for options in revisions:
+            source = options.revise(source)
         if cutoff is not None:
             source.set_cutoff(parse_cutoff(cutoff))
         further = prepare_extras(extras, source.model, output.level)
-        estimate = fit(source, solving, output, figures, stored.target)
+        estimate = fit(source, solving, output, figures, stored.target, stored.settings)
     report(estimate, output, further)

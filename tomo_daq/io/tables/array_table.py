@@ -67,6 +67,8 @@ class ArrayTable:
         if not chosen:
             wanted = f" called {quote(dataset)}; it has {listing(list(arrays))}" if arrays and dataset else ""
             raise InputError(f"{path}: there is no array of numbers in this file{wanted}")
+        self.arrays = chosen
+        """The arrays as the file holds them, by name, before any is cut into columns."""
         self._arrays = list(chosen.values())
         self.names = [
             name.rpartition("/")[2] + (f" ({array.unit})" if array.unit else "")

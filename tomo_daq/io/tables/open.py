@@ -8,6 +8,8 @@ from tomo_daq.io.tables import array_files
 from tomo_daq.io.tables.array_files import Array
 from tomo_daq.io.tables.array_table import ArrayTable
 from tomo_daq.io.tables.base import TableFormat
+from tomo_daq.io.tables.scope_export import open_scope_export
+from tomo_daq.io.tables.single_row import open_single_row
 from tomo_daq.io.tables.text_table import TextTable
 from tomo_daq.io.text import reading
 
@@ -62,7 +64,22 @@ def open_table(
     Raises:
         InputError: If the file cannot be read, or holds no table.
     """
+    return open_binary(path, form, knows) or TextTable(path, form, knows, words)
+
+
+def open_recording(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> TextTable | ArrayTable:
+    """Like `open_table`, for the samples of a detector: also an oscilloscope's export, or one long row."""
+    return (
+        open_binary(path, form, knows)
+        or (None if form.columns else open_single_row(path, form))
+        or open_scope_export(path, form, knows)
+        or TextTable(path, form, knows)
+    )
+
+
+def open_binary(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> ArrayTable | None:
+    """The arrays of a binary file as a table, or None for a text file."""
     arrays = read_arrays(path, form.dataset)
     if arrays is None:
-        return TextTable(path, form, knows, words)
+        return None
     return ArrayTable(path, arrays, None if _head(path).startswith(b"SQLite") else form.dataset, knows)

@@ -60,6 +60,8 @@ class TextTable:
         self.labels: dict[int, dict[str, int]] = {}
         """For a column, the cells that stand for other numbers than they spell, or that spell none."""
         self.names = layout.names
+        self.header_line = layout.header_line
+        """The line of the header or, if there is none, of the first row."""
         self.place = f"{path}, line {layout.header_line}"
         self.titles = layout.titles
         self.notes = [f"title {listing(list(self.titles.values()))} skipped"] if self.titles else []

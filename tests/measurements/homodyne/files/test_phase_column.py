@@ -68,10 +68,10 @@ def test_a_column_headed_as_a_time_is_no_phase(read):
     ("columns", "header"),
     [
         ([X] * 12, ""),
-        ([X] * 12, ",".join(f"{15 * n}deg" for n in range(12))),
+        ([X] * 12, ",".join(map(str, range(12)))),
         ([X, X, COUNT], "phase,x,counts"),
     ],
-    ids=["a column for each phase", "with degrees on top", "a histogram"],
+    ids=["a column for each phase", "with numbers on top", "a histogram"],
 )
 def test_no_advice_would_leave_shots_out(read, columns, header):
     with pytest.raises(InputError, match="one shot a row") as refusal:

@@ -15,9 +15,13 @@ MIN_COUNTED_ROWS = 10
 """Fewer whole numbers in a row may be a few phases in radians."""
 MIN_SCAN = 0.05
 """Radians. Nobody scans the phase so little, but the time axis of an oscilloscope is often this short."""
+WITHOUT_PHASES = (
+    'If the phase was scanned, `phase_mode="recover"` finds it from the quadratures; if it ran freely, '
+    '`phase_mode="random"` gives the phase-averaged state'
+)
 NEED_PHASES = (
-    "Each shot needs the phase of the local oscillator: add it as a column, or, if each file was taken at "
-    "one locked phase, give `phases` with `columns` naming only the quadrature"
+    f"{WITHOUT_PHASES}; if each file was taken at one locked phase, give `phases=[0, 30, ...]` or "
+    '`phase_pattern="name_{phase}deg.csv"`'
 )
 
 _CLOCK_NAME = re.compile(r"(\w+ )?(time|timestamp|seconds|index|sample|row|shot)s?( number| stamp)?")
@@ -139,6 +143,6 @@ class PhaseColumn:
     def _warn(self, reason: str) -> None:
         message = (
             f"{self._place}: the column that was read as the phase is not the phase, it seems: {reason}. "
-            "Each shot needs the phase of the local oscillator."
+            f"{NEED_PHASES}."
         )
         self._warnings.setdefault("not_phase", Notice("not_phase", message))

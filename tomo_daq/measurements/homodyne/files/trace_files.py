@@ -1,6 +1,6 @@
 """Recorded `.trc` files as traces, and as batches of phase and quadrature."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from tomo_daq.measurements.homodyne.calibration.reducer import Reducer, Warn
 from tomo_daq.measurements.homodyne.calibration.traces import Traces
 from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration
 from tomo_daq.measurements.homodyne.files.lecroy_waveform import read_identity, read_waveform
+from tomo_daq.measurements.homodyne.files.phase_column import WITHOUT_PHASES
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,44 @@ def by_channel(paths: Iterable[str | Path]) -> dict[str, dict[str, Path]]:
             raise InputError(f"{path}: the same acquisition as {files[stamp]}, which would count it twice")
         files[stamp] = path
     return channels
+
+
+def are_waveforms(paths: Sequence[Path]) -> bool:
+    """Whether the files are LeCroy waveforms, by their names or their first bytes, and not arrays or tables.
+
+    Raises:
+        InputError: If only some of them are.
+    """
+
+    def is_waveform(path: Path) -> bool:
+        if path.suffix.lower() == ".trc":
+            return True
+        try:
+            return path.is_file() and bool(read_identity(path))
+        except InputError:
+            return False
+
+    kinds = {is_waveform(path): path for path in paths}
+    if len(kinds) > 1:
+        raise InputError(
+            f"{kinds[True]} is a LeCroy waveform, but {kinds[False]} is not: give one kind of file"
+        )
+    return True in kinds
+
+
+def detector_files(paths: Sequence[Path], channel: str | None, name: str) -> tuple[TraceFiles, str]:
+    """The files of the detector's `channel`, and that channel. With None, there must be only one.
+
+    `name` is what messages call these files.
+    """
+    channels = by_channel(paths)
+    names = ", ".join(sorted(channels))
+    if channel is None and len(channels) > 1:
+        raise InputError(f"{name} has traces of {names}: say which is the detector with `channel`")
+    channel = (channel or names).upper()
+    if channel not in channels:
+        raise InputError(f"{name} has no traces of {channel}, only of {names}")
+    return TraceFiles(tuple(channels[channel].values())), channel
 
 
 def trace_batches(
@@ -63,13 +102,7 @@ def trace_batches(
             f"but the files are of {', '.join(sorted(channels)) or 'none'}"
         )
     monitors = _monitors(signals, channels) if phases is None else {}
-    references = [signals[stamp] for stamp in calibration.reference_stamps if stamp in signals]
-    if references:
-        warn(
-            "reference_traces",
-            f"{len(references)} of the files, such as {references[0]}, are the calibration's own vacuum or "
-            "dark records: leave them out unless you mean to reconstruct them",
-        )
+    warn_of_references(signals.values(), calibration, warn)
     reducer = Reducer(calibration, warn)
     for stamp, path in signals.items():
         signal, monitor = read_waveform(path), read_waveform(monitors[stamp]) if monitors else None
@@ -90,11 +123,24 @@ def trace_batches(
         )
 
 
+def warn_of_references(paths: Iterable[Path], calibration: HomodyneCalibration, warn: Warn) -> None:
+    """Warn if some of the `.trc` files are those from which the calibration was made."""
+    signals = by_channel(paths).get(calibration.channel, {})
+    references = [signals[stamp] for stamp in calibration.reference_stamps if stamp in signals]
+    if references:
+        warn(
+            "reference_traces",
+            f"{len(references)} of the files, such as {references[0]}, are the calibration's own vacuum or "
+            "dark records: leave them out unless you mean to reconstruct them",
+        )
+
+
 def _monitors(signals: Mapping[str, Path], others: Mapping[str, dict[str, Path]]) -> dict[str, Path]:
     if len(others) != 1:
         raise InputError(
             "a scanned phase needs the files of exactly one monitor channel beside the signal's, but there "
-            f"are {', '.join(sorted(others)) or 'none'}: give those files, or each file's locked phase"
+            f"are {', '.join(sorted(others)) or 'none'}: give those files, or each file's locked phase. "
+            f"{WITHOUT_PHASES}"
         )
     (monitors,) = others.values()
     for files, partners, missing in ((signals, monitors, "monitor"), (monitors, signals, "signal")):
