@@ -163,6 +163,11 @@ def drifts() -> dict[str, Scenario]:
     }
 
 
+def alarms(notices: tuple[Notice, ...]) -> set[str]:
+    """The codes of the warnings, without the label that every estimate from random phases has."""
+    return {notice.code for notice in notices} - {"phase_averaged"}
+
+
 def onset(notices: tuple[Notice, ...]) -> int | None:
     """The shot that a `drift` warning names."""
     messages = [notice.message for notice in notices if notice.code == "drift"]

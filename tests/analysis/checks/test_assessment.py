@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.faults import at_phases, changed, clean, faults
+from tests.support.faults import alarms, at_phases, changed, clean, faults
 from tests.support.scenarios import light
 from tomo_daq import Homodyne, Pauli, reconstruct
 from tomo_daq.analysis.checks import assessment
@@ -28,13 +28,13 @@ def first_number(message):
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_fault_raises_its_warning_and_no_other_cause(name):
     code, scenario = FAULTS[name]
-    found = messages(scenario.estimate(0))
-    assert set(found) | {"misfit"} == {code, "misfit"}
-    assert re.search(r"--|`\w+[`=]", found[code]), "it names an option"
+    estimate = scenario.estimate(0)
+    assert alarms(estimate.warnings) | {"misfit"} == {code, "misfit"}
+    assert re.search(r"--|`\w+[`=]", messages(estimate)[code]), "it names an option"
 
 
 def test_clean_runs_seldom_raise_any_warning():
-    found = [scenario.estimate(seed).warnings for scenario in CLEAN.values() for seed in range(8)]
+    found = [alarms(scenario.estimate(seed).warnings) for scenario in CLEAN.values() for seed in range(8)]
     assert np.mean([bool(each) for each in found]) <= 0.05
 
 

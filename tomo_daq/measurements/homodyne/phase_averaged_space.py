@@ -1,10 +1,11 @@
 """The figures and the pictures of a phase-averaged state."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.measurements.homodyne.phase_averaged import phase_average
 from tomo_daq.models.plot_spec import Axis, Chart, Overview, Panel, Series, height_axis
 from tomo_daq.models.spaces.figures import Figure, Linear
@@ -24,6 +25,12 @@ class PhaseAveragedMode(Mode):
             if isinstance(figure, Linear)
             and np.array_equal(figure.observable, phase_average(figure.observable))
         }
+
+    def minor_figures(self, rho: Matrix) -> Collection[str]:
+        return ()
+
+    def followed_figures(self, rho: Matrix) -> Sequence[str]:
+        return ("purity",)
 
     def pictures(self, shown: Shown, data: Sequence[Panel]) -> list[Panel]:
         """The density matrix is left out, since its zeros would pass for measured."""

@@ -20,11 +20,12 @@ def codes(estimate):
 
 @pytest.mark.parametrize("r", [0.3, 0.8, 0.95])
 def test_the_error_factor_is_that_of_a_first_order_filter(r):
-    noise = lfilter([(0.5 * (1 - r * r)) ** 0.5], [1, -r], np.random.default_rng(0).normal(size=30_000))
-    found = find_correlation({"quadrature": noise})
-    assert found.neighbours == pytest.approx(r, abs=0.04)
-    assert found.error_factor == pytest.approx(((1 + r) / (1 - r)) ** 0.5, rel=0.15)
-    assert find_correlation({"quadrature": noise[:: found.spacing]}) is None
+    noise = lfilter([(0.5 * (1 - r * r)) ** 0.5], [1, -r], np.random.default_rng(0).normal(size=(9, 30_000)))
+    found = [find_correlation({"quadrature": record}) for record in noise]
+    assert [each.neighbours for each in found] == pytest.approx([r] * 9, abs=0.05)
+    factor = np.median([each.error_factor for each in found])
+    assert factor == pytest.approx(((1 + r) / (1 - r)) ** 0.5, rel=0.1)
+    assert find_correlation({"quadrature": noise[0, :: found[0].spacing]}) is None
 
 
 def test_a_high_pass_filter_is_noticed():

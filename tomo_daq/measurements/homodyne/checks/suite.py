@@ -54,7 +54,7 @@ AVERAGED = Notice(
     "This is the phase-averaged state. Only the photon-number populations were measured: the coherences "
     "between them were not, and are set to zero. The Wigner function, the purity and any fidelity are those "
     "of this averaged state. The target is taken as given, without averaging. If it has coherences, the "
-    "fidelity's interval allows for every value that the unmeasured ones could have.",
+    "fidelity's interval can be wide, since it allows for the unmeasured ones.",
 )
 OFFSET_WITHOUT_PHASES = (
     "If the vacuum has it too, it comes from the instrument. If not, the phases are unevenly spread, and it "
