@@ -41,7 +41,10 @@ def test_it_is_immutable_and_so_are_its_copies(estimate):
 def test_its_dictionary_is_strict_json(estimate):
     result = json.loads(json.dumps(estimate.to_dict(), allow_nan=False))
     assert result["intervals"]["fidelity"] == list(estimate.intervals["fidelity"])
-    assert (result["confidence"], list(result["bias"])) == (0.95, ["purity"])
+    assert (result["confidence"], list(result["bias"])) == (
+        0.95,
+        ["purity", "squeezing_db", "antisqueezing_db"],
+    )
     assert result["warnings"] == [{"code": "clipping", "message": "a little"}]
     assert result["metrics"]["wigner_origin"] == pytest.approx(wigner(estimate.rho, [0])[0, 0])
     assert "undetermined" not in result

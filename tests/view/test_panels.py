@@ -21,7 +21,7 @@ def centres(axis, count):
 @pytest.mark.parametrize(
     ("make", "keys"),
     [
-        (examples.homodyne, "wigner populations matrix quadratures"),
+        (examples.homodyne, "wigner variance populations matrix quadratures"),
         (examples.ions_scanned, "matrix parity counts"),
         (examples.ions_resolved, "matrix counts populations"),
         (examples.pauli, "matrix populations eigenvalues"),

@@ -18,9 +18,9 @@ from tomo_daq.models.spaces.figures import Figure, Nonlinear
 SIGMAS = 4.0
 """The contrast must be this many standard errors. Noise in two directions gets there once in 3,000 times."""
 OPTIONS = SolverOptions(gap=0.5, max_iterations=1000)
-"""Of the trial fit, which only has to tell on which side of zero the contrast ends."""
-CLEAR_SHARE = 0.5
-"""A contrast that keeps this share of its size in the trial fit is at least 5.6 standard errors."""
+"""Of the trial fit, whose gap counts against the angle."""
+CLEAR_NATS = 12.0
+"""The trial fit gives a bound of this many nats for a contrast of 5.6 standard errors."""
 STILL_CLEAR = 0.8
 """It then stays above `SIGMAS` while the contrast and the shots keep this share of what they were."""
 
@@ -50,11 +50,14 @@ class AngleTest:
         clear_contrast, clear_shots = self._clear.get(name, (math.inf, 0))
         if contrast >= STILL_CLEAR * clear_contrast and shots >= STILL_CLEAR * clear_shots:
             return True
-        # A penalty of k times the contrast lowers it by k times its variance. With this k it ends at zero
-        # if it is exactly `SIGMAS` standard errors.
-        penalty = SIGMAS**2 / contrast * (observable - contrast * np.eye(len(rho)))
-        trial = solve(statistics.likelihood(), OPTIONS, start=rho, shift=-penalty)
-        left = inner(observable, trial.rho) if trial.converged else 0.0
-        if left > CLEAR_SHARE * contrast:
+        # Fit again with a penalty on the contrast. A state with no contrast pays none, so it cannot be more
+        # likely than the best penalised fit. This weight makes that bound tight at `SIGMAS` standard errors.
+        weight, likelihood = SIGMAS**2 / contrast, statistics.likelihood()
+        trial = solve(
+            likelihood, OPTIONS, start=rho, shift=weight * (contrast * np.eye(len(rho)) - observable)
+        )
+        penalty = weight * inner(observable, trial.rho)
+        fall = max(likelihood(rho) - trial.log_likelihood, 0.0) + penalty - trial.gap
+        if fall > CLEAR_NATS:
             self._clear[name] = contrast, shots
-        return left > 0
+        return bool(fall > SIGMAS**2 / 2)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
 from tomo_daq.estimation.likelihood import Matrix
+from tomo_daq.estimation.linalg import factorise, inner
 from tomo_daq.models.spaces.figures import Figure, Nonlinear
 from tomo_daq.models.spaces.metrics import density_matrix, fidelity, fidelity_gradient, is_pure
 
@@ -46,6 +47,12 @@ class FreeTarget:
     def __init__(self, state: Matrix, generator: NDArray[np.int64], with_mirror: bool) -> None:
         self.state, self._generator, self._with_mirror = state, generator, with_mirror
         self._is_pure = is_pure(state)
+        # target = B B^dagger. Leaving out its empty directions keeps the fidelity smooth in the angle.
+        if state.ndim == 1:
+            self._factor = state[:, None]
+        else:
+            weights, vectors = np.linalg.eigh(state)
+            self._factor = vectors[:, weights > NO_COHERENCE] * np.sqrt(weights[weights > NO_COHERENCE])
         orders = np.abs(self._orders()[np.abs(density_matrix(state)) > NO_COHERENCE])
         self._highest_order = int(orders.max())
         self.has_phase = self._highest_order > 0
@@ -67,10 +74,6 @@ class FreeTarget:
             if mirror_value > value + MIRROR_MARGIN:
                 return Rotation(mirror_angle, mirrored=True)
         return Rotation(angle)
-
-    def averaged(self) -> Matrix:
-        """The mean of the target over all rotations."""
-        return np.where(self._orders() == 0, density_matrix(self.state), 0)
 
     def figures(self) -> dict[str, Figure]:
         """The figures "fidelity", at the best rotation, and "target_phase", the angle of that rotation."""
@@ -105,16 +108,24 @@ class FreeTarget:
         step = 2 * math.pi / points
         start = step * float(np.argmax(np.fft.irfft(series, points)))
 
-        def value(angle: float) -> float:
-            if not self._is_pure:
-                return fidelity(rho, self.rotated(Rotation(angle, mirrored)))
-            return float((2 * series @ np.exp(1j * angle * np.arange(len(series))) - series[0]).real)
-
+        value = self._fidelity_by_angle(rho, mirrored)
         if not self._is_pure:
             step = self.period / MIXED_POINTS
             start = max((start + step * index for index in range(MIXED_POINTS)), key=value)
         angle = _refined(value, start, step)
         return math.remainder(angle, self.period), value(angle)
+
+    def _fidelity_by_angle(self, rho: Matrix, mirrored: bool) -> Callable[[float], float]:
+        target = self._factor.conj() if mirrored else self._factor
+        root = None if self._is_pure else factorise(rho).conj().T
+
+        def value(angle: float) -> float:
+            turned = np.exp(1j * angle * self._generator)[:, None] * target
+            if root is None:
+                return inner(turned, rho @ turned)
+            return float(np.linalg.svd(root @ turned, compute_uv=False).sum() ** 2)
+
+        return value
 
     def _fidelity(self, rho: Matrix) -> float:
         return fidelity(rho, self.rotated(self.best_rotation(rho)))
@@ -129,9 +140,10 @@ class FreeTarget:
     def _angle_gradient(self, rho: Matrix) -> Matrix:
         """The best angle keeps dF/d(angle) at zero, so it moves by that slope's change over the curvature."""
         best = self.best_rotation(rho)
-        before, at, after = (self.rotated(Rotation(best.angle + s, best.mirrored)) for s in (-STEP, 0, STEP))
+        before, after = (self.rotated(Rotation(best.angle + s, best.mirrored)) for s in (-STEP, STEP))
         slope = (fidelity_gradient(rho, after) - fidelity_gradient(rho, before)) / (2 * STEP)
-        curvature = (2 * fidelity(rho, at) - fidelity(rho, before) - fidelity(rho, after)) / STEP**2
+        value = self._fidelity_by_angle(rho, best.mirrored)
+        curvature = (2 * value(best.angle) - value(best.angle - STEP) - value(best.angle + STEP)) / STEP**2
         return np.asarray(slope / max(curvature, NO_COHERENCE))
 
     def _contrast(self, rho: Matrix) -> Matrix:

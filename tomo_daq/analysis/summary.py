@@ -19,6 +19,7 @@ def summarise(estimate: EstimateData) -> str:
     ]
     for name, value in estimate.assumptions.items():
         lines.append(f"  assuming a {spoken(name)} of {value:g} in the data's units")
+    lines += [f"  {remark}" for remark in (_about_loss(estimate), _about_rotation(estimate)) if remark]
     values = estimate.metrics
     for name in () if estimate.undetermined else estimate.intervals.keys() - values.keys():
         with suppress(InputError, KeyError):  # The user's own observables are not kept.
@@ -30,7 +31,6 @@ def summarise(estimate: EstimateData) -> str:
     )
     width = max(len(spoken(name)) for name in names)
     lines += [f"  {spoken(name):<{width}}  {_describe(estimate, name, values.get(name))}" for name in names]
-    lines += [f"  {remark}" for remark in (_about_loss(estimate), _about_rotation(estimate)) if remark]
     lines += [f"  warning {notice}" for notice in estimate.warnings]
     return "\n".join(lines)
 

@@ -8,7 +8,7 @@ from tomo_daq.analysis.estimate_data import EstimateData
 from tomo_daq.analysis.figures import spoken, unit_of
 from tomo_daq.models.plot_spec import short, signed
 
-LABELS = {"mean_photon_number": "Mean photons", "squeezing_angle": "Angle", "target_phase": "Phase"}
+LABELS = {"mean_photon_number": "Mean photons", "squeezing_angle": "Angle"}
 _FIRST = ("fidelity", "target_phase", "squeezing_db", "antisqueezing_db", "squeezing_angle", "purity")
 
 Intervals = Mapping[str, tuple[float, float]]

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from tomo_daq.errors import TomoError
+from tomo_daq.models.spaces.figures import Linear
 from tomo_daq.stream.protocol.estimate_codec import pack
 from tomo_daq.stream.service.follower import FitResult, Stopped
 
@@ -17,13 +18,16 @@ REST = 4.0
 
 
 class ErrorBars:
-    """Computes the intervals of one fit at a time. Only the service's main thread may call it."""
+    """Computes the intervals of one fit at a time. Only the service's main thread may call it.
 
-    def __init__(self, notify: Callable[[], None], resamples: int) -> None:
+    With `quick`, it leaves out any figure that has no gradient, since that would need the bootstrap.
+    """
+
+    def __init__(self, notify: Callable[[], None], *, quick: bool) -> None:
         self.latest: FitResult | None = None
         """The last result that was given intervals."""
         self.failure = ""
-        self._notify, self._resamples = notify, resamples
+        self._notify, self._quick = notify, quick
         self._stopping = False
         self._job: tuple[FitResult, float] | None = None
         self._busy = False
@@ -71,9 +75,13 @@ class ErrorBars:
     def _compute(self, result: FitResult, confidence: float) -> None:
         began = time.monotonic()
         try:
-            estimate = result.estimate.with_intervals(
-                confidence, resamples=self._resamples, progress=self._check_stop
-            )
+            names = [
+                name
+                for name, figure in result.estimate.metric_figures.items()
+                if name not in result.estimate.undefined
+                and (isinstance(figure, Linear) or figure.gradient is not None or not self._quick)
+            ]
+            estimate = result.estimate.with_intervals(confidence, figures=names, progress=self._check_stop)
             header, arrays = pack(estimate)
             self.latest = replace(
                 result, estimate=estimate, header=header, arrays={**result.arrays, **arrays}

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from tomo_daq.analysis.uncertainty.intervals import DEFAULT_RESAMPLES
 from tomo_daq.errors import TomoError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.stream.protocol.limits import MAX_LISTED_RUNS, MAX_OPEN_RUNS, MAX_WAITING
@@ -183,8 +182,8 @@ class QueryHandler:
             follower.advance(run.summary.shots, run.window)
             self._work[run_id] = _Estimation(
                 follower,
-                ErrorBars(self._notify, 0),
-                ErrorBars(self._notify, DEFAULT_RESAMPLES),
+                ErrorBars(self._notify, quick=True),
+                ErrorBars(self._notify, quick=False),
                 run.generation,
             )
         self._work[run_id].used = time.monotonic()
