@@ -41,9 +41,9 @@ class EstimateData(Fit):
     confidence: float | None = None
     """Of the intervals."""
     bias: Mapping[str, float] = field(default_factory=dict)
-    """For each interval that came from the bootstrap, the mean of the resampled values minus the estimate."""
+    """For each nonlinear figure with an interval, an estimate of how much too high its value comes out."""
     error_budget: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
-    """For each interval, the shares of its variance from "shots" and from each calibration. None is unknown."""
+    """For each interval, the shares of its variance from "shots" and each calibration. None is unknown."""
     _assessment: Assessment | Findings = field(default_factory=Findings)
     _free_target: FreeTarget | None = None
     _angles: AngleTest | frozenset[str] = frozenset()

@@ -59,6 +59,8 @@ class OnlineEstimator:
         prepared = None if target is None else prepare_target(target, model)
         self.target = None if prepared is None else prepared[0]
         self._free_target = free_target(self.target, model, best_phase)
+        self.reference = self._free_target or self.target
+        """What the fidelity refers to: `target`, with all its rotations if its phase is free."""
         self._angle_test = AngleTest()
         self._notices = [] if prepared is None else prepared[1]
         self._solver = OnlineSolver(model, SolverOptions(gap, max_iterations, method, epsilon), clock)
@@ -136,7 +138,7 @@ class OnlineEstimator:
                 self.model,
                 data.statistics,
                 fit,
-                free or self.target,
+                self.reference,
                 sample,
                 aligning=data.window is not None,
             ),
