@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomo_daq.estimation.likelihood import Vector
-from tomo_daq.measurements.homodyne.recovery.densities import ANGLES, Densities
+from tomo_daq.measurements.homodyne.recovery.densities import Densities
 from tomo_daq.measurements.homodyne.recovery.residuals import ShotResiduals
 from tomo_daq.measurements.homodyne.recovery.result import Status
 from tomo_daq.measurements.homodyne.recovery.smoother import SmoothCourse
@@ -53,8 +53,7 @@ def judge(
         harmonic: 1 if the mean changes most, and 2 if the variance does.
         follows_ramp: Whether the course turns where a recorded ramp does.
     """
-    origin = np.angle(densities.moment(harmonic) @ np.exp(1j * harmonic * ANGLES)) / harmonic
-    sweeps, whole_legs = _sweeps_and_whole_legs(course, harmonic, origin)
+    sweeps, whole_legs = _sweeps_and_whole_legs(course, densities.signal_angle(course.phase, harmonic))
     widths = [np.ptp(sweep) / harmonic for sweep in sweeps]
     if max(widths) < MIN_SWEEP:
         return CourseVerdict("too_narrow")
@@ -81,13 +80,13 @@ def judge(
 
 
 def _sweeps_and_whole_legs(
-    course: SmoothCourse, harmonic: int, origin: float
+    course: SmoothCourse, angle: Vector
 ) -> tuple[list[Vector], list[tuple[float, float]]]:
     """The signal's angle between the jumps, and those of its legs that no gap cuts short."""
     sweeps, whole_legs = [], []
     after_gap = np.append(course.blocks.after_gap, True)
     for start, stop in pairwise([0, *np.flatnonzero(course.breaks) + 1, len(course.phase)]):
-        sweep = harmonic * (course.phase[start:stop][~course.lost[start:stop]] - origin)
+        sweep = angle[start:stop][~course.lost[start:stop]]
         if len(sweep):
             sweeps.append(sweep)
             found = legs(sweep)

@@ -50,6 +50,10 @@ class Densities:
         """At each phase, the mean of the quadrature raised to `power`."""
         return self.values @ self.grid.quadrature_centres**power * self.grid.quadrature_width
 
+    def signal_angle(self, phase: Vector, harmonic: int) -> Vector:
+        """The angle whose cosine the mean (`harmonic` 1) or the mean square (2) follows, at these phases."""
+        return harmonic * phase - float(np.angle(self.moment(harmonic) @ np.exp(1j * harmonic * ANGLES)))
+
 
 class WorkingState:
     """The detected state of one record, refitted each time that its phases improve.

@@ -14,6 +14,7 @@ from tomo_daq.measurements.homodyne.recovery.residuals import ShotResiduals
 from tomo_daq.measurements.homodyne.recovery.result import RecoveredPhase, Status
 from tomo_daq.measurements.homodyne.recovery.smoother import SmoothCourse, widened
 from tomo_daq.measurements.homodyne.recovery.survey import ScanSurvey, survey
+from tomo_daq.measurements.homodyne.recovery.sweeps import stalled
 
 MIN_SHOTS = 500
 ROUGH_ROUNDS = 4
@@ -25,6 +26,8 @@ MIN_FINE_BLOCK = 40
 """Shots. The smooth course has up to `SUBDIVISION` blocks to each rough one, but none shorter than this."""
 MIN_KEPT = 0.6
 """A course that is lost more often than a slow flyback explains is not to be trusted elsewhere either."""
+MAX_EXTRA_DB = 0.6
+"""Phases that could hide more squeezing than this are refused."""
 ALL, EVEN, ODD = slice(None), slice(0, None, 2), slice(1, None, 2)
 
 
@@ -83,9 +86,8 @@ def fit_phases(
     for number in range(FINE_ROUNDS):
         if number in MISFIT_ROUNDS:
             residuals = ShotResiduals(densities, course.shot_phases(), record.quadrature, usable)
-            misfits = residuals.misfits(length)
-            course.lose(misfits)
-            kept &= ~misfits
+            course.lose(residuals.misfits(length))
+            kept &= ~course.lost[fine_blocks.of_shot]
         usable = kept & state.ordinary
         if usable.mean() < MIN_KEPT or course.lost.all():
             return unphased(record, "unexplained", rng)
@@ -97,8 +99,12 @@ def fit_phases(
     status, proven_wide = judge(course, densities, residuals, found.harmonics[0], rough.follows_ramp)
     if status != "recovered":
         return unphased(record, status, rng)
+    kept &= ~stalled(densities.signal_angle(course.phase, found.harmonics[0]))[fine_blocks.of_shot]
+    if kept.mean() < MIN_KEPT:
+        return unphased(record, "unexplained", rng)
     phase[~kept] = np.nan
-    return RecoveredPhase(status, record.quadrature, phase, state.rho, course.phase_error, proven_wide)
+    result = RecoveredPhase(status, record.quadrature, phase, state.rho, course.phase_error, proven_wide)
+    return unphased(record, "too_fast", rng) if result.extra_errors[1] > MAX_EXTRA_DB else result
 
 
 def unphased(record: ShotRecord, status: Status, rng: np.random.Generator) -> RecoveredPhase:

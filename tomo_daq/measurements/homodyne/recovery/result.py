@@ -9,6 +9,7 @@ import numpy as np
 from tomo_daq.errors import Notice
 from tomo_daq.estimation.likelihood import Batch, Matrix, Vector
 from tomo_daq.measurements.homodyne.recovery.record import Mask
+from tomo_daq.models.spaces.squeezing import NoiseEllipse
 
 Status: TypeAlias = Literal[
     "recovered", "no_phase", "no_scan", "too_fast", "too_narrow", "unsteady", "unexplained", "too_bright"
@@ -35,6 +36,10 @@ MESSAGES: dict[Status, str] = {
     "too_bright": "The quadratures are too large for any state that can be fitted. Check the vacuum "
     "calibration: the vacuum's variance must be 1/2.",
 }
+UNPROVEN = (
+    "The data do not show where the scan turns, so check that it covers more than half a fringe: a much "
+    "narrower sine scan can look the same."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +77,32 @@ class RecoveredPhase:
         return {"phase": phase, "quadrature": self.quadrature, "phased": kept.astype(np.int64)}
 
     @property
+    def extra_errors(self) -> tuple[float, float]:
+        """The errors that intervals do not include: that of a fidelity, and that of the squeezing in dB.
+
+        They are the changes that phase noise of the size `phase_error` would make to the state.
+        """
+        if self.rho is None:
+            return 0.0, 0.0
+        levels = np.arange(len(self.rho))
+        blurred = self.rho * np.exp(-((np.subtract.outer(levels, levels) * self.phase_error) ** 2) / 2)
+        overlap = np.vdot(self.rho, self.rho - blurred).real / np.vdot(self.rho, self.rho).real
+        return float(overlap), abs(
+            10 * math.log10(NoiseEllipse.of(blurred).least / NoiseEllipse.of(self.rho).least)
+        )
+
+    @property
     def notice(self) -> Notice:
         """What to show the user beside the state, or instead of it."""
         message = MESSAGES[self.status]
-        if self.status == "recovered":
-            return Notice("phase_recovered", message)
         if self.status == "no_phase":
             return Notice("no_phase", message)
-        return Notice("phase_not_recovered", message)
+        if self.status != "recovered":
+            return Notice("phase_not_recovered", message)
+        fidelity, decibels = self.extra_errors
+        message += (
+            f" They are uncertain by {self.phase_error:.2f} rad, which the intervals do not include: make "
+            f"each interval 1.5 times as wide, and allow for a further {fidelity:.4f} in a fidelity and "
+            f"{decibels:.2f} dB in the squeezing, which tends to be understated. A slower scan reduces this."
+        )
+        return Notice("phase_recovered", message if self.proven_wide else f"{message} {UNPROVEN}")

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
+from scipy.ndimage import binary_closing
 
 from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.measurements.homodyne.recovery.chain import RoughCourse
@@ -21,6 +22,8 @@ ANCHOR = 0.01
 """Information, in 1 / radian^2, that holds a speed, or a block without data, where it was."""
 FREE = 1e4
 """The variance of a step across a gap or a jump."""
+MIN_ISLAND = 9
+"""Fewer blocks than this between two lost ones are too few to find the scan again."""
 SEARCH_FACTOR = 3.0
 ROUGHNESS_RANGE = (1e-10, 1e-1)
 
@@ -57,15 +60,18 @@ class SmoothCourse:
         self._noise = rng.standard_normal(2 * len(blocks))
         self.error: Vector = np.zeros(len(blocks))
         """One random draw of the error of `phase`, in radians."""
+        self._has_data = ~self.lost
 
     @property
     def phase_error(self) -> float:
-        """The uncertainty of the phases in radians, as a root mean square over the blocks."""
-        return float(np.sqrt(np.mean(self.error[~self.lost] ** 2)))
+        """The uncertainty of the phases in radians, as a root mean square over the blocks with data."""
+        return float(np.sqrt(np.mean(self.error[self._has_data] ** 2)))
 
     def lose(self, shots: Mask) -> None:
         """Give up the blocks that hold any of these shots, and let the phase jump there."""
-        self.lost = self.lost | np.logical_or.reduceat(shots, self.blocks.starts)
+        lost = self.lost | np.logical_or.reduceat(shots, self.blocks.starts)
+        padded = np.pad(lost, MIN_ISLAND)
+        self.lost = binary_closing(padded, np.ones(MIN_ISLAND))[MIN_ISLAND:-MIN_ISLAND]
         self.breaks = self.breaks | _middles(self.lost)[1:]
 
     def shot_phases(self) -> Vector:
@@ -89,6 +95,7 @@ class SmoothCourse:
         scores = densities.score.take(rows * densities.grid.quadratures + bins)
         score = self.blocks.sums(scores * usable) * ~self.lost
         information = self.blocks.sums(densities.information.take(rows) * usable) * ~self.lost
+        self._has_data = information > 0
         best = self._solve(self._roughness, score, information)
         for axis in (0, 1):
             for factor in (SEARCH_FACTOR, 1 / SEARCH_FACTOR):

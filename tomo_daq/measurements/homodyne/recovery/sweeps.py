@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from tomo_daq.estimation.likelihood import Vector
+from tomo_daq.measurements.homodyne.recovery.record import Mask
 
 MIN_RETREAT = 0.5
 """Radians that the angle must go back for that to count as a turn and not as noise."""
@@ -17,6 +18,9 @@ MARGIN = 0.4
 """Radians that a leg must go beyond an extreme to have passed it."""
 OFF_CENTRE = 0.2
 """Radians from the middle of its leg at which an extreme cannot be a turn in disguise."""
+STALL_RANGE, STALL_FACTOR = (4.0, 12.0), 1.5
+"""A signal has stalled if it takes 4 times as long as usual from one extreme to the other, and also 1.5 times
+as long as in the second-longest wait, since a sine scan lingers at every turn. At 12 times it always has."""
 
 
 def legs(sweep: Vector) -> list[tuple[float, float]]:
@@ -67,3 +71,19 @@ def dwell_ratios(sweep: Vector) -> tuple[Vector, Vector]:
     clean = np.append(True, straight)[:-2] & straight[:-1] & straight[1:]
     which = np.minimum(border[new][1:], border[new][:-1]) % 4
     return np.diff(dwell, 2)[clean] / 2, which[1:-1][clean]
+
+
+def stalled(angle: Vector) -> Mask:
+    """Which blocks lie in a spell in which the signal stops swinging between its crest and its trough.
+
+    Either the scan paused, or the state changed. Weaker squeezing, or none, is read as a scan that lingers
+    between the extremes of the earlier state, and would be hidden if those shots were fitted.
+    """
+    near = np.flatnonzero(np.abs(np.sin(angle)) < np.sin(MIN_RETREAT))
+    arrivals = near[1:][np.diff(np.cos(angle[near]) > 0)]
+    waits = np.diff([0, *arrivals, len(angle)])
+    if len(arrivals) < 3:
+        return np.zeros(len(angle), dtype=np.bool_)
+    usual = np.median(waits[1:-1])
+    limit = usual * np.clip(STALL_FACTOR * np.sort(waits)[-2] / usual, *STALL_RANGE)
+    return np.repeat(waits > limit, waits)
