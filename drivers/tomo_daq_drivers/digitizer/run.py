@@ -155,9 +155,10 @@ class DigitizerRun:
         """End a run whose scan cannot be recovered. The first batch is refused only after a long wait."""
         held = self._reducer.held
         if held.refusals >= (_MAX_BLOCKS_WITHOUT_PHASE if held.has_worked else 1):
-            raise InstrumentError(
-                f"the phase cannot be recovered: {held.notices['phase_not_recovered'].message}"
-            )
+            message = f"the phase cannot be recovered: {held.notices['phase_not_recovered'].message}"
+            if self._device.use_ramp():
+                message += " Check too that the second channel shows the ramp, or set `use_ramp=False`."
+            raise InstrumentError(message)
 
     def _report(self) -> None:
         device, reducer, sums = self._device, self._reducer, self._sums
