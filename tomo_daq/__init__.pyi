@@ -20,6 +20,7 @@ from .measurements.ions.conditional import conditional_state as conditional_stat
 from .measurements.ions.files.experiment import load_experiment as load_experiment
 from .measurements.ions.files.tables import read_ion_pulses as read_ion_pulses
 from .measurements.ions.files.tables import read_ions as read_ions
+from .measurements.ions.joint_fit import refine_readout as refine_readout
 from .measurements.ions.model import Ions as Ions
 from .measurements.ions.readout.calibration import calibrate_readout as calibrate_readout
 from .measurements.ions.readout.distributions import DecayReadout as DecayReadout

@@ -10,9 +10,11 @@ from tomo_daq.measurements.ions.checks import ADVICE, ion_checks
 from tomo_daq.measurements.ions.description import IonDescription
 from tomo_daq.measurements.ions.pictures import count_chart, parity_chart
 from tomo_daq.measurements.ions.readout.distributions import Readout
+from tomo_daq.measurements.ions.readout.errors import readout_errors
 from tomo_daq.measurements.ions.settings import Setting
 from tomo_daq.measurements.ions.statistics import IonStatistics
 from tomo_daq.measurements.ions.subspace import ion_subspace
+from tomo_daq.models.calibration_error import CalibrationUncertainty
 from tomo_daq.models.evidence import Check, Evidence
 from tomo_daq.models.measured_subspace import MeasuredSubspace
 from tomo_daq.models.plot_spec import Overview, Panel
@@ -73,6 +75,10 @@ class Ions(IonDescription):
     def advice(self, code: str) -> str:
         """What to do about the warning whose `code` is "drift", "misfit" or "incomplete"."""
         return ADVICE[code]
+
+    def calibration_errors(self) -> Sequence[CalibrationUncertainty]:
+        """The error of each readout. Detectors that were calibrated on the same references share one."""
+        return readout_errors(self.readout, tuple(map(len, self.detectors)))
 
     def pictures(self, overview: Overview) -> list[Panel]:
         """The parity curve and the histogram of photon counts, where `overview` has their data."""

@@ -2,13 +2,14 @@
 
 import copy
 import math
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tomo_daq.errors import InputError, Notice
-from tomo_daq.estimation.likelihood import Batch, Likelihood, Matrix
+from tomo_daq.estimation.likelihood import Batch, Likelihood, Matrix, Vector
 from tomo_daq.measurements.ions.description import IonDescription
 from tomo_daq.measurements.ions.maps import CountMeasurement, response_matrix
 from tomo_daq.measurements.ions.overview import count_histograms, parity_curve
@@ -94,13 +95,16 @@ class IonStatistics:
         table = self.table()
         return np.bincount(table["setting"], table["repeats"], len(self.model.settings)).astype(np.int64)
 
-    def likelihood(self) -> Likelihood:
+    def likelihood(self, corrections: Mapping[int, Vector] | None = None) -> Likelihood:
+        """The likelihood. `corrections` are added to the `log_table` of some detectors' readouts."""
         table, model = self.table(), self.model
         counts = table["repeats"].astype(np.float64)
         factors, constant = [], 0.0
-        for group, readout, photons in zip(model.detectors, model.readout, table["photons"].T, strict=True):
-            values, index = _distinct(photons)
+        for detector, (group, readout) in enumerate(zip(model.detectors, model.readout, strict=True)):
+            values, index = _distinct(table["photons"][:, detector])
             logs = readout.log_probabilities(values, len(group))
+            if corrections and detector in corrections:
+                logs = logs + corrections[detector].take(values, axis=0, mode="clip")
             peak = logs.max(axis=1)
             factors.append(np.exp(logs - peak[:, None]).take(index, axis=0))
             constant += float(counts @ peak[index])
@@ -109,21 +113,24 @@ class IonStatistics:
         measurement = CountMeasurement(model.ideal, response)
         return Likelihood(measurement, counts, settings, constant, symmetrise=model.symmetry)
 
-    def warnings(self) -> list[Notice]:
+    def wild(self) -> NDArray[np.bool_]:
+        """For each count in `table`, whether no number of bright ions explains it."""
         table, model = self.table(), self.model
-        wild, examples = np.zeros(len(table["repeats"]), dtype=bool), []
+        columns = []
         for group, readout, photons in zip(model.detectors, model.readout, table["photons"].T, strict=True):
             values, index = _distinct(photons)
             best = readout.log_probabilities(values, len(group)).max(axis=1)
-            unlikely = (best < np.log(WILD / max(self.shots, 1)))[index]
-            wild |= unlikely
-            if unlikely.any():
-                examples.append(int(photons[unlikely].max()))
-        if not examples:
+            columns.append((best < np.log(WILD / max(self.shots, 1)))[index])
+        return np.column_stack(columns)
+
+    def warnings(self) -> list[Notice]:
+        table, unlikely = self.table(), self.wild()
+        if not unlikely.any():
             return []
+        wild, example = unlikely.any(axis=1), int(table["photons"][unlikely].max())
         message = (
             f"{table['repeats'][wild].sum():,} of {self.shots:,} shots have a count that no number of bright "
-            f"ions explains, such as {max(examples):,} photons. Each weighs no more than any other shot. "
+            f"ions explains, such as {example:,} photons. Each weighs no more than any other shot. "
             "Look for stray light or a counter fault; if there are many, calibrate the readout again."
         )
         return [Notice("outlier", message)]

@@ -55,6 +55,9 @@ class ReadoutCalibration:
     def to_toml(self) -> str:
         """The readout as a table for the description of an experiment."""
         fields = self.readout.model_dump(mode="json")
+        fields |= {
+            name: fields.pop(name) for name in ("references",) if name in fields
+        }  # The long line last.
         lines = [f"{name} = {json.dumps(value)}" for name, value in ({"kind": ""} | fields).items()]
         return "\n".join(["[[readout]]", *lines, ""])
 
@@ -85,7 +88,8 @@ def calibrate_readout(
         histograms: Whether each run holds the number of shots that gave 0, 1, 2, ... photons instead.
 
     Returns:
-        A `ReadoutCalibration`: the fitted `readout`, whether the fit is `good`, and its `warnings`.
+        A `ReadoutCalibration`: the fitted `readout`, whether the fit is `good`, and its `warnings`. The
+        readout keeps its references, so that intervals include its error.
 
     Raises:
         InputError: If a run is missing, too short or not made of counts, or if the bright run is not clearly
@@ -109,7 +113,8 @@ def calibrate_readout(
     if kind == "histogram":
         readout = HistogramReadout(histograms=tuple(tuple(shots.tolist()) for shots in references.values()))
     else:
-        readout = _fit_rates(references, ions, decay=kind == "decay")
+        runs_taken = [references[k].tolist() if k in references else [] for k in range(ions + 1)]
+        readout = _fit_rates(references, ions, decay=kind == "decay").replace(references=runs_taken)
     fits = tuple(compare(_name(k, ions), shots, readout, k, ions) for k, shots in references.items())
     worst = min(fits, key=lambda fit: fit.p_value)
     if worst.p_value < POOR_FIT:

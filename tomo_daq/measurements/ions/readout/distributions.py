@@ -12,7 +12,7 @@ from scipy.special import gammaln, ive, xlogy
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.models.columns import MAX_COUNT, count_column
-from tomo_daq.models.frozen import Frozen
+from tomo_daq.models.frozen import ADDED_LATER, Frozen
 
 MAX_IONS = 8
 MAX_MEAN = 2000
@@ -25,13 +25,39 @@ _SPARSE_BIN = 5
 
 Mean: TypeAlias = Annotated[float, Field(ge=0, le=MAX_MEAN)]
 Switches: TypeAlias = Annotated[float, Field(ge=0, le=MAX_SWITCHES)]
-Histogram: TypeAlias = Annotated[
-    tuple[Annotated[int, Field(ge=0, lt=MAX_COUNT)], ...], Field(min_length=1, max_length=MAX_HISTOGRAM)
+Shots: TypeAlias = Annotated[
+    tuple[Annotated[int, Field(ge=0, lt=MAX_COUNT)], ...], Field(max_length=MAX_HISTOGRAM)
 ]
+Histogram: TypeAlias = Annotated[Shots, Field(min_length=1)]
+MAX_ERRORS = 512
+"""No readout has more parameters than this."""
 
 
 class Readout(Frozen):
     """The distribution of one detector's count, for each number of bright ions before it."""
+
+    references: Annotated[tuple[Shots, ...], Field(max_length=MAX_IONS + 1, repr=False), ADDED_LATER] = ()
+    """At [k][n], the reference shots with n photons from k bright ions. The readout's error follows from them.
+
+    `calibrate_readout` fills this in. A run with some of the ions bright may be empty.
+    """
+    refined_errors: Annotated[
+        tuple[Annotated[tuple[float, ...], Field(max_length=MAX_ERRORS)], ...],
+        Field(max_length=MAX_ERRORS, repr=False),
+        ADDED_LATER,
+    ] = ()
+    """Set by `refine_readout`. Each row is one independent error, as a change of every parameter."""
+
+    @model_validator(mode="after")
+    def _references_have_shots(self) -> Self:
+        runs = self.references
+        if runs and not (len(runs) > 1 and any(runs[0]) and any(runs[-1])):
+            raise ValueError(
+                "references must begin with a dark run and end with a bright one, each with shots"
+            )
+        if self.refined_errors and not (runs and len(set(map(len, self.refined_errors))) == 1):
+            raise ValueError("refined_errors must be rows of equal length, and need the references too")
+        return self
 
     def log_probabilities(self, photons: ArrayLike, ions: int = 1) -> Vector:
         """The natural logarithm of the probability of each count, for each number of bright ions.
@@ -110,7 +136,7 @@ class _Rates(Readout):
         return self
 
     def __str__(self) -> str:
-        fields = self.model_dump()
+        fields = self.model_dump(exclude={"references", "refined_errors"})
         return f"{fields.pop('kind')} readout: " + ", ".join(f"{k} {v:.4g}" for k, v in fields.items())
 
     def _means(self, bright: ArrayLike, ions: int) -> Vector:
@@ -131,6 +157,8 @@ class PoissonReadout(_Rates):
         bright_mean: The mean photons in a detection gate from one ion that stays bright, up to 2000.
         dark_mean: The same from one ion that stays dark.
         background: The mean photons in a gate that come from no ion, unless the two means include them.
+        references: The histograms of the reference runs, from dark to bright, which give the readout its
+            error. `calibrate_readout` fills them in. Without them the error is unknown.
 
     Raises:
         InputError: If a value is negative or too large, or `bright_mean` does not exceed `dark_mean`.
@@ -157,6 +185,7 @@ class DecayReadout(_Rates):
         background: The mean photons in a gate that come from no ion, unless the two means include them.
         bright_to_dark: The rate at which a bright ion is pumped dark, times the gate's length. Up to 10.
         dark_to_bright: The same for a dark ion that turns bright: the gate's length over its lifetime.
+        references: As for `PoissonReadout`.
 
     Raises:
         InputError: If a value is negative or too large, or `bright_mean` does not exceed `dark_mean`.
