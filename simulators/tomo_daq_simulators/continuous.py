@@ -77,8 +77,17 @@ class GaussianBeam:
         field = abs(mean) * np.cos(phases - np.angle(mean))
         for cavity, variance, share in zip(self._cavities, self._variances, (np.cos, np.sin), strict=True):
             pump = (1 - variance**0.5) / (1 + variance**0.5)
-            # The bilinear transform keeps the product of the two spectra at 1 for a pure state.
-            zero, pole = (np.pi * bandwidth * interval * (1 + sign * pump) for sign in (-1, 1))
+            zero, pole = (_taps(bandwidth * interval * (1 + sign * pump)) for sign in (-1, 1))
             vacuum = rng.normal(0, 0.5**0.5, len(phases))
-            field += share(phases - self._angle) * cavity(vacuum, [zero + 1, zero - 1], [pole + 1, pole - 1])
+            field += share(phases - self._angle) * cavity(vacuum, zero, pole)
         return np.asarray(field)
+
+
+def _taps(corner: float) -> list[float]:
+    """Two taps for a factor corner^2 + f^2 of a spectrum, with frequencies in cycles a sample.
+
+    The ratio of two such factors is exact at zero frequency and at half the sample rate. Between them f is
+    distorted alike in every factor, so the two spectra of a pure state still have the product 1.
+    """
+    slow, fast = np.pi * corner, np.hypot(1, 2 * corner)
+    return [slow + fast, slow - fast]

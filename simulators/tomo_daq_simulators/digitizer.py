@@ -96,5 +96,5 @@ class SimulatedDigitizer(SimulatedBench):
             volts[0, -1, -1] = np.nan
         return volts if self.monitor() else volts[0, 0] if continuous else volts[0]
 
-    def _setting(self, name: str, value: float, vals: validators.Validator, unit: str = "") -> Parameter:  # type: ignore[type-arg]
+    def _setting(self, name: str, value: float, vals: validators.Validator, unit: str = "") -> Parameter:
         return self.add_parameter(name, initial_value=value, vals=vals, unit=unit, set_cmd=None)

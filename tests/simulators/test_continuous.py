@@ -32,6 +32,14 @@ def test_the_spectrum_is_that_of_a_parametric_oscillator(bench, phase, sign):
     assert spectrum(bench, frequencies) == pytest.approx(expected, rel=0.05)
 
 
+def test_a_digitizer_far_slower_than_the_cavity_sees_the_whole_squeezing_in_each_sample(bench):
+    bench.sample_rate(1e6)
+    bench.phase(0.4)
+    assert bench.read_traces().var() / (SHOT_NOISE * 0.5e6) == pytest.approx(
+        0.2 + 0.8 * np.exp(-1.2), rel=0.01
+    )
+
+
 def test_the_vacuum_shows_the_detectors_band_and_the_lasers_noise_but_the_dark_record_neither(bench):
     bench.signal_shutter(False)
     bench.bandwidth(20e6)
