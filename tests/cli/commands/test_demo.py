@@ -48,6 +48,14 @@ def test_by_default_it_finds_a_cat_with_a_negative_wigner_function(tmp_path):
         assert run.calibrations()
 
 
+def test_the_squeezer_is_found_with_no_phase_monitor(tmp_path):
+    result, _ = demo(tmp_path, "squeezing", "--seconds", "0.001")
+    assert result["metrics"]["fidelity"] > 0.97
+    assert result["metrics"]["squeezing_db"] == pytest.approx(10 * np.log10(np.exp(-1.2)), abs=0.7)
+    codes = {warning["code"] for warning in result["warnings"]}
+    assert {"phase_recovered"} <= codes <= {"phase_recovered", "unphased"}
+
+
 def test_the_shortest_ion_demo_still_measures_a_fidelity_to_any_target(tmp_path):
     np.save(tmp_path / "bright.npy", np.eye(8)[0])
     result, _ = demo(tmp_path, "ions", "--seconds", "0.001", "--target", str(tmp_path / "bright.npy"))

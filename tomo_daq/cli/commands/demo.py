@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -18,9 +19,11 @@ from tomo_daq.io.terminal import progress, say
 if TYPE_CHECKING:
     from tomo_daq.models.base import Model
     from tomo_daq.stream import Client, Sender
+    from tomo_daq_drivers.digitizer.base import HomodyneDigitizer
     from tomo_daq_drivers.source import ShotSource
 
 CAT, CUTOFF, EFFICIENCY = "cat:1.8:odd", 14, 0.85
+SQUEEZED = "squeezed:0.6"
 FRAME_SECONDS = 0.2
 MIN_SHOTS = 1500
 """Enough shots to fix a state: more than one round of all settings, or one scan of all phases."""
@@ -39,6 +42,17 @@ class Rig:
     calibrate: Callable[[], None] = lambda: None
 
 
+def _calibrate(scope: "HomodyneDigitizer", vacuum_shots: int) -> None:
+    with progress("Calibrating") as update:
+        update("temporal mode and dark noise")
+        scope.calibrate()
+        # The error of the shot-noise scale limits the fidelity, so that record is the longest.
+        update("shot noise")
+        scope.calibration_shots(vacuum_shots)
+        scope.calibrate_vacuum()
+    say(f"Calibrated: clearance {scope.clearance():.1f} dB, efficiency {scope.efficiency():.3f}")
+
+
 @contextmanager
 def _homodyne(seed: int) -> Iterator[Rig]:
     from tomo_daq.measurements.homodyne.model import Homodyne
@@ -51,19 +65,42 @@ def _homodyne(seed: int) -> Iterator[Rig]:
         with closing(LeCroyHomodyne("demo_scope", bench.address, bench.port, **shutters)) as scope:  # type: ignore[arg-type]
             scope.cutoff(CUTOFF)
             scope.optical_efficiency(EFFICIENCY)
-
-            def calibrate() -> None:
-                with progress("Calibrating") as update:
-                    update("temporal mode and dark noise")
-                    scope.calibrate()
-                    # The error of the shot-noise scale limits the fidelity, so that record is the longest.
-                    update("shot noise")
-                    scope.calibration_shots(80_000)
-                    scope.calibrate_vacuum()
-                say(f"Calibrated: clearance {scope.clearance():.1f} dB, efficiency {scope.efficiency():.3f}")
-
+            calibrate = partial(_calibrate, scope, vacuum_shots=80_000)
             description = f"a cat state ({CAT}) behind {1 - EFFICIENCY:.0%} loss, on a LeCroy oscilloscope"
             yield Rig("Simulated cat state", description, CAT, scope, Homodyne(cutoff=CUTOFF), calibrate)
+
+
+@contextmanager
+def _squeezing(seed: int) -> Iterator[Rig]:
+    from tomo_daq.measurements.homodyne.model import Homodyne
+    from tomo_daq_drivers import GenericHomodyne
+    from tomo_daq_simulators.digitizer import SimulatedDigitizer
+
+    # Each call records 30 ms without a gap, which is a little more than one period of the triangle.
+    with SimulatedDigitizer(
+        "demo_bench", state=SQUEEZED, efficiency=EFFICIENCY, seed=seed, sample_rate=10e6, records=3000
+    ) as bench:
+        bench.continuous(True)
+        bench.scan_shape("triangle")
+        scope = GenericHomodyne(
+            "demo_scope",
+            bench.read_traces,
+            sample_rate=bench.sample_rate(),
+            signal_shutter=bench.signal_shutter,
+            lo_shutter=bench.lo_shutter,
+        )
+        with closing(scope):
+            scope.phase_mode("recover")
+            scope.samples_per_shot(10)
+            scope.cutoff(CUTOFF)
+            scope.optical_efficiency(EFFICIENCY)
+            description = (
+                f"a squeezed beam ({SQUEEZED}) behind {1 - EFFICIENCY:.0%} loss, with a triangle on the "
+                "piezo and no phase monitor"
+            )
+            model = Homodyne(cutoff=CUTOFF, phase_mode="recover")
+            calibrate = partial(_calibrate, scope, vacuum_shots=500_000)
+            yield Rig("Simulated squeezer", description, SQUEEZED, scope, model, calibrate)
 
 
 @contextmanager
@@ -109,7 +146,7 @@ def _acquire(source: "ShotSource", run: "Sender", client: "Client", seconds: flo
 def demo(
     *,
     kind: Annotated[
-        Literal["homodyne", "ions"], typer.Argument(help="The experiment.", metavar="KIND")
+        Literal["homodyne", "squeezing", "ions"], typer.Argument(help="The experiment.", metavar="KIND")
     ] = "homodyne",
     seconds: Annotated[
         float, typer.Option(help="Acquire for this long.", metavar="S", callback=positive)
@@ -127,6 +164,7 @@ def demo(
 ) -> None:
     """Watch an estimate converge on a simulated instrument.
 
+    KIND is homodyne (a heralded cat state), squeezing (a continuous beam with no phase monitor) or ions.
     The fidelity is to the simulated state, unless --target names another.
     """
     with ExitStack() as stack:
@@ -134,7 +172,8 @@ def demo(
             update("the simulator and its driver")
             from tomo_daq.stream import Client, Sender, private_service
 
-            rig = stack.enter_context({"homodyne": _homodyne, "ions": _ions}[kind](seed))
+            rigs = {"homodyne": _homodyne, "squeezing": _squeezing, "ions": _ions}
+            rig = stack.enter_context(rigs[kind](seed))
             target = load_target(output.target or rig.state, rig.uncalibrated)
             update("the service")
             service = stack.enter_context(private_service(runs or tempfile.mkdtemp(prefix="tomo-daq-demo-")))
@@ -153,7 +192,7 @@ def demo(
             service.endpoint,
             rig.source.measurement_model(),
             name=rig.name,
-            target=target,
+            **output.comparing(target),
             intervals=output.level if no_view else output.confidence,
             **solving.keywords(),
         )
