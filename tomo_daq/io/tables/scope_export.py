@@ -1,6 +1,6 @@
 """The CSV files that oscilloscopes export: a preamble of settings, then a time and a column for each channel.
 
-The layouts are those of Keysight, LeCroy, Pico, Rigol, Rohde & Schwarz, Siglent and Tektronix. They were
+The layouts are those of Keysight, LeCroy, Pico, Rigol, Siglent and Tektronix. They were
 checked against made-up files only.
 """
 

@@ -208,7 +208,8 @@ class HomodyneFiles:
         locked = file_phases(distinct_files(files), self._phase_list(), self.phase_pattern, self.phase_unit)
         warnings = order_warnings(files, self._phase_list())
         tables = TableShots(layout.form(), phase_source(phase_mode, locked), self.phase_unit, True, warnings)
-        reader = TraceReader(tables, self.sample_rate or 1 / calibration.mode.interval, self.traces_in)
+        rate = 1 / calibration.mode.interval if self.sample_rate is None else self.sample_rate
+        reader = TraceReader(tables, rate, self.traces_in, calibration.samples_per_shot is not None)
         if vacuum and self.calibration is not None:
             calibration = calibrated.with_new_vacuum(
                 calibration, vacuum, files, None if waveforms else reader

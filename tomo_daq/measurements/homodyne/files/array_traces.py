@@ -78,6 +78,8 @@ class TraceReader:
     sample_rate: float | None = None
     """In Hz. With None, times are counted in samples."""
     traces_in: Literal["rows", "columns"] | None = None
+    unbroken: bool = False
+    """Whether the traces are to be cut into shots. Only then can a table have a column for each phase."""
 
     def __post_init__(self) -> None:
         if self.sample_rate is not None and not 1e-12 < self.sample_rate < 1e18:
@@ -89,15 +91,24 @@ class TraceReader:
         """The traces of one file, in blocks."""
         form = self.tables.form
         binary = None if form.columns else open_binary(path, form, lambda name: True)
-        if binary is not None and (matrix := self._matrix_among(binary)) is not None:
+        matrix = None if binary is None else self._matrix_among(binary)
+        if binary is not None and matrix is not None and not self._has_phase_header(path):
             yield from self._binary_matrix(binary, matrix, note)
             return
         table = self.tables.open(path)
         wide = self.traces_in is not None or len(table.names) > MAX_CHOICE
-        if wide and binary is None and not form.columns and not find_phase_header(table, form):
+        if wide and binary is None and not form.columns and not self._has_phase_header(path):
             yield self._text_matrix(table, note)
         else:
             yield from self._single_traces(table, note)
+
+    def _has_phase_header(self, path: Path) -> bool:
+        if not self.unbroken or self.traces_in is not None:
+            return False
+        try:
+            return find_phase_header(self.tables.open(path), self.tables.form) is not None
+        except InputError:  # It is no table, but may still be a matrix of traces.
+            return False
 
     def _traces(self, path: Path, values: NDArray[Any], sampling: str | None) -> Traces:
         if values.dtype.kind == "c":

@@ -51,7 +51,9 @@ def calibrate_arrays(
     traces = {
         name: ArrayTraceFiles(
             distinct_files(files),
-            TraceReader(vacuum_tables(tables, files[0]), sample_rate, traces_in),
+            TraceReader(
+                vacuum_tables(tables, files[0]), sample_rate, traces_in, samples_per_shot is not None
+            ),
             notes.append,
         )
         for name, files in records.items()

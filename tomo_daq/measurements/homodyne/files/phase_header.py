@@ -10,7 +10,7 @@ from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.io.tables.base import Table, TableFormat
 from tomo_daq.io.tables.cells import is_number, number
-from tomo_daq.io.tables.column_names import GIVE_ANGLE_UNIT, LARGEST_BARE_ANGLE, RADIANS, angle_scale
+from tomo_daq.io.tables.column_names import GIVE_ANGLE_UNIT, RADIANS, angle_scale
 from tomo_daq.io.tables.text_table import TextTable
 from tomo_daq.measurements.homodyne.files.phase_column import MIN_COUNTED_ROWS, is_clock
 from tomo_daq.measurements.homodyne.files.signal_column import is_axis
@@ -37,12 +37,13 @@ class PhaseHeader:
     def radians(self, phase_unit: str | None) -> Vector:
         """The phase of each of `columns` in radians. Raises `InputError` if their unit is in doubt."""
         scale = angle_scale(self.table.place, "phase", self.unit, phase_unit)
-        if scale is None and (largest := np.abs(self.phases).max()) > LARGEST_BARE_ANGLE:
+        if scale is None:  # Bare numbers may also be the times of the samples in a table of traces.
             raise InputError(
-                f"{self.table.place}: the first row seems to hold each column's phase, and {largest:g} may "
-                f"be in degrees; {GIVE_ANGLE_UNIT}"
+                f"{self.table.place}: the first row, from {self.phases[0]:g} to {self.phases[-1]:g}, seems "
+                f"to hold each column's phase; if so, {GIVE_ANGLE_UNIT}. If it holds times and each row is a "
+                "trace, give their temporal `mode`"
             )
-        return self.phases * (scale or 1)
+        return self.phases * scale
 
 
 def _labels(cells: Sequence[str]) -> tuple[Vector, str, bool] | None:

@@ -25,9 +25,9 @@ MAX_SMOOTH_STEP = 0.01
 
 def is_axis(values: Vector) -> bool:
     """Whether the values only rise or only fall, as a time or a row number does, and noise never."""
-    steps = np.diff(values)
-    moves = np.count_nonzero(steps) >= MIN_COUNTED_ROWS - 1
-    return bool(moves and (np.all(steps >= 0) or np.all(steps <= 0)))
+    earlier, later = values[:-1], values[1:]
+    moves = np.count_nonzero(later != earlier) >= MIN_COUNTED_ROWS - 1
+    return bool(moves and (np.all(later >= earlier) or np.all(later <= earlier)))
 
 
 def _is_noiseless(values: Vector) -> bool:

@@ -157,8 +157,11 @@ class TableShots:
         table, count = header.table, len(header.columns)
         if self.phases in ("file", "recover"):
             option = "`phase_mode`" if self.phases == "recover" else "`phases` or `phase_pattern`"
-            raise InputError(f"{table.place}: the first row holds each column's phase, so drop {option}")
-        radians = header.radians(self.phase_unit) if self.phases == "column" else None
+            raise InputError(
+                f"{table.place}: the first row seems to hold each column's phase; if so, drop {option}. "
+                "If it holds times and each row is a trace, give their temporal `mode`"
+            )
+        radians = header.radians(self.phase_unit)
         pieces = list(table.pieces(header.columns))
         if not pieces:
             return
@@ -174,6 +177,6 @@ class TableShots:
                 _require_measurable(piece, piece.columns[index])
             values = np.concatenate([piece.columns[index] for piece in pieces])[header.header_rows :]
             batch = {"quadrature": values, "stretch": np.full(len(values), index)}
-            if radians is not None:
+            if self.phases == "column":
                 batch["phase"] = np.full(len(values), radians[index])
             yield batch, (index + 1) / count

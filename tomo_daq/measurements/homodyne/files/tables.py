@@ -144,7 +144,8 @@ def read_homodyne(
     calibration: dict[str, Any] = {"vacuum_variance": vacuum_variance or 0.5, "offset": offset}
     if mode is not None or samples_per_shot is not None or sideband is not None:
         reader, blocked_reader = (
-            TraceReader(each, sample_rate, traces_in) for each in (tables, blocked_tables)
+            TraceReader(each, sample_rate, traces_in, samples_per_shot is not None)
+            for each in (tables, blocked_tables)
         )
         read_signal = traces = TraceShots.prepare(
             ArrayTraceFiles(files, reader),
