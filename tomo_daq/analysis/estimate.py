@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from tomo_daq.analysis.conversions import to_dict, to_qutip, to_xarray
 from tomo_daq.analysis.estimate_data import EstimateData
-from tomo_daq.analysis.figures import FigureRequest, linear_figure, requested_figures
+from tomo_daq.analysis.figures import FigureRequest, linear_figure
 from tomo_daq.analysis.parallel import check_executor
 from tomo_daq.analysis.summary import summarise
 from tomo_daq.analysis.uncertainty.bootstrap import Spread, bootstrap
@@ -84,7 +84,7 @@ class Estimate(EstimateData):
         Example:
             `low, high = estimate.with_intervals(0.68).intervals["purity"]`
         """
-        wanted = requested_figures(figures, self.model, self.target)
+        wanted = self._requested(figures)
         intervals, bias, budget = self._intervals(
             wanted, confidence, anytime, resamples, seed, executor, progress
         )
@@ -129,7 +129,7 @@ class Estimate(EstimateData):
         elif given is not None or figure == "populations":
             raise InputError("interval takes the name of one figure, or a matrix and optionally `given`")
         else:
-            wanted = requested_figures(figure, self.model, self.target)
+            wanted = self._requested(figure)
         (interval,) = self._intervals(wanted, confidence, anytime)[0].values()
         return interval
 
@@ -155,7 +155,7 @@ class Estimate(EstimateData):
             InputError: As for `with_intervals`, and for a figure that `metrics` leaves out as undetermined.
         """
         check_resampling(resamples, seed)
-        wanted = requested_figures(figures, self.model, self.target)
+        wanted = self._requested(figures)
         if figures is None:
             wanted = {name: figure for name, figure in wanted.items() if name not in self.undetermined}
         elif loose := sorted(wanted.keys() & self.undetermined - self.metrics.keys()):
@@ -213,13 +213,16 @@ class Estimate(EstimateData):
                 "set the window to None, or leave out `anytime`"
             )
         likelihood = self._likelihood()
+        fixed = (
+            figures.keys() - self.undefined if self.determined else self.metrics.keys() - self.undetermined
+        )
         intervals, bias = confidence_intervals(
             likelihood,
             self,
             figures,
             confidence=confidence,
             anytime=anytime,
-            fixed=self.metrics.keys() - self.undetermined,
+            fixed=fixed,
             complete=self.determined,
             resamples=resamples,
             seed=seed,

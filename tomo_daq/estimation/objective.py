@@ -146,11 +146,23 @@ class Point:
             self._gap = self.objective.shots * max(top_eigenvalue(self.excess), 0.0)
         return self._gap
 
-    def within(self, gap: float) -> bool:
-        """Whether `self.gap` is at most `gap`. A Cholesky test comes first: it is cheaper than
+    def local_gap(self, reach: float) -> float:
+        """About the most that F can rise within the trace distance `reach`. From 1 up it is `gap`.
+
+        That much weight moves to the top eigenvector of R, from the lowest ones that have any.
+        """
+        if reach >= 1:
+            return self.gap
+        values, vectors = eigh(self.excess)
+        weights = (vectors.conj() * (self.rho @ vectors)).sum(axis=0).real
+        moved = np.minimum(weights.cumsum(), reach)
+        return self.objective.shots * float(moved[:-1] @ (values[1:] - values[:-1]))
+
+    def within(self, gap: float, reach: float = 1.0) -> bool:
+        """Whether `local_gap` is at most `gap`. A Cholesky test comes first: it is cheaper than
         eigenvalues."""
-        allowed = (gap / self.objective.shots + GAP_ROUNDING) * self.objective.identity
-        return is_positive(allowed - self.excess) and self.gap <= gap
+        allowed = (gap / reach / self.objective.shots + GAP_ROUNDING) * self.objective.identity
+        return is_positive(allowed - self.excess) and self.local_gap(reach) <= gap
 
     @property
     def log_likelihood(self) -> float:

@@ -37,6 +37,7 @@ def solve(
     *,
     start: Matrix | None = None,
     shift: Matrix | None = None,
+    reach: float = 1.0,
     curvature: Curvature | None = None,
     budget: float | None = None,
     progress: Progress | None = None,
@@ -45,6 +46,9 @@ def solve(
 
     With a Hermitian `shift` S, the maximum is that of L(rho) + Tr(S rho) / Tr(G rho), and the gap refers to
     that sum; the result's `log_likelihood` is L alone. G is the likelihood's `total`, usually the identity.
+
+    A caller who knows that the maximum will be within some trace distance of the result may give that as
+    `reach`. The gap then counts only states that near, which saves half the steps but is not certified.
 
     Warm starts on similar data are quicker if they all pass the same `Curvature()`.
     """
@@ -59,8 +63,10 @@ def solve(
         rule = Widening(rule)
     iterations = 0
     while iterations < options.max_iterations:
-        if point.within(options.gap):
-            point = point if point.fresh else objective.at(point.factor)
+        if point.within(options.gap, reach):
+            if reach < 1 or point.fresh:
+                break
+            point = objective.at(point.factor)  # A certified gap must be free of the steps' rounding.
             if point.within(options.gap):
                 break
         previous, clock = clock, time.perf_counter()
@@ -74,13 +80,13 @@ def solve(
         point, iterations = moved, iterations + 1
         if progress is not None:
             progress(iterations, point.gap)
-    point = point if point.fresh else objective.at(point.factor)
-    rho = objective.outward(point.rho)
+    point = point if reach < 1 or point.fresh else objective.at(point.factor)
+    rho, gap = objective.outward(point.rho), point.local_gap(reach)
     return Fit(
         rho=likelihood.symmetrise(rho) if likelihood.symmetrise and shift is None else rho,
         log_likelihood=point.log_likelihood,
-        gap=point.gap,
-        converged=bool(point.gap <= options.gap),
+        gap=gap,
+        converged=bool(gap <= options.gap),
         iterations=iterations,
         evaluations=objective.evaluations,
     )

@@ -9,12 +9,14 @@ and so twice the bias: the mean over four quarters, minus the value for all shot
 The statistical error itself cancels in that difference. Away from the boundary the result is near zero.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from tomo_daq.analysis.uncertainty.profile import Interval
 from tomo_daq.estimation.likelihood import Likelihood, Matrix
 from tomo_daq.estimation.solver import SolverOptions, solve
 from tomo_daq.models.spaces.figures import Figure, Linear
@@ -23,17 +25,45 @@ QUARTERS = 4
 """It must be four: only then has a part twice the noise, so that the difference is the bias itself."""
 OPTIONS = SolverOptions(gap=0.3)
 """The quarters give only a correction, so a looser fit than the estimate's is enough."""
+MAX_TRUST = 0.5
+"""In simulations the quarters overstate a bias by up to twice, so at most half of it is taken as certain."""
+REACH = 0.07
+"""The reach, as a share of the distance to the farthest quarter. Ends are then within 5% of certified ones."""
+MIN_REACH = 0.3
+"""The least reach, times the square root of the shots. Quarters that saw no error do not scatter at all."""
+EMPTY_SHOTS = 0.3
+"""An eigenvalue counts as zero if it is worth fewer shots than this."""
 
 
 @dataclass(frozen=True)
 class Bias:
-    """By how much a figure comes out too high. The part due to its curvature is known only within limits."""
+    """By how much a figure comes out too high, in two parts, and what that does to its interval."""
 
-    likely: float
-    """If the figure is smooth. The bias from its curvature then goes as the square of the noise."""
-    at_kink: float
-    """If the true state lies on a kink of the figure, such as zero entanglement or no squeezing. That bias
-    then goes as the noise itself."""
+    positivity: float
+    """The figure at the quarters' mean state, minus the figure for all shots."""
+    curvature: float
+    """The mean of the quarters' figures, minus the figure at their mean state. For a smooth figure that is
+    three times the bias, as the variance goes. On a kink, such as zero entanglement, it is the bias itself."""
+    trust: float
+    """The share of the bias that is taken as certain."""
+
+    @property
+    def likely(self) -> float:
+        """The bias if the figure is smooth."""
+        return self.positivity + self.curvature / (QUARTERS - 1)
+
+    @property
+    def moves(self) -> Interval:
+        """What to add to each end: the largest likely bias outwards, but only the trusted part inwards."""
+        least, most = sorted((self.likely, self.positivity + self.curvature))
+        return -max(most, self.trust * most), -min(least, self.trust * least)
+
+    def corrected(self, plain: Interval, limits: Interval) -> Interval:
+        """The interval `plain`, corrected for this bias. It may then reach beyond the figure's `limits`."""
+        low, high = np.add(plain, self.moves)
+        # Four quarters measure a kink only roughly. So the claim that a figure is above its least value, such
+        # as that a state is entangled, must survive the part from its curvature a second time.
+        return (limits[0] if 0 < low - limits[0] < self.curvature else low), high
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +72,7 @@ class Quarters:
 
     whole: Matrix
     states: list[Matrix]
+    shots: float
 
     @classmethod
     def fit(cls, likelihood: Likelihood, whole: Matrix, seed: int) -> Self:
@@ -56,25 +87,35 @@ class Quarters:
                 counts = np.zeros(len(likelihood.counts))
                 counts[seen] = part
                 states.append(solve(likelihood.with_counts(counts), OPTIONS, start=whole).rho)
-        return cls(whole, states or [whole])
+        return cls(whole, states or [whole], float(likelihood.counts.sum()))
 
     @cached_property
     def mean(self) -> Matrix:
         return np.asarray(np.mean(self.states, axis=0))
 
     @cached_property
-    def scatter(self) -> float:
-        """The trace distance from the whole to the farthest quarter."""
+    def reach(self) -> float:
+        """The trace distance from its maximum within which a loose fit is taken to stop: see `solve`."""
         differences = np.array(self.states) - self.whole
-        return float(np.abs(np.linalg.eigvalsh(differences)).sum(axis=1).max() / 2)
+        farthest = float(np.abs(np.linalg.eigvalsh(differences)).sum(axis=1).max() / 2)
+        return min(max(REACH * farthest, MIN_REACH / math.sqrt(self.shots)), 1.0)
+
+    @cached_property
+    def trust(self) -> float:
+        """The share of a bias that is taken as certain.
+
+        Small eigenvalues that all shots resolve are cut off in a quarter, which then shows a bias that the whole
+        does not have. So the trust falls with the share of the quarters' zero eigenvalues that the whole lacks.
+        """
+        zeros = np.sum(np.linalg.eigvalsh([self.whole, *self.states]) * self.shots < EMPTY_SHOTS, axis=1)
+        return MAX_TRUST * min(float(zeros[0] / max(zeros[1:].mean(), 1)), 1.0)
 
     def bias(self, figure: Figure) -> Bias:
         """The bias of `figure` at the state `whole`."""
-        value, at_mean = figure(self.whole), figure(self.mean)
-        if isinstance(figure, Linear):
-            return Bias(at_mean - value, at_mean - value)
-        if figure.period is not None:  # Noise turns an angle either way alike.
-            return Bias(0.0, 0.0)
-        # The mean state has the noise of the whole, and a quarter has four times its variance.
-        curved = float(np.mean([figure(state) for state in self.states])) - at_mean
-        return Bias(at_mean - value + curved / (QUARTERS - 1), at_mean - value + curved)
+        if not isinstance(figure, Linear) and figure.period is not None:
+            return Bias(0.0, 0.0, 0.0)  # Noise turns an angle either way alike.
+        at_mean = figure(self.mean)
+        curvature = float(np.mean([figure(state) for state in self.states])) - at_mean
+        return Bias(
+            at_mean - figure(self.whole), 0.0 if isinstance(figure, Linear) else curvature, self.trust
+        )

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from numbers import Integral, Real
 
-from tomo_daq.analysis.uncertainty.bias import Bias, Quarters
+from tomo_daq.analysis.uncertainty.bias import Quarters
 from tomo_daq.analysis.uncertainty.bootstrap import bootstrap, bootstrap_interval, noisiest
 from tomo_daq.analysis.uncertainty.linearised import linearised_interval
 from tomo_daq.analysis.uncertainty.profile import Interval, Profile
@@ -31,8 +32,6 @@ MIN_RESAMPLES = 2
 """A standard deviation needs two values."""
 FITS_PER_PROFILE = 2
 """The resamples that cost as much as one likelihood-ratio interval. It serves only to report progress."""
-REACH = 0.3
-"""A fit for an end is taken to stop within this share of the quarters' scatter from its maximum."""
 
 
 def check_confidence(confidence: float) -> None:
@@ -69,7 +68,7 @@ def confidence_intervals(
     """The interval of each figure from the noise of the shots, and the bias of the nonlinear ones.
 
     The arguments are those of `Estimate.with_intervals`. `complete` is whether the data fix the whole state,
-    and `fixed` names the figures that they are known to fix.
+    and `fixed` names the nonlinear figures that they are known to fix.
     """
     if resamples == 0:
         figures = {name: figure for name, figure in figures.items() if isinstance(figure, Linear)}
@@ -88,14 +87,18 @@ def confidence_intervals(
     biases = {}
     if profiled:
         quarters = Quarters.fit(likelihood, best.rho, seed)
-        profile = Profile(likelihood, best, z * z / 2, _reach(quarters, likelihood) if complete else 1.0)
+        profile = Profile(likelihood, best, z * z / 2, samples=quarters.states)
+        if complete:  # Otherwise a fit can have far to go, through states that the data do not tell apart.
+            profile = replace(profile, reach=quarters.reach, average=likelihood.symmetrise)
         for done, (name, figure) in enumerate(profiled.items(), start=1):
             bias = quarters.bias(figure)
+            if anytime or not complete:  # The bias is noisy, and many looks would catch it at its worst.
+                bias = replace(bias, trust=0.0)
             if isinstance(figure, Linear):
-                plain = profile.interval(figure)
+                plain = profile.interval(figure, bias.moves)
             else:
-                plain, biases[name] = linearised_interval(profile, figure, quarters), bias.likely
-            intervals[name] = _corrected(plain, bias)
+                plain, biases[name] = linearised_interval(profile, figure, quarters, bias.moves), bias.likely
+            intervals[name] = bias.corrected(plain, figure.limits)
             report(FITS_PER_PROFILE * done)
     if resampled:
         spreads = bootstrap(
@@ -125,22 +128,11 @@ def _by_method(
     for name, figure in figures.items():
         if isinstance(figure, Linear):
             profiled[name] = figure
-        elif resamples is None and figure.gradient is not None:
-            if complete or name in fixed:
-                profiled[name] = figure
-        elif complete:
+        elif name in fixed and resamples is None and figure.gradient is not None:
+            profiled[name] = figure
+        elif name in fixed and complete:
             resampled[name] = figure
     return profiled, resampled
-
-
-def _reach(quarters: Quarters, likelihood: Likelihood) -> float:
-    """See `Profile.reach`. Quarters that saw no error do not scatter, so there is a floor."""
-    return min(max(REACH * quarters.scatter, 1 / float(likelihood.counts.sum()) ** 0.5), 1.0)
-
-
-def _corrected(plain: Interval, bias: Bias) -> Interval:
-    """Move the end towards the truth outwards, to allow for `bias`."""
-    return plain[0] - max(bias.likely, bias.at_kink, 0), plain[1] - min(bias.likely, bias.at_kink, 0)
 
 
 def _reported(figure: Figure, interval: Interval, value: float) -> Interval:

@@ -7,11 +7,12 @@ extreme. If the figure has bent away from its tangent there, a new tangent is ta
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from tomo_daq.analysis.uncertainty.bias import Quarters
-from tomo_daq.analysis.uncertainty.profile import ROUNDING, Interval, Profile, Search
+from tomo_daq.analysis.uncertainty.profile import ROUNDING, Interval, Profile, Search, both_ends
 from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.estimation.linalg import factorise, inner
 from tomo_daq.models.spaces.figures import Linear, Nonlinear
@@ -22,7 +23,7 @@ BEND = 0.1
 """A tangent serves if it misses the figure by less than this share of the end's distance. The miss itself is
 added to the end, so the error that remains is of second order."""
 MAX_STRETCH = 2.0
-"""The most by which a miss is scaled up, from the allowed state that was found to the end itself."""
+"""The most by which the step to an allowed state is lengthened to reach the end itself."""
 STEPS = (0.125, 0.25, 0.5, 0.75, 1.0)
 """The shares of the way to a new allowed state at which the figure is tried."""
 PROBES = (1, 2, 4)
@@ -32,8 +33,10 @@ MAX_TURN = 0.8
 of its length: noise in two dimensions reaches 2.45 standard errors as often as it reaches 1.96 in one."""
 
 
-def linearised_interval(profile: Profile, figure: Nonlinear, quarters: Quarters) -> Interval:
-    """The range of `figure`, which must have a gradient, over the states that `profile` allows."""
+def linearised_interval(
+    profile: Profile, figure: Nonlinear, quarters: Quarters, moves: Interval = (0.0, 0.0)
+) -> Interval:
+    """As `Profile.interval`, for a figure that has a gradient."""
     rho = profile.best.rho
     tangent = _tangent(figure, rho)
     if profile.has_blind_spot or (tangent is None and figure.period is not None):
@@ -43,10 +46,7 @@ def linearised_interval(profile: Profile, figure: Nonlinear, quarters: Quarters)
     search = profile.search(tangent)
     if figure.period is not None:
         return _angle(search, figure, tangent, figure.period)
-    value = figure(rho)
-    signs = (1, -1) if figure.limits[1] - value > value - figure.limits[0] else (-1, 1)
-    low, high = sorted(_end(search, figure, sign, rho, tangent) for sign in signs)
-    return low, high
+    return both_ends(figure(rho), figure.limits, moves, partial(_end, search, figure, tangent))
 
 
 def _tangent(figure: Nonlinear, rho: Matrix) -> Linear | None:
@@ -59,8 +59,8 @@ def _tangent(figure: Nonlinear, rho: Matrix) -> Linear | None:
     return Linear(slope + figure(rho) * np.eye(len(rho)))
 
 
-def _end(search: Search, figure: Nonlinear, sign: int, point: Matrix, tangent: Linear) -> float:
-    """The upper end if `sign` is 1 and the lower if it is -1, beginning with the `tangent` at `point`."""
+def _end(search: Search, figure: Nonlinear, tangent: Linear, sign: int) -> float:
+    """The upper end if `sign` is 1 and the lower if it is -1, beginning with `tangent`."""
     best = search.profile.best.rho
     centre = figure(best)
     room = sign * (figure.limits[sign > 0] - centre)
@@ -73,16 +73,17 @@ def _end(search: Search, figure: Nonlinear, sign: int, point: Matrix, tangent: L
         if room - inside <= BEND * inside + ROUNDING:
             return figure.limits[sign > 0]
         end, state = search.end(tangent, sign)
-        bound, expected, reached = sign * (end - centre), sign * (tangent(state) - centre), rise(state)
-        miss = reached - expected
+        state = _extended(best, state, tangent, end)
+        bound, reached = sign * (end - centre), rise(state)
+        miss = reached - sign * (tangent(state) - centre)
+        if centre == figure.limits[sign < 0] and max(reached, inside) <= 0:
+            return centre  # Still at its limit, as the entanglement is deep among the separable states.
         if abs(miss) <= BEND * max(reached, inside):
-            stretch = min((bound / expected) ** 2, MAX_STRETCH) if miss > 0 and expected > 0 else 1.0
-            outside = bound + miss * stretch
-            inside = max(inside, reached)
+            outside = bound + miss
             break
         if miss > 0:  # The figure bends outwards, so the new state is the best so far.
             outside, inside, point = bound + miss, max(inside, reached), state
-        else:  # It bends back. The tangent is then a bound, and the best state lies on the way.
+        else:  # It bends back. Every tangent is then a bound, and the best state lies on the way.
             mixtures = [point + share * (state - point) for share in STEPS]
             rises = [rise(mixture) for mixture in mixtures]
             outside, inside, point = min(outside, bound), max(inside, *rises), mixtures[np.argmax(rises)]
@@ -92,6 +93,18 @@ def _end(search: Search, figure: Nonlinear, sign: int, point: Matrix, tangent: L
             break
         tangent = following
     return centre + sign * min(max(outside, inside), room)
+
+
+def _extended(best: Matrix, state: Matrix, tangent: Linear, end: float) -> Matrix:
+    """`state`, which a search leaves a little short of the `end` of `tangent`, moved on away from `best`."""
+    made, needed = tangent(state - best), end - tangent(best)
+    return _as_state(best + min(needed / made, MAX_STRETCH) * (state - best)) if made * needed > 0 else state
+
+
+def _as_state(matrix: Matrix) -> Matrix:
+    """`matrix` without its negative eigenvalues, normalised."""
+    factor = factorise(matrix)
+    return factor @ factor.conj().T / inner(factor, factor)
 
 
 def _from_flat(profile: Profile, figure: Nonlinear, quarters: Quarters) -> Interval:
@@ -105,7 +118,7 @@ def _from_flat(profile: Profile, figure: Nonlinear, quarters: Quarters) -> Inter
         for states in _probes(quarters) if value != figure.limits[sign > 0] else ():
             point = max(states, key=lambda state: sign * figure(state))
             if sign * (figure(point) - value) > ROUNDING and (tangent := _tangent(figure, point)):
-                ends[sign] = _end(profile.search(tangent), figure, sign, point, tangent)
+                ends[sign] = _end(profile.search(tangent), figure, tangent, sign)
                 break
     return ends[-1], ends[1]
 
@@ -113,12 +126,11 @@ def _from_flat(profile: Profile, figure: Nonlinear, quarters: Quarters) -> Inter
 def _probes(quarters: Quarters) -> Iterator[list[Matrix]]:
     """Groups of states around the estimate, each farther out than the last."""
     for size in PROBES:
-        factors = [
-            factorise(quarters.whole + step * (state - quarters.whole))
+        yield [
+            _as_state(quarters.whole + step * (state - quarters.whole))
             for state in quarters.states
             for step in (size, -size)
         ]
-        yield [factor @ factor.conj().T / inner(factor, factor) for factor in factors]
 
 
 def _angle(search: Search, figure: Nonlinear, first: Linear, period: float) -> Interval:

@@ -9,6 +9,7 @@ outside the true end, by an amount of only second order in the error of lambda.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
@@ -40,11 +41,15 @@ MAX_START_FALL = 10
 """A fit that fell by more than this many drops is too far off to start the next one from."""
 NEAR_END = (0.65, 1.5)
 """For a fall within these multiples of the drop, a parabola's tangent misses the end by 2% at most."""
+FAIRLY_NEAR_END = (0.35, 2.8)
+"""Where the end need not be certified, a fall within these multiples of the drop is enough to infer it."""
 MAX_POWER = 3
 """That shortcut needs a profile that is near a parabola: it must fall more slowly than this power."""
 SMALL_FALL, SMALLEST_FALL = 0.05, 0.002
 """A fall below the first share of the drop is lost in the fits' gaps, so it is inferred from the distance.
 Keeping that between the two shares makes the multiplier grow 4.5 to 22 times."""
+IDLE_GROWTH = 2
+"""The multiplier's growth after a fit that did not move. Such fits cost little, and overshooting costs much."""
 UNSEEN_SHOTS = 10
 """The first guess at an error includes this many shots' worth, so that it is not zero for a pure state."""
 
@@ -57,8 +62,11 @@ class Profile:
     best: Fit
     drop: float
     reach: float = 1.0
-    """The trace distance by which a fit may still be off when it stops. A gap bounds the gain from a move
-    right across state space, so only this share of it is counted. With 1, every end is certified."""
+    """As for `solve`. With 1, every end is certified."""
+    samples: Sequence[Matrix] = ()
+    """States that scatter about twice as widely as the estimate does. They only guide the first fit."""
+    average: Callable[[Matrix], Matrix] | None = None
+    """Set if figures refer to an average of the state, such as that over all phases. It takes that average."""
 
     @cached_property
     def has_blind_spot(self) -> bool:
@@ -68,22 +76,22 @@ class Profile:
         values = np.linalg.eigvalsh(self.likelihood.total)
         return bool(values[0] <= INVISIBLE * values[-1])
 
-    def interval(self, figure: Linear) -> Interval:
-        """The range of `figure` over the allowed states."""
+    def interval(self, figure: Linear, moves: Interval = (0.0, 0.0)) -> Interval:
+        """The range of `figure` over the allowed states. `moves` is as for `both_ends`."""
         lowest, highest = limits = figure.limits
         if highest - lowest <= ROUNDING * max(-lowest, highest) or self.has_blind_spot:
             return limits
-        centre, search = figure(self.best.rho), self.search(figure)
-        sign = 1 if highest - centre >= centre - lowest else -1
-        first, second = search.end(figure, sign)[0], limits[sign < 0]
-        # An estimate that is at its limit but for the tolerance of its fit has no profile on that side.
-        if abs(second - centre) > TOLERANCE * abs(first - centre):
-            second = search.end(figure, -sign)[0]
-        return min(first, second), max(first, second)
+        search = self.search(figure)
+        return both_ends(figure(self.best.rho), limits, moves, lambda sign: search.end(figure, sign)[0])
 
     def search(self, figure: Linear) -> "Search":
         """A search for the ends of `figure`, and of figures that are nearly the same."""
-        return Search(self, math.sqrt(2 * self.drop) / _rough_error(self.likelihood, self.best.rho, figure))
+        centre = figure(self.best.rho)
+        seen = (
+            math.hypot(*(figure(state) - centre for state in self.samples)) / max(len(self.samples), 1) ** 0.5
+        )
+        error = max(_rough_error(self.likelihood, self.best.rho, figure), seen / 2)
+        return Search(self, math.sqrt(2 * self.drop) / error)
 
 
 class Search:
@@ -128,18 +136,22 @@ class Search:
     def _climb(self, figure: Linear, room: float, start: Matrix) -> tuple[float, Matrix]:
         """A bound on how far `figure` can rise, and an allowed state that comes close to it."""
         best, drop, reach = self.best, self.drop, self.profile.reach
-        options, centre = SolverOptions(gap=min(GAP_SHARE * drop, MAX_GAP) / reach), figure(best.rho)
+        options, centre = SolverOptions(gap=min(GAP_SHARE * drop, MAX_GAP)), figure(best.rho)
         shift = _centred(figure, centre)
+        if self.profile.average is not None:
+            shift = self.profile.average(shift)
         outside, inside, allowed = room, 0.0, best.rho
         weak, strong = 0.0, math.inf  # multipliers between which the right one lies
         within, within_fall = best.rho, 0.0
+        if room > 0:  # A weaker multiplier could not bound the end within the room.
+            self.multiplier = max(self.multiplier, drop / room)
         for _ in range(MAX_FITS):
             if outside - inside <= TOLERANCE * outside + ROUNDING * abs(centre):
                 break
             size = self.multiplier
-            fit = solve(self.likelihood, options, start=start, shift=size * shift)
+            fit = solve(self.likelihood, options, start=start, shift=size * shift, reach=reach)
             distance, fall = figure(fit.rho) - centre, best.log_likelihood - fit.log_likelihood
-            outside = min(outside, distance + (drop - fall + reach * fit.gap) / size)
+            outside = min(outside, distance + (drop - fall + fit.gap) / size)
             start = fit.rho if fall < MAX_START_FALL * drop else start
             if fall <= drop:
                 weak, within, within_fall, found = size, fit.rho, fall, fit.rho
@@ -147,10 +159,13 @@ class Search:
                 strong, found = size, self._mix(within, fit.rho, (drop - within_fall) / (fall - within_fall))
             if figure(found) - centre > inside:
                 inside, allowed = figure(found) - centre, found
-            guess = _next_multiplier(size, distance, fall, drop)
+            guess = _next_multiplier(size, distance, fall, drop) if fit.iterations else IDLE_GROWTH * size
             bracketed = 0 < weak < strong < math.inf
             self.multiplier = math.sqrt(weak * strong) if bracketed and not weak < guess < strong else guess
-            if NEAR_END[0] < fall / drop < NEAR_END[1] and size * distance < MAX_POWER * fall:
+            near = NEAR_END if reach >= 1 else FAIRLY_NEAR_END
+            if near[0] < fall / drop < near[1] and size * distance < MAX_POWER * fall:
+                if reach < 1 and size * distance > fall:  # Follow the power law that has this slope.
+                    outside = min(outside, distance * (drop / fall) ** (fall / (size * distance)))
                 break
         return max(outside, inside), allowed
 
@@ -161,6 +176,19 @@ class Search:
         """The mixture in which `second` gives this share of the detected shots."""
         mixture = (1 - share) / self._detected(first) * first + share / self._detected(second) * second
         return np.asarray(mixture / mixture.trace().real)
+
+
+def both_ends(centre: float, limits: Interval, moves: Interval, end: Callable[[int], float]) -> Interval:
+    """The interval from `end(-1)` to `end(1)`. The side with more room goes first.
+
+    `moves` is what the caller will add to each end. The second end is not searched for if that, or the
+    tolerance of the first, would take it to its limit anyway.
+    """
+    sign = 1 if limits[1] - centre >= centre - limits[0] else -1
+    first, second = end(sign), limits[sign < 0]
+    if sign * (centre + moves[sign < 0] - second) > TOLERANCE * abs(first - centre):
+        second = end(-sign)
+    return min(first, second), max(first, second)
 
 
 def _rough_error(likelihood: Likelihood, rho: Matrix, figure: Linear) -> float:
