@@ -122,7 +122,7 @@ def choose_samples_per_shot(
     Raises:
         InputError: If the vacuum record is flat, too short, or correlated at every length.
     """
-    noise = _Record(vacuum, sideband, "vacuum")
+    noise = _ShotCorrelations(vacuum, sideband, "vacuum")
     lengths = [length for length in noise.lengths() if noise.is_independent(length)]
     if not lengths:
         raise InputError(
@@ -131,7 +131,7 @@ def choose_samples_per_shot(
             "clean part of its band. If it is slow, take longer records or lower the sample rate"
         )
     if signal is not None:
-        light = _Record(signal, sideband, "signal")
+        light = _ShotCorrelations(signal, sideband, "signal")
         for length in lengths:
             if length > light.longest or light.has_moving_mean(length):
                 break
@@ -161,7 +161,7 @@ def _shortest_shot(sideband: float | None, interval: float) -> int:
     return math.ceil(MIN_CYCLES / min(cycles_per_sample, 0.5 - cycles_per_sample) - 1e-4)
 
 
-class _Record:
+class _ShotCorrelations:
     """The start of some unbroken records, and the correlation that shots of any length would have."""
 
     def __init__(self, blocks: Iterable[Traces], sideband: float | None, name: str) -> None:
