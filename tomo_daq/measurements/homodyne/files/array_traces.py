@@ -29,7 +29,7 @@ MAX_VALUE = 1e15
 """Traces are summed in single precision, and their squares must stay finite."""
 
 
-class Recording(NamedTuple):
+class FileTraces(NamedTuple):
     """Some traces of a file, with what the file says about them."""
 
     traces: Traces
@@ -87,7 +87,7 @@ class TraceReader:
         if self.traces_in not in (None, "rows", "columns"):
             raise InputError(f"`traces_in` is rows or columns, not {self.traces_in!r:.40}")
 
-    def __call__(self, path: Path, note: Note) -> Iterator[Recording]:
+    def __call__(self, path: Path, note: Note) -> Iterator[FileTraces]:
         """The traces of one file, in blocks."""
         form = self.tables.form
         binary = None if form.columns else open_binary(path, form, lambda name: True)
@@ -127,7 +127,7 @@ class TraceReader:
             input_settings=sampling,
         )
 
-    def _single_traces(self, table: Table, note: Note) -> Iterator[Recording]:
+    def _single_traces(self, table: Table, note: Note) -> Iterator[FileTraces]:
         """One trace for the file or, if it has a column for each phase, for each of those."""
         batches = [batch for batch, _ in self.tables.read(table, note)]
         times = next(table.pieces([0]), None) if self._starts_with_times(table) else None
@@ -136,7 +136,9 @@ class TraceReader:
             parts = list(group)
             whole = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
             whole.pop("stretch", None)
-            yield Recording(self._traces(table.path, whole.pop("quadrature")[None], sampling), {}, whole, 1.0)
+            yield FileTraces(
+                self._traces(table.path, whole.pop("quadrature")[None], sampling), {}, whole, 1.0
+            )
 
     def _starts_with_times(self, table: Table) -> bool:
         first, by_position = table.names[0], self.tables.phases != "column"
@@ -157,7 +159,7 @@ class TraceReader:
             raise InputError(f"{table.path}: {names} could each hold the traces; choose one with `dataset`")
         return found[0] if found else None
 
-    def _binary_matrix(self, table: ArrayTable, index: int, note: Note) -> Iterator[Recording]:
+    def _binary_matrix(self, table: ArrayTable, index: int, note: Note) -> Iterator[FileTraces]:
         self.tables.check_unit(table, index)
         array, in_columns = list(table.arrays.values())[index], self.traces_in == "columns"
         count, samples = array.shape[::-1] if in_columns else array.shape
@@ -173,9 +175,9 @@ class TraceReader:
             rows = slice(start, start + step)
             values = array.read((slice(None), rows)).T if in_columns else array.read((rows,))
             part = {name: column[rows] for name, column in beside.items()}
-            yield Recording(self._traces(table.path, values, None), part, {}, min(rows.stop / count, 1))
+            yield FileTraces(self._traces(table.path, values, None), part, {}, min(rows.stop / count, 1))
 
-    def _text_matrix(self, table: Table, note: Note) -> Recording:
+    def _text_matrix(self, table: Table, note: Note) -> FileTraces:
         columns = [i for i, name in enumerate(table.names) if SCAN_ROLES.of(name) not in ("phase", "ramp")]
         self.tables.check_unit(table, columns[-1])
         values = _whole(table, columns)
@@ -185,7 +187,7 @@ class TraceReader:
             note(text)
         return self._matrix(table, values, beside, note)
 
-    def _matrix(self, table: Table, values: NDArray[Any], beside: Batch, note: Note) -> Recording:
+    def _matrix(self, table: Table, values: NDArray[Any], beside: Batch, note: Note) -> FileTraces:
         """The traces of a whole matrix, without a first column or row of times or of numbers."""
         in_columns, sampling = self.traces_in == "columns", None
         if is_axis(values[:, 0]):
@@ -204,7 +206,7 @@ class TraceReader:
         if not values.size:
             raise InputError(f"{table.path}: there are no traces in this file")
         note(self._shape(*values.shape))
-        return Recording(self._traces(table.path, values, sampling), beside, {}, 1.0)
+        return FileTraces(self._traces(table.path, values, sampling), beside, {}, 1.0)
 
     def _shape(self, count: int, samples: int) -> str:
         return f"{count:,} traces of {samples:,} samples, one in each {(self.traces_in or 'rows')[:-1]}"
@@ -248,7 +250,7 @@ class ArrayTraceFiles:
                 yield recording.traces
 
 
-def require_phases(path: Path, recording: Recording) -> None:
+def require_phases(path: Path, recording: FileTraces) -> None:
     """Refuse traces whose file gives no phase for them."""
     if "phase" not in {**recording.for_each_trace, **recording.for_each_sample}:
         raise InputError(f"{path}: these traces have no phases. {NEED_PHASES}")

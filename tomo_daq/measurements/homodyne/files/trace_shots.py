@@ -25,7 +25,7 @@ from tomo_daq.measurements.homodyne.calibration.traces import Traces
 from tomo_daq.measurements.homodyne.files.array_traces import (
     BLOCK_SAMPLES,
     ArrayTraceFiles,
-    Recording,
+    FileTraces,
     TraceReader,
     require_phases,
 )
@@ -133,11 +133,11 @@ class TraceShots:
                 'column is a trace, give `traces_in="columns"`'
             )
 
-    def _whole(self, recording: Recording) -> Batch:
+    def _whole(self, recording: FileTraces) -> Batch:
         middle = {name: column[[len(column) // 2]] for name, column in recording.for_each_sample.items()}
         return {"quadrature": project(recording.traces, self.mode)[0], **recording.for_each_trace, **middle}
 
-    def _cut(self, recording: Recording, first_record: int) -> Batch:
+    def _cut(self, recording: FileTraces, first_record: int) -> Batch:
         traces, length = recording.traces, self.samples_per_shot or 1
         count = (traces.samples - 2 * MARGIN) // length
         if not count:
