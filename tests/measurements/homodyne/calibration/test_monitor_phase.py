@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.phase_scans import fit, on_the_bench, sampler, squeezing_db
 from tomo_daq.measurements.homodyne.calibration.monitor_phase import (
     FringeError,
     ScanWatch,
@@ -73,3 +74,63 @@ def test_a_short_block_within_the_fly_back_is_left_out():
     watch.notices(phases_from_monitor(np.cos(20 * times), times))
     with pytest.raises(FringeError, match="fly-back"):
         watch.notices(phases_from_monitor(np.cos(-200 * times[:400]), times[:400]))
+
+
+def followed(blocks):
+    """The found and the true phases, the quadratures and the warnings' codes, for blocks of one run."""
+    watch, rows, found_codes = ScanWatch(), [], set()
+    for phases, x, volts, times in blocks:
+        found = watch.directed(phases_from_monitor(volts, times), x)
+        found_codes |= {notice.code for notice in watch.notices(found)}
+        rows.append(np.array([found.phases, phases, x])[:, found.known])
+    return *np.concatenate(rows, axis=1), found_codes
+
+
+def error_up_to_a_mirror(found, true):
+    return min(np.sqrt(np.mean(np.angle(np.exp(1j * (sign * found - true))) ** 2)) for sign in (1, -1))
+
+
+@pytest.mark.parametrize("shape", ["triangle", "sine"])
+def test_a_scan_that_runs_both_ways_keeps_one_direction_across_gaps(shape):
+    phases, *rest = on_the_bench("tilted", 40_000, scan_shape=shape, scan_rate=10)
+    blocks = [
+        [column[start : start + 5000] for column in (phases, *rest)] for start in range(0, 35_000, 6700)
+    ]
+    found, true, _, found_codes = followed(blocks)
+    assert len(found) > 0.95 * 5000 * len(blocks)
+    assert error_up_to_a_mirror(found, true) < 0.08
+    assert found_codes == {"scan_direction"}
+
+
+@pytest.mark.parametrize(
+    "ramps",
+    [
+        [np.abs(np.linspace(-1, 1, 4000)) * 6 * np.pi] * 3,
+        [np.linspace(1, 20, 2000), np.linspace(19, 2, 2000), np.linspace(3, 21, 2000)],
+    ],
+    ids=["turns at the top of the fringe", "turns between the blocks"],
+)
+def test_the_quadratures_reveal_turns_that_the_monitor_cannot_see(ramps):
+    rng = np.random.default_rng(0)
+    found, true, _, found_codes = followed(
+        (ramp, sampler("tilted").sample(ramp, rng), np.cos(ramp), np.arange(len(ramp), dtype=float))
+        for ramp in ramps
+    )
+    assert error_up_to_a_mirror(found, true) < 0.05
+    assert found_codes == {"scan_direction"}
+
+
+def test_choosing_the_direction_gives_the_vacuum_no_coherence():
+    blocks = (on_the_bench("vacuum", 4000, seed, scan_shape="triangle") for seed in range(10))
+    found, _, x, _ = followed(blocks)
+    assert abs(np.mean(x * np.exp(1j * found))) < 3 * np.sqrt(0.5 / len(x))
+    assert abs(squeezing_db(fit(found, x, cutoff=4))) < 0.15
+
+
+def test_a_sawtooth_is_left_as_it_is():
+    watch = ScanWatch()
+    for seed in range(6):
+        times, phases, volts = scan(seed)
+        found = phases_from_monitor(volts, times)
+        assert watch.directed(found, sampler("tilted").sample(phases, np.random.default_rng(seed))) is found
+        assert not watch.notices(found)

@@ -66,7 +66,7 @@ _MAX_TURN_SPAN = 1.2
 _MAX_TURN_SHARE, _CHANCE_TURNS = 0.3, 2
 """The share of the breaks, and the number besides, that may look like changes of direction by chance."""
 _TRIAL_BLOCKS, _SURE_FLY_BACKS = 12, 3
-"""For so many blocks, or until so many fly-backs, the quadratures are searched for a scan running backwards."""
+"""For so many blocks, or until so many fly-backs, the quadratures are searched for a backward sweep."""
 _BACKWARDS_EVIDENCE = 30.0
 """Nats by which those quadratures must favour that."""
 

@@ -31,8 +31,8 @@ MESSAGES: dict[Status, str] = {
     "at an extreme of the signal, each acquisition may hold less than half a fringe, or the phase, offset or "
     "gain may be drifting. Widen the scan, make it faster, or record its ramp too.",
     "unexplained": "No single state under a scanned phase explains these quadratures. The state may have "
-    "changed, the vacuum calibration may be wrong, or each acquisition may hold less than half a fringe (then "
-    "scan faster or wider, or take more shots in each).",
+    "changed, the vacuum calibration may be wrong, or each acquisition may hold less than half a fringe "
+    "(then scan faster or wider, or take more shots in each).",
     "too_bright": "The quadratures are too large for any state that can be fitted. Check the vacuum "
     "calibration: the vacuum's variance must be 1/2.",
 }
