@@ -53,7 +53,7 @@ def test_its_dictionary_is_strict_json(estimate):
 def test_the_summary_gives_values_intervals_and_warnings(estimate):
     low, high = estimate.intervals["fidelity"]
     assert f"{estimate.metrics['fidelity']:.4f}  95% interval {low:.4f} to {high:.4f}" in str(estimate)
-    for words in ("3,000 shots", "W(0,0)", "bootstrap bias", "warning clipping: a little"):
+    for words in ("3,000 shots", "W(0,0)", "estimated bias", "warning clipping: a little"):
         assert words in str(estimate)
 
 

@@ -68,7 +68,7 @@ def _describe(estimate: EstimateData, name: str, value: float | None) -> str:
         level = "" if estimate.confidence is None else f"{100 * estimate.confidence:g}% "
         parts.append(f"{level}interval {interval[0]:z.{digits}f} to {interval[1]:z.{digits}f}")
     if name in estimate.bias:
-        parts.append(f"bootstrap bias {estimate.bias[name]:+z.{digits}f}")
+        parts.append(f"estimated bias {estimate.bias[name]:+z.{digits}f}")
     if name in estimate.undetermined:
         parts.append("UNDETERMINED: these data do not fix it")
     return "  ".join(parts)
