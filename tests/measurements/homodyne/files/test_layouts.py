@@ -132,6 +132,11 @@ def test_a_column_for_each_phase(read, text, unit, degrees):
     assert_allclose(found["phase"], np.radians(np.repeat(degrees, 30)), atol=1e-6)
 
 
+def test_a_column_of_shots_whose_phase_is_missing_is_not_dropped(read):
+    with pytest.raises(InputError, match="no phase above it"):
+        read(under(",45,90,135"), phase_unit="deg")
+
+
 def test_a_column_for_each_phase_in_an_array(tmp_path):
     np.save(tmp_path / "a.npy", np.vstack([DEGREES, MATRIX]))
     found = read_homodyne(tmp_path / "a.npy", phase_unit="deg").columns()

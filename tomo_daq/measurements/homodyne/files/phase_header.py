@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -100,6 +101,8 @@ def find_phase_header(table: Table, form: TableFormat) -> PhaseHeader | None:
             return None
         below.place, below.notes = table.place, [*table.notes, *below.notes]
         table = below
+    if not cells[0] and not all(is_axis(piece.columns[0]) for piece in islice(table.pieces([0]), 1)):
+        raise InputError(f"{table.place}: the first column has no phase above it, and is no row number")
     if bare:
         piece = next(table.pieces(columns), None)
         if piece is None or not _unlike_shots(phases, [column[header_rows:] for column in piece.columns]):
