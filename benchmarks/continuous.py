@@ -29,7 +29,7 @@ def _trial(beam: Beam, calibration: HomodyneCalibration, rng: np.random.Generato
         phase = 2 * np.pi * np.arange(len(quadrature)) / SHOTS
         estimate = reconstruct(calibration.model(8), phase=phase, quadrature=quadrature)
         low, high = estimate.interval("mean_photon_number")
-        photons_held += low <= photons <= high
+        photons_held += bool(low <= photons <= high)
         correlation += np.corrcoef(quadrature[1:], quadrature[:-1])[0, 1] / RUNS
         means.append(quadrature.mean())
         errors.append(quadrature.std() / len(quadrature) ** 0.5)
