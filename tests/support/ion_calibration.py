@@ -53,7 +53,7 @@ class CalibratedRun:
     def coverage(self, runs):
         """The share of runs whose interval held the fidelity, the mean width, and the width that was needed.
 
-        The width needed is that of the one fixed interval around the estimate that holds in 95% of the runs.
+        The width needed is 2 x 1.96 times the estimates' root mean square error.
         """
         results = []
         for seed in range(runs):
@@ -61,4 +61,8 @@ class CalibratedRun:
             results.append((estimate.metrics["fidelity"], *estimate.interval("fidelity")))
         values, low, high = np.transpose(results)
         held = np.mean((low <= self.fidelity) & (self.fidelity <= high))
-        return float(held), float(np.mean(high - low)), float(np.ptp(np.quantile(values, [0.025, 0.975])))
+        return (
+            float(held),
+            float(np.mean(high - low)),
+            3.92 * float(np.mean((values - self.fidelity) ** 2)) ** 0.5,
+        )

@@ -3,7 +3,15 @@
 import numpy as np
 import pytest
 
-from tomo_daq import Ions, PoissonReadout, calibrate_readout, parity_scan, reconstruct, settings_from_pulses
+from tomo_daq import (
+    Ions,
+    PoissonReadout,
+    calibrate_readout,
+    parity_scan,
+    reconstruct,
+    refine_readout,
+    settings_from_pulses,
+)
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +37,7 @@ def test_bell_fidelity_from_one_pmt(reference_data):
 
 @pytest.mark.parametrize(
     ("kind", "fidelity", "tolerance"),
-    [("poisson", 0.9850, 2e-4), ("histogram", 0.990, 1e-3), ("decay", 0.990, 1.5e-3)],
+    [("poisson", 0.9850, 2e-4), ("histogram", 0.9885, 1e-3), ("decay", 0.990, 1.5e-3)],
 )
 def test_bell_fidelity_from_a_count_per_ion(runs, kind, fidelity, tolerance):
     readout = [calibration.readout for calibration in calibrations(runs, kind)]
@@ -46,3 +54,14 @@ def test_poisson_is_reported_as_a_poor_fit_to_the_references(runs):
         assert [notice.code for notice in calibration.warnings] == ["readout_misfit"]
         assert "poor fit" in str(calibration)
     assert all(calibration.good for calibration in calibrations(runs, "decay"))
+
+
+def test_the_joint_fit_agrees_with_the_authors_program(runs):
+    readout = [calibration.readout for calibration in calibrations(runs, "histogram")]
+    model = Ions(ions=2, settings=parity_scan(8), detectors="each", readout=readout, bright_state=1)
+    setting = np.repeat(range(9), [len(run) for run in runs[4:]])
+    shots = {"setting": setting, "photons": np.concatenate(runs[4:])}
+    estimate = reconstruct(refine_readout(model, **shots).model, target="bell", **shots)
+    # The tolerance is just below their standard error.
+    assert estimate.metrics["fidelity"] == pytest.approx(0.9901, abs=1.5e-3)
+    assert estimate.interval("fidelity") == pytest.approx((0.9871, 0.9936), abs=1.5e-3)

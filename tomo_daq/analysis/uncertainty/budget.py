@@ -47,7 +47,7 @@ def widened(
         shots = np.maximum([value - low, high - value], 0)
         parts = {SHOTS: shots} | {source: move[name] for source, move in moves.items()}
         calibration = np.sqrt(sum((move[name] ** 2 for move in moves.values()), np.zeros(2)))
-        down, up = calibration if name in undetermined else np.hypot(shots, calibration) - shots
+        down, up = (calibration if name in undetermined else np.hypot(shots, calibration) - shots).tolist()
         if period is None:
             lowest, highest = figure.limits
             wider[name] = max(low - down, min(lowest, low)), min(high + up, max(highest, high))

@@ -77,11 +77,13 @@ class Response:
 
     def _push(self, figure: Figure, width: float) -> Matrix:
         """The move of the state for each unit of force on `figure`, away from its nearer limit."""
-        if width <= 0:
+        gradient = _gradient(figure, self.rho)
+        # The boundary can make `width` tiny. A force to match that would throw the freed state much too far.
+        error = max(width / (2 * self.z), float(np.abs(gradient).max()) / (4 * self.statistics.shots) ** 0.5)
+        if error == 0:
             return np.zeros_like(self.rho)
-        upwards = figure(self.rho) < sum(figure.limits) / 2
-        force = (1 if upwards else -1) * 2 * self.z**2 / width  # It moves the figure to about that end.
-        return (self._fit(self.likelihood, force * _gradient(figure, self.rho)) - self.rho) / force
+        force = self.z / error if figure(self.rho) < sum(figure.limits) / 2 else -self.z / error
+        return (self._fit(self.likelihood, force * gradient) - self.rho) / force
 
 
 def _detected(likelihood: Likelihood, rho: Matrix) -> float:

@@ -13,6 +13,7 @@ from tomo_daq.measurements.ions.frequencies import (
     cell_probabilities,
     detector_frequencies,
 )
+from tomo_daq.measurements.ions.readout.parameters import reference_runs
 from tomo_daq.measurements.ions.statistics import IonStatistics
 from tomo_daq.models.evidence import Check, Evidence
 
@@ -27,9 +28,12 @@ def ion_checks(evidence: Evidence) -> dict[str, Check]:
     """The checks for drift and misfit, by warning code."""
     statistics = cast(IonStatistics, evidence.statistics)
     compare = partial(_comparisons, statistics.model)
+    advice = ADVICE["misfit"]
+    if any(reference_runs(readout) and not readout.refined_errors for readout in statistics.model.readout):
+        advice += ". References much shorter than the run can be the whole cause: then use `refine_readout`"
     return {
         "drift": lambda: check_drift(evidence.sample(), compare, ADVICE["drift"]),
-        "misfit": lambda: check_misfit(_goodness(statistics, evidence), statistics.shots, ADVICE["misfit"]),
+        "misfit": lambda: check_misfit(_goodness(statistics, evidence), statistics.shots, advice),
     }
 
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 import typer
 
 from tomo_daq.errors import InputError
 from tomo_daq.io.file_command import Extras, FileCommand, PhaseUnit, TableOptions, load_target
 from tomo_daq.io.source import Source, aloud
-from tomo_daq.io.terminal import progress
+from tomo_daq.io.terminal import progress, say
 
 if TYPE_CHECKING:
     from tomo_daq.estimation.likelihood import Batch
@@ -61,7 +61,27 @@ class IonFiles:
         typer.Option(help="ARTIQ: whether zeros at the end are dark shots or were never filled in."),
     ] = None
 
+    refine_readout: Annotated[
+        bool,
+        typer.Option(
+            "--refine-readout", help="Fit the readout to its references and to these shots together."
+        ),
+    ] = False
+
     def open(self, files: list[Path], layout: TableOptions) -> Source:
+        source = self._open(files, layout)
+        if self.refine_readout:
+            from tomo_daq.io.tables.base import add_warnings
+            from tomo_daq.measurements.ions.joint_fit import refine_from_batches
+
+            refined = refine_from_batches(cast("Ions", source.model), source.batches("Refining the readout"))
+            source.model = refined.model
+            add_warnings(source.warnings, refined.warnings)
+            for readout in dict.fromkeys(refined.model.readout):
+                say(f"Note: refined to the {readout}")
+        return source
+
+    def _open(self, files: list[Path], layout: TableOptions) -> Source:
         needed = {"--ions": self.ions, "--bright-mean": self.bright_mean, "--dark-mean": self.dark_mean}
         if self.experiment is not None:
             for flag, value in (needed | {"--bright-state": self.bright_state}).items():

@@ -20,8 +20,9 @@ MAX_MEAN = 2000
 MAX_HISTOGRAM = 4096
 MAX_SWITCHES = 10
 """Mean changes of state in one gate. Beyond this a count says nothing of the state before it."""
-_SPARSE_BIN = 5
-"""A histogram's bin with this many shots is half trusted, and half spread over its neighbours."""
+_SPARSE_BIN = 0.5
+"""Each bin of a histogram spreads up to this many shots over its neighbours. Spreading makes the readout look
+worse and so the state better: with 5 shots, the fidelity of two dim ions comes out 2 standard errors high."""
 
 Mean: TypeAlias = Annotated[float, Field(ge=0, le=MAX_MEAN)]
 Switches: TypeAlias = Annotated[float, Field(ge=0, le=MAX_SWITCHES)]
@@ -239,7 +240,7 @@ def _distribution_of_sum(distributions: list[Vector]) -> Vector:
 class HistogramReadout(Readout):
     """Photon counts that follow the histograms of reference runs, smoothed so that none is impossible.
 
-    A bin with h shots keeps h / (h + 5) of them and spreads the rest as a Poisson distribution around
+    A bin with h shots keeps h / (h + 0.5) of them and spreads the rest as a Poisson distribution around
     itself, so full bins stay as measured and sparse tails are filled in. Half a shot more is spread over
     all counts as a geometric distribution.
 

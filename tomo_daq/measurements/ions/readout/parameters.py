@@ -96,8 +96,7 @@ class Parameters(ABC):
         References that saw no misread shot do not show that there can be none. So with `cautious`, each has
         the variance of one more shot, spread evenly over the counts that occur.
         """
-        span = max(map(len, self.runs))
-        variance = self.shots * self._table + cautious * (np.arange(len(self._table)) < span)[:, None] / span
+        variance = self.shots * self._table + cautious / max(map(len, self.runs))
         weights = self.shots / np.sqrt(np.maximum(variance, 1e-100))
         scaled = (self.slopes(self.ions) * weights).reshape(-1, variance.size)
         return np.asarray(scaled @ scaled.T)
