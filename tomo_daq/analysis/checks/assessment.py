@@ -12,9 +12,9 @@ from tomo_daq.analysis.checks.incomplete import check_incomplete, undetermined_m
 from tomo_daq.analysis.checks.misfit import check_misfit, goodness_of_fit
 from tomo_daq.analysis.checks.shot_sample import ShotSample
 from tomo_daq.analysis.determinacy import determinacy
-from tomo_daq.analysis.figures import metric_figures
+from tomo_daq.analysis.figures import Reference, metric_figures
 from tomo_daq.errors import Notice, TomoError
-from tomo_daq.estimation.likelihood import Matrix, Statistics
+from tomo_daq.estimation.likelihood import Statistics
 from tomo_daq.estimation.result import Fit
 from tomo_daq.models.base import Model
 from tomo_daq.models.evidence import Check, Evidence
@@ -40,7 +40,7 @@ class Assessment:
     model: Model
     statistics: Statistics
     fit: Fit
-    target: Matrix | None
+    target: Reference
     record: ShotSample
     aligning: bool
     """In alignment mode the state is meant to change."""

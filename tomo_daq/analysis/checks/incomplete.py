@@ -3,16 +3,14 @@
 from collections.abc import Collection
 
 from tomo_daq.analysis.determinacy import Determinacy
-from tomo_daq.analysis.figures import metric_figures, spoken
+from tomo_daq.analysis.figures import Reference, metric_figures, spoken
 from tomo_daq.errors import Notice
 from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.models.base import Model
 from tomo_daq.models.spaces.figures import Figure, Linear
 
 
-def undetermined_metrics(
-    model: Model, known: Determinacy, rho: Matrix, target: Matrix | None
-) -> frozenset[str]:
+def undetermined_metrics(model: Model, known: Determinacy, rho: Matrix, target: Reference) -> frozenset[str]:
     """The names of the metrics that the data do not fix. Unless the state is fixed, the purity is one."""
     if known.fixes_state(rho):
         return frozenset()
@@ -21,14 +19,15 @@ def undetermined_metrics(
 
 
 def _is_fixed(figure: Figure, known: Determinacy, rho: Matrix) -> bool:
-    """A nonlinear figure needs the whole state, and a ratio needs its denominator as well."""
+    """A nonlinear figure needs all the observables that it depends on, and a ratio its denominator too."""
     if not isinstance(figure, Linear):
-        return False
+        observables = None if figure.depends_on is None else figure.depends_on()
+        return observables is not None and all(map(known.fixes, observables))
     return known.fixes(figure.observable, rho) and (figure.given is None or known.fixes(figure.given, rho))
 
 
 def check_incomplete(
-    model: Model, known: Determinacy, target: Matrix | None, undetermined: Collection[str]
+    model: Model, known: Determinacy, target: Reference, undetermined: Collection[str]
 ) -> Notice | None:
     """The warning that says which figures are fixed and which are not, or None if all are."""
     if not undetermined:

@@ -42,7 +42,7 @@ def fit(
     target = stored_target if output.target is None else load_target(output.target, source.model)
     online = OnlineEstimator(source.model, **output.comparing(target, stored_settings), **solving.keywords())
     if figures:
-        requested_figures(figures, source.model, online.target)
+        requested_figures(figures, source.model, online.reference)
     for batch in source.batches():
         online.add(**batch)
     with progress("Fitting") as update:

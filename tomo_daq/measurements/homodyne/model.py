@@ -9,7 +9,7 @@ from tomo_daq.measurements.homodyne.cutoff import suggest_cutoff
 from tomo_daq.measurements.homodyne.description import HomodyneDescription
 from tomo_daq.measurements.homodyne.phase_averaged import PhaseAveragedStatistics, population_subspace
 from tomo_daq.measurements.homodyne.phase_averaged_space import PhaseAveragedMode, quadrature_chart
-from tomo_daq.measurements.homodyne.pictures import quadrature_image
+from tomo_daq.measurements.homodyne.pictures import measured_variances, quadrature_image
 from tomo_daq.measurements.homodyne.statistics import HomodyneStatistics
 from tomo_daq.measurements.homodyne.subspace import homodyne_subspace
 from tomo_daq.models.evidence import Check, Evidence
@@ -98,7 +98,7 @@ class Homodyne(HomodyneDescription):
         """The picture of the data: their histogram over phase and quadrature, if `overview` holds it."""
         if "quadrature_counts" in overview:
             return [quadrature_chart(overview)]
-        return [quadrature_image(overview)] if "histogram" in overview else []
+        return [quadrature_image(overview), measured_variances(overview)] if "histogram" in overview else []
 
     def with_suggested_cutoff(self, batches: Iterable[Batch]) -> Self:
         """A copy of this model with the cutoff that `suggest_cutoff` finds for these batches.
