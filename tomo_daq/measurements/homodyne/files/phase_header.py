@@ -72,16 +72,22 @@ def _unlike_shots(first: Vector, below: Sequence[Vector]) -> bool:
     return bool(even or whole)
 
 
+def _top_cells(table: Table) -> tuple[list[str], int]:
+    """The header's cells or else the first row's, and the `header_rows` that they would make."""
+    cells = list(table.names)
+    if any(cells):
+        return cells, 0
+    if isinstance(table, TextTable):
+        return next(table.rows(), ("", cells))[1][: len(cells)], 0
+    piece = next(table.pieces(range(len(cells))), None)
+    return [repr(float(column[0])) for column in piece.columns] if piece else cells, 1
+
+
 def find_phase_header(table: Table, form: TableFormat) -> PhaseHeader | None:
     """The phases at the head of the table's columns, or None if the table has another layout."""
     if form.columns or len(table.names) < 2:
         return None
-    cells, header_rows = list(table.names), 0
-    if isinstance(table, TextTable) and not any(cells):
-        cells = next(table.rows(), ("", cells))[1][: len(cells)]
-    elif not any(cells):
-        piece = next(table.pieces(range(len(cells))), None)
-        cells, header_rows = [repr(float(column[0])) for column in piece.columns] if piece else cells, 1
+    cells, header_rows = _top_cells(table)
     # A column of row numbers or times may come first.
     columns = list(range(not cells[0] or is_clock(cells[0]), len(cells)))
     labels = _labels([cells[column] for column in columns])
