@@ -4,31 +4,43 @@ from collections.abc import Iterator
 
 from benchmarks.harness import Row
 from tests.support import scenarios
-from tests.support.coverage import coverage
-from tomo_daq import Homodyne
+from tests.support.coverage import coverage, plain_coverage
 from tomo_daq.analysis.figures import spoken
-from tomo_daq_simulators import states
 
 RUNS = 400
+LEAST, MOST = 0.93, 0.985
+LIGHT = ["fidelity", "wigner_origin", "mean_photon_number", "purity"]
+SQUEEZING = ["squeezing_db", "antisqueezing_db"]
+ENTANGLEMENT = ["concurrence", "negativity"]
+# The last item says whether the truth lies at a limit or a kink of the figures. An interval can then miss on
+# one side at most, so no ceiling is set.
+CASES = [
+    ("lossy cat, 10,000 shots", scenarios.lossy_cat, LIGHT, False),
+    ("98% single photon, 10,000 shots", scenarios.single_photon, LIGHT, False),
+    (
+        "squeezed vacuum, 20,000 shots",
+        scenarios.squeezed_light,
+        [*SQUEEZING, "squeezing_angle", "fidelity", "target_phase"],
+        False,
+    ),
+    ("Bell state of 0.99, 9,000 shots", scenarios.bell_pair, ["fidelity", "purity", *ENTANGLEMENT], False),
+    ("four ions, 21,832 shots", scenarios.four_ions, ["heralded"], False),
+    ("four-qubit W state of 0.9, 8,100 shots", scenarios.w_state, ["fidelity", "purity"], False),
+    ("the same, 810,000 shots", lambda: scenarios.w_state(10_000), ["fidelity"], False),
+    ("pure single photon, 5,000 shots", scenarios.pure_photon, ["fidelity"], True),
+    ("vacuum, 10,000 shots", scenarios.vacuum, SQUEEZING, True),
+    ("barely separable pair, 2,700 shots", scenarios.barely_separable, ENTANGLEMENT, True),
+    ("mixture of 00 and 11, 2,700 shots", scenarios.classical_pair, ENTANGLEMENT, True),
+]
 
 
 def run(runs: int = RUNS) -> Iterator[Row]:
-    of_light = ["fidelity", "wigner_origin", "mean_photon_number"]
-    pure = scenarios.light(states.fock(1), Homodyne(cutoff=10), 5000, "fock:1")
-    w_state = scenarios.pauli_counts(scenarios.noisy("w", 4, 0.9), 100, "w")
-    bell = "Bell state of fidelity 0.99, 9,000 shots"
-    # The last item is the highest coverage allowed, or None where there is no target.
-    cases = [
-        ("lossy cat, 10,000 shots", scenarios.lossy_cat(), of_light, 0.99),
-        ("98% single photon, 10,000 shots", scenarios.single_photon(), of_light, 1.0),
-        (bell, scenarios.bell_pair(), ["fidelity"], 1.0),
-        ("four ions, 21,832 shots", scenarios.four_ions(), ["heralded"], 0.99),
-        ("pure single photon, 5,000 shots", pure, ["fidelity"], None),
-        ("four-qubit W state of fidelity 0.9, 8,100 shots", w_state, ["fidelity"], None),
-        (f"{bell}, by bootstrap", scenarios.bell_pair(), ["purity", "concurrence", "negativity"], 1.0),
-    ]
-    for case, scenario, names, most in cases:
-        for name, share, text in coverage(scenario, names, runs):
+    for case, build, names, at_limit in CASES:
+        scenario = build()
+        for name, found in coverage(scenario, names, range(runs)).items():
             figure = "heralded Bell fidelity" if name == "heralded" else spoken(name)
-            target = {None: "", 1.0: "92% or more", 0.99: "92% to 99%"}[most]
-            yield Row(f"Coverage, {case}: {figure}", text, target, most and 0.92 <= share <= most)
+            text = f"{found.share:.1%} of {runs} runs, mean width {found.width:.3g}"
+            if name == names[0]:
+                text += f" (plain likelihood ratio: {plain_coverage(scenario, name, range(runs)).share:.1%})"
+            target = f"{LEAST:.0%} or more" if at_limit else f"{LEAST:.0%} to {MOST:.1%}"
+            yield Row(f"Coverage, {case}: {figure}", text, target, LEAST <= found.share <= (at_limit or MOST))

@@ -18,20 +18,16 @@ from tomo_daq_simulators import states
 SEEDS = 5
 
 
-def _interval(name: str, scenario: Scenario) -> Row:
+def _intervals(name: str, scenario: Scenario, seeds: int = SEEDS) -> Row:
     cold = spent = 0.0
-    for seed in range(SEEDS):
+    for seed in range(seeds):
         estimate = scenario.estimate(seed)
         assert estimate.statistics is not None
-        if scenario.target is None:
-            observable, given = scenarios.heralded_fidelity()
-            job = partial(estimate.interval, observable, given=given)
-        else:
-            job = partial(estimate.interval, "fidelity")
         cold += timed(partial(solve, estimate.statistics.likelihood()), 3)[0]
-        spent += timed(job, 3)[0]
-    measured = f"{spent / cold:.1f} cold fits ({spent / SEEDS * 1e3:.0f} ms)"
-    return Row(f"One fidelity interval: {name}", measured, "10", spent <= 10 * cold)
+        seconds, result = timed(estimate.with_intervals, 3)
+        spent += seconds
+    measured = f"{spent / cold:.1f} cold fits ({spent / seeds * 1e3:.0f} ms)"
+    return Row(f"All {len(result.intervals)} intervals: {name}", measured, "15", spent <= 15 * cold)
 
 
 def _checks(name: str, model: Model, data: Batch, repeats: int = 5) -> Row:
@@ -66,12 +62,21 @@ def _recording(shots: int, batches: int) -> Row:
 def run() -> Iterator[Row]:
     cat = workloads.cat()
     pure_cat = states.cat(1.8, "odd")
-    yield _interval("lossy cat, 10,000 shots", scenarios.lossy_cat())
-    yield _interval("pure cat, 1e5 shots", scenarios.light(pure_cat, cat.model, 100_000, "cat:1.8:odd"))
-    yield _interval("98% single photon", scenarios.single_photon())
-    yield _interval("Bell state of fidelity 0.99", scenarios.bell_pair())
-    yield _interval("perfect Bell state", scenarios.pauli_counts(scenarios.noisy("bell", 2, 1), 1000, "bell"))
-    yield _interval("four ions", scenarios.four_ions())
+    yield _intervals("lossy cat, 10,000 shots", scenarios.lossy_cat())
+    for cutoff, seeds in ((19, SEEDS), (40, 1)):
+        model = Homodyne(cutoff=cutoff, efficiency=cat.model.efficiency)
+        scenario = scenarios.light(pure_cat, model, 100_000, "cat:1.8:odd")
+        yield _intervals(f"pure cat, 1e5 shots, cutoff {cutoff}", scenario, seeds)
+    yield _intervals("98% single photon", scenarios.single_photon())
+    yield _intervals("pure single photon", scenarios.pure_photon())
+    yield _intervals("squeezed vacuum, with `best_phase`", scenarios.squeezed_light())
+    yield _intervals("vacuum", scenarios.vacuum())
+    yield _intervals("Bell state of fidelity 0.99", scenarios.bell_pair())
+    yield _intervals(
+        "perfect Bell state", scenarios.pauli_counts(scenarios.noisy("bell", 2, 1), 1000, "bell")
+    )
+    yield _intervals("four-qubit W state", scenarios.w_state())
+    yield _intervals("six-qubit W state", scenarios.pauli_counts(scenarios.noisy("w", 6, 0.9), 100, "w"), 1)
     yield _checks("cat, 1e5 shots, cutoff 19", cat.model, cat.draw(100_000))
     yield _checks("cat, 1e5 shots, cutoff 100", Homodyne(cutoff=100), cat.draw(100_000), repeats=3)
     ions = scenarios.four_ions()

@@ -3,14 +3,17 @@
 import itertools
 import tracemalloc
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from benchmarks.baselines import mapped_rrr
 from benchmarks.harness import Row, in_turns, timed
 from benchmarks.workloads import w_counts
-from tomo_daq import Pauli, reconstruct
+from tomo_daq import Pauli, reconstruct, target_state
 from tomo_daq.estimation.linalg import factorise
+
+BOOTSTRAP = 100
 
 
 def against_qiskit(qubits: int, shots: int) -> Row:
@@ -43,6 +46,46 @@ def against_qiskit(qubits: int, shots: int) -> Row:
     )
 
 
+def with_error_bars(fitter: str, qubits: int = 4, shots: int = 200) -> Row:
+    """From counts to the fidelity with its error. Our time includes the purity's interval too."""
+    work = f"{qubits} qubits with error bars, against Qiskit's `{fitter}` with {BOOTSTRAP} bootstrap samples"
+    try:
+        from qiskit import QuantumCircuit
+        from qiskit.quantum_info import Statevector
+        from qiskit_experiments.framework import ExperimentData
+        from qiskit_experiments.library import StateTomography
+    except ImportError:
+        return Row(work, "not run: install the `benchmark` extra")
+    model, counts = Pauli(qubits=qubits), w_counts(qubits, shots)
+    experiment = StateTomography(QuantumCircuit(qubits), target=Statevector(target_state("w", model)))
+    experiment.analysis.set_options(
+        fitter=fitter, target_bootstrap_samples=BOOTSTRAP, target_bootstrap_seed=0
+    )
+    records = [
+        {
+            "counts": {f"{outcome:0{qubits}b}": int(count) for outcome, count in enumerate(row) if count},
+            "metadata": {"clbits": list(range(qubits)), "cond_clbits": None, "m_idx": list(bases[::-1])},
+            "shots": shots,
+        }
+        for bases, row in zip(itertools.product((1, 2, 0), repeat=qubits), counts, strict=True)
+    ]
+
+    def analyse() -> Any:
+        data = ExperimentData(experiment=experiment)
+        data.add_data(records)
+        data = experiment.analysis.run(data).block_for_results()
+        return data.analysis_results("state_fidelity", dataframe=True).iloc[0].value
+
+    slow, theirs = timed(analyse)
+    fast, ours = timed(lambda: reconstruct(model, counts=counts, target="w").with_intervals(), 9)
+    low, high = ours.intervals["fidelity"]
+    measured = (
+        f"{slow / fast:.0f} times ({1e3 * fast:.0f} ms; {slow:.1f} s). The true fidelity is 0.906: ours is "
+        f"{low:.3f} to {high:.3f}, theirs {theirs.nominal_value:.3f} +- {1.96 * theirs.std_dev:.3f}"
+    )
+    return Row(work, measured, "100 times", slow / fast >= 100)
+
+
 def eight_qubits() -> Row:
     model, counts = Pauli(qubits=8), w_counts(8, 100)
     fast, ours = timed(lambda: reconstruct(model, counts=counts), 3)
@@ -63,4 +106,6 @@ def eight_qubits() -> Row:
 def run() -> Iterator[Row]:
     for qubits, shots in itertools.product((3, 4), (200, 8000)):
         yield against_qiskit(qubits, shots)
+    yield with_error_bars("cvxpy_gaussian_lstsq")
+    yield with_error_bars("linear_inversion")
     yield eight_qubits()

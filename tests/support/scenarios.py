@@ -1,7 +1,7 @@
 """Simulated experiments whose true state is known, for the statistical studies."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 
@@ -36,9 +36,11 @@ class Scenario:
     """The true state, cut or padded to the model's dimension."""
     draw: Callable[[Generator], Batch]
     target: str | ArrayLike | None = None
+    best_phase: bool = False
 
     def estimate(self, seed: int) -> Estimate:
-        return reconstruct(self.model, target=self.target, **self.draw(np.random.default_rng(seed)))
+        data = self.draw(np.random.default_rng(seed))
+        return reconstruct(self.model, target=self.target, best_phase=self.best_phase, **data)
 
 
 def light(rho: Matrix, model: Homodyne, shots: int, target: str | None = None) -> Scenario:
@@ -117,3 +119,32 @@ def heralded_fidelity() -> tuple[Matrix, Matrix]:
     """The observable and the condition for the heralded Bell fidelity of `four_ions`."""
     herald = np.diag([0, 1.0, 1.0, 0])
     return np.kron(herald, noisy("bell:psi+", 2, 1.0)), np.kron(herald, np.eye(4, dtype=np.complex128))
+
+
+def pure_photon() -> Scenario:
+    return light(states.fock(1), Homodyne(cutoff=10), 5000, "fock:1")
+
+
+def w_state(shots: int = 100) -> Scenario:
+    """Four qubits, with `shots` in each setting."""
+    return pauli_counts(noisy("w", 4, 0.9), shots, "w")
+
+
+def squeezed_light() -> Scenario:
+    """Squeezed vacuum after 20% loss. The target is the state before the loss, at its best phase."""
+    rho = states.with_loss(states.squeezed(0.5, 0.4), 0.8)
+    return replace(light(rho, Homodyne(cutoff=12), 20_000, "squeezed:0.5"), best_phase=True)
+
+
+def vacuum() -> Scenario:
+    return light(states.vacuum(), Homodyne(cutoff=5), 10_000)
+
+
+def barely_separable() -> Scenario:
+    """A Bell state with just enough white noise to be separable."""
+    return pauli_counts(noisy("bell", 2, 0.5), 300)
+
+
+def classical_pair() -> Scenario:
+    """An equal mixture of 00 and 11. Noise in the coherence between them, of any phase, looks entangled."""
+    return pauli_counts(np.diag([0.5, 0, 0, 0.5]).astype(np.complex128), 300)

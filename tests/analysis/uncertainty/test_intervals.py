@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from tests.support import scenarios
-from tests.support.coverage import coverage
 from tests.support.faults import at_phases
 from tests.support.scenarios import light, noisy, pauli_counts
 from tomo_daq import Homodyne, InputError, Ions, OnlineEstimator, Pauli, parity_scan, reconstruct
@@ -16,26 +15,16 @@ def bell():
     return scenarios.bell_pair().estimate(0)
 
 
-@pytest.mark.parametrize(
-    ("scenario", "figure"),
-    [
-        (scenarios.lossy_cat, "fidelity"),
-        (scenarios.single_photon, "fidelity"),
-        (scenarios.bell_pair, "fidelity"),
-        (scenarios.four_ions, "heralded"),
-    ],
-)
-def test_intervals_cover_the_truth(scenario, figure):
-    # A coverage of 95% gives fewer than 21 of 25 once in 140 tries.
-    ((_, share, _),) = coverage(scenario(), [figure], runs=25)
-    assert share >= 21 / 25
-
-
 def test_a_pure_state_is_covered_although_every_fit_is_mixed():
     scenario = light(states.fock(1), Homodyne(cutoff=8), 2000, "fock:1")
     intervals = np.array([scenario.estimate(seed).interval("fidelity") for seed in range(20)])
     assert np.sum(intervals[:, 1] == 1) >= 17
     assert np.median(intervals[:, 0]) > 0.92
+
+
+def test_an_empty_level_is_not_called_occupied():
+    scenario = light(states.with_loss(states.fock(1), 0.7), Homodyne(cutoff=3), 2000)
+    assert sum(scenario.estimate(seed).interval("population:2")[0] > 0 for seed in range(40)) <= 2
 
 
 def test_far_from_the_boundary_the_interval_is_the_usual_one():
@@ -45,7 +34,7 @@ def test_far_from_the_boundary_the_interval_is_the_usual_one():
         assert ((low + high) / 2, (high - low) / 2) == pytest.approx((0.7, z * 0.21**0.5 / 100), abs=5e-4)
 
 
-def test_one_interval_takes_fewer_evaluations_than_ten_cold_fits(monkeypatch):
+def test_all_intervals_take_fewer_evaluations_than_twelve_cold_fits(monkeypatch):
     evaluations = []
 
     def counted(*arguments, **options):
@@ -58,8 +47,8 @@ def test_one_interval_takes_fewer_evaluations_than_ten_cold_fits(monkeypatch):
     for scenario in (scenarios.lossy_cat(), scenarios.single_photon(), scenarios.bell_pair()):
         evaluations.clear()
         estimate = scenario.estimate(0)
-        estimate.interval("fidelity")
-        assert 0 < sum(evaluations) <= 10 * estimate.evaluations
+        estimate.with_intervals()
+        assert 0 < sum(evaluations) <= 12 * estimate.evaluations
 
 
 def test_a_figure_that_is_not_measured_has_a_wide_interval():
@@ -86,21 +75,40 @@ def test_one_phase_leaves_the_other_quadrature_open():
     assert np.ptp(estimate.interval((lower - lower.T) / 2**0.5 / 1j)) > 1
 
 
-def test_errors_that_were_never_seen_still_have_room():
-    estimate = pauli_counts(noisy("bell", 2, 1), 100).estimate(0).with_intervals(resamples=20)
+@pytest.mark.parametrize("resamples", [None, 20])
+def test_errors_that_were_never_seen_still_have_room(resamples):
+    estimate = pauli_counts(noisy("bell", 2, 1), 100).estimate(0).with_intervals(resamples=resamples)
     assert 0.9 < estimate.intervals["purity"][0] < 0.99
     assert estimate.intervals["purity"][1] == pytest.approx(1)
 
 
-def test_every_metric_gets_an_interval_that_holds_it(bell):
+@pytest.mark.parametrize("resamples", [None, 20])
+def test_every_metric_gets_an_interval_that_holds_it(bell, resamples):
     shares = []
-    estimate = bell.with_intervals(0.9, resamples=20, progress=shares.append)
+    estimate = bell.with_intervals(0.9, resamples=resamples, progress=shares.append)
     assert list(estimate.intervals) == list(estimate.metrics)
     assert all(low <= estimate.metrics[name] <= high <= 1 for name, (low, high) in estimate.intervals.items())
     assert (estimate.confidence, set(estimate.bias)) == (0.9, {"purity", "concurrence", "negativity"})
     assert (shares == sorted(shares), shares[0], shares[-1]) == (True, 0, 1)
     assert list(bell.with_intervals(resamples=0).intervals) == ["fidelity"]
     assert not bell.intervals
+
+
+def test_the_bootstrap_interval_is_its_deviation_widened_by_its_bias(bell):
+    spread = bell.bootstrap("purity", resamples=20, seed=2)["purity"]
+    estimate = bell.with_intervals(figures="purity", resamples=20, seed=2)
+    assert estimate.bias == {"purity": spread.bias}
+    width = 2 * 1.959964 * spread.deviation + abs(spread.bias) / (2**0.5 - 1)
+    assert np.ptp(estimate.intervals["purity"]) == pytest.approx(width)
+
+
+def test_with_random_phases_a_figure_is_that_of_the_averaged_state():
+    data = light(states.coherent(0.8), Homodyne(6), 20_000).draw(np.random.default_rng(0))
+    estimate = reconstruct(Homodyne(6, phase_mode="random"), target="coherent:0.8", **data).with_intervals()
+    overlap = np.sum(states.coherent(0.8).diagonal().real ** 2)
+    for name, truth in {"fidelity": overlap, "purity": overlap, "mean_photon_number": 0.8**2}.items():
+        low, high = estimate.intervals[name]
+        assert 0.9 * truth < low < truth < high < 1.1 * truth
 
 
 def test_figures_by_name_and_by_matrix_agree(bell):
@@ -110,7 +118,7 @@ def test_figures_by_name_and_by_matrix_agree(bell):
     assert own == {"mine": named["population:10"]} == {"mine": bell.interval("population:2")}
 
 
-def test_a_mixed_target_goes_to_the_bootstrap():
+def test_a_mixed_target_can_go_to_the_bootstrap():
     scenario = pauli_counts(noisy("bell", 2, 0.8), 5000)
     data = scenario.draw(np.random.default_rng(0))
     estimate = reconstruct(Pauli(2), target=noisy("bell", 2, 0.6), **data)
@@ -142,6 +150,7 @@ def test_an_exact_model_gives_the_binned_ones_interval():
         ({"confidence": 95}, "between 0 and 1"),
         ({"confidence": float("nan")}, "between 0 and 1"),
         ({"resamples": 1}, "resamples"),
+        ({"anytime": "yes"}, "True or False"),
         ({"seed": -1}, "seed"),
         ({"executor": 4}, "executor"),
         ({"figures": "mean_photon_number"}, "not a figure of this model"),

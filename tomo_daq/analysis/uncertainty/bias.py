@@ -28,7 +28,7 @@ OPTIONS = SolverOptions(gap=0.3)
 MAX_TRUST = 0.5
 """In simulations the quarters overstate a bias by up to twice, so at most half of it is taken as certain."""
 REACH = 0.07
-"""The reach, as a share of the distance to the farthest quarter. Ends are then within 5% of certified ones."""
+"""The reach, as a share of the distance to the farthest quarter. Ends are then within about 5% of exact."""
 MIN_REACH = 0.3
 """The least reach, times the square root of the shots. Quarters that saw no error do not scatter at all."""
 EMPTY_SHOTS = 0.3
@@ -43,7 +43,7 @@ class Bias:
     """The figure at the quarters' mean state, minus the figure for all shots."""
     curvature: float
     """The mean of the quarters' figures, minus the figure at their mean state. For a smooth figure that is
-    three times the bias, as the variance goes. On a kink, such as zero entanglement, it is the bias itself."""
+    three times the bias. On a kink, such as zero entanglement, it is the bias itself."""
     trust: float
     """The share of the bias that is taken as certain."""
 
@@ -60,7 +60,8 @@ class Bias:
 
     def corrected(self, plain: Interval, limits: Interval) -> Interval:
         """The interval `plain`, corrected for this bias. It may then reach beyond the figure's `limits`."""
-        low, high = np.add(plain, self.moves)
+        # An end that is at its limit was cut off there, so it does not move inwards.
+        low, high = np.where(np.equal(plain, limits), limits, np.add(plain, self.moves))
         # Four quarters measure a kink only roughly. So the claim that a figure is above its least value, such
         # as that a state is entangled, must survive the part from its curvature a second time.
         return (limits[0] if 0 < low - limits[0] < self.curvature else low), high
@@ -104,8 +105,8 @@ class Quarters:
     def trust(self) -> float:
         """The share of a bias that is taken as certain.
 
-        Small eigenvalues that all shots resolve are cut off in a quarter, which then shows a bias that the whole
-        does not have. So the trust falls with the share of the quarters' zero eigenvalues that the whole lacks.
+        Small eigenvalues that all shots resolve are cut off in a quarter, which then shows a bias that the
+        whole does not have. So the trust is in proportion to the whole's zero eigenvalues over a quarter's.
         """
         zeros = np.sum(np.linalg.eigvalsh([self.whole, *self.states]) * self.shots < EMPTY_SHOTS, axis=1)
         return MAX_TRUST * min(float(zeros[0] / max(zeros[1:].mean(), 1)), 1.0)

@@ -126,9 +126,9 @@ def _by_method(
     profiled: dict[str, Figure] = {}
     resampled: dict[str, Figure] = {}
     for name, figure in figures.items():
-        if isinstance(figure, Linear):
-            profiled[name] = figure
-        elif name in fixed and resamples is None and figure.gradient is not None:
+        if isinstance(figure, Linear) or (
+            name in fixed and resamples is None and figure.gradient is not None
+        ):
             profiled[name] = figure
         elif name in fixed and complete:
             resampled[name] = figure

@@ -92,7 +92,8 @@ def _end(search: Search, figure: Nonlinear, tangent: Linear, sign: int) -> float
         if (following := _tangent(figure, point)) is None:
             break
         tangent = following
-    return centre + sign * min(max(outside, inside), room)
+    distance = max(outside, inside)
+    return centre + sign * distance if distance < room else figure.limits[sign > 0]
 
 
 def _extended(best: Matrix, state: Matrix, tangent: Linear, end: float) -> Matrix:

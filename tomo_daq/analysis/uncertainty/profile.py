@@ -48,8 +48,6 @@ MAX_POWER = 3
 SMALL_FALL, SMALLEST_FALL = 0.05, 0.002
 """A fall below the first share of the drop is lost in the fits' gaps, so it is inferred from the distance.
 Keeping that between the two shares makes the multiplier grow 4.5 to 22 times."""
-IDLE_GROWTH = 2
-"""The multiplier's growth after a fit that did not move. Such fits cost little, and overshooting costs much."""
 UNSEEN_SHOTS = 10
 """The first guess at an error includes this many shots' worth, so that it is not zero for a pure state."""
 
@@ -66,7 +64,7 @@ class Profile:
     samples: Sequence[Matrix] = ()
     """States that scatter about twice as widely as the estimate does. They only guide the first fit."""
     average: Callable[[Matrix], Matrix] | None = None
-    """Set if figures refer to an average of the state, such as that over all phases. It takes that average."""
+    """Set if figures refer to an average of the state, such as that over all phases. It takes that mean."""
 
     @cached_property
     def has_blind_spot(self) -> bool:
@@ -159,7 +157,7 @@ class Search:
                 strong, found = size, self._mix(within, fit.rho, (drop - within_fall) / (fall - within_fall))
             if figure(found) - centre > inside:
                 inside, allowed = figure(found) - centre, found
-            guess = _next_multiplier(size, distance, fall, drop) if fit.iterations else IDLE_GROWTH * size
+            guess = _next_multiplier(size, distance, fall, drop)
             bracketed = 0 < weak < strong < math.inf
             self.multiplier = math.sqrt(weak * strong) if bracketed and not weak < guess < strong else guess
             near = NEAR_END if reach >= 1 else FAIRLY_NEAR_END
