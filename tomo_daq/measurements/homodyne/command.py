@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration
 
 PLACES = "a file, a folder of them or a quoted pattern; may be repeated"
+_NEED_CALIBRATION = (
+    "raw traces need --calibration FILE, which `tomo-daq calibrate` makes, or --vacuum with files of the "
+    "detector's channel alone"
+)
 MODE_HELP = (
     "The temporal mode of traces: auto, boxcar:START:WIDTH, double-exponential:CENTRE:DECAY, or a file with "
     "a weight for each sample. Times are seconds after the trigger for .trc files. For others they count "
@@ -140,6 +144,9 @@ class HomodyneFiles:
 
         cutoff = parse_cutoff(self.cutoff)
         vacuum = record_files("--vacuum", self.vacuum or [])
+        traces = [path for path in files if path.suffix.lower() == ".trc"]
+        if traces and self.calibration is None and not vacuum:
+            raise InputError(f"{traces[0]}: {_NEED_CALIBRATION}")
         waveforms = are_waveforms([*files, *vacuum])
         if waveforms or self.calibration is not None:
             source = self._calibrated(files, vacuum, layout, waveforms)
@@ -246,10 +253,7 @@ class HomodyneFiles:
             raise InputError("--sample-rate and --traces-in are not for .trc files, which say both")
         if self.calibration is None:
             if len(by_channel(vacuum)) != 1:
-                raise InputError(
-                    f"{files[0]}: raw traces need --calibration FILE, which `tomo-daq calibrate` makes, or "
-                    "--vacuum with files of the detector's channel alone"
-                )
+                raise InputError(f"{files[0]}: {_NEED_CALIBRATION}")
             if self.vacuum_variance is not None or self.offset:
                 raise InputError("--vacuum takes the place of --vacuum-variance and --offset")
             records = {"vacuum": vacuum_files(vacuum, distinct_files(files)), "signal": files}
