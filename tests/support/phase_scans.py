@@ -119,7 +119,7 @@ def ket(name):
 
 
 def on_the_bench(name, shots, seed=0, **knobs):
-    """True phases, quadratures, monitor volts and times, from the simulated bench with its random triggers."""
+    """True phases, quadratures, monitor volts and times from the simulated bench, with random triggers."""
     rng = np.random.default_rng(seed)
     optics = Optics(Knobs(**knobs), rng)
     optics.prepare(states.vacuum(), 1.0)

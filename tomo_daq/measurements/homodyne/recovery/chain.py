@@ -58,7 +58,9 @@ def follow(
     chances, lost_chances = _forward(weights, lost_weights, directions, blocks.after_gap)
     cell, speed, lost = _backward(chances, lost_chances, blocks.after_gap)
     follows_ramp = bool(abs(np.sign(slope * speed)[~lost].sum()) > MIN_AGREEMENT * np.sum(~lost))
-    return RoughCourse(blocks, cell * CELL, speed * CELL / blocks.sizes.max(), lost, follows_ramp)
+    return RoughCourse(
+        blocks, cell.astype(float) * CELL, speed * CELL / blocks.sizes.max(), lost, follows_ramp
+    )
 
 
 def _ramp_slope(ramp: Vector, blocks: ShotBlocks) -> Vector:

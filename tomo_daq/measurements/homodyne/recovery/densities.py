@@ -12,7 +12,7 @@ from tomo_daq.measurements.homodyne.cutoff import suggest_cutoff
 from tomo_daq.measurements.homodyne.histogram import Grid
 from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq.measurements.homodyne.recovery.record import Indices, Mask
-from tomo_daq.measurements.homodyne.recovery.survey import ScanSurvey
+from tomo_daq.measurements.homodyne.recovery.survey import ScanSurvey, quantiles
 from tomo_daq.models.spaces.fock import wave_functions
 
 PHASES = 512
@@ -65,17 +65,18 @@ class WorkingState:
     def __init__(self, quadrature: Vector, start: Matrix | None = None) -> None:
         self._quadrature = quadrature
         size = np.abs(quadrature)
-        bulk, tail = np.quantile(size[:: len(size) // 20_000 + 1], [0.8, 0.99])
+        bulk, tail = quantiles(size, 0.8, 0.99)
         self.ordinary: Mask = size < tail + 2 * (tail - bulk) + 1
         """False for a glitch: a shot so far beyond the others that no state of light explains it."""
-        self._model = Homodyne(cutoff=suggest_cutoff({"quadrature": quadrature[self.ordinary]}))
+        self._model = Homodyne(cutoff=suggest_cutoff([{"quadrature": quadrature[self.ordinary]}]))
         self._curvature = Curvature()
         self.grid = grid = Grid.for_cutoff(self._model.cutoff)
         self._waves = wave_functions(self._model.dimension, grid.quadrature_centres)
         position = (quadrature + grid.reach) / grid.quadrature_width
         self.bins: Indices = np.clip(position, 0, grid.quadratures - 1).astype(np.intp)
         """The quadrature bin of each shot."""
-        self.rho = resized(np.eye(self._model.dimension) + 0j if start is None else start, len(self._waves))
+        dimension = self._model.dimension
+        self.rho = resized(np.eye(dimension, dtype=complex) if start is None else start, dimension)
 
     def fit(self, phase: Vector, shots: Mask) -> None:
         """Refit to the chosen `shots`, given the phases of all."""

@@ -41,7 +41,7 @@ class ShotResiduals:
         """
         piece = max(round(block_shots / PIECES), MIN_PIECE)
         starts = np.arange(0, len(self._usable), piece)
-        squares = sum(np.add.reduceat(error, starts) ** 2 / piece for error in self._errors)
+        squares = np.sum([np.add.reduceat(error, starts) ** 2 for error in self._errors], axis=0) / piece
         window = np.ones(PIECES)
         bad = np.convolve(squares, window) > MAX_CHI_SQUARE
         in_a_bad_window = np.convolve(bad, window, "valid") > 0

@@ -92,17 +92,22 @@ class RecoveredPhase:
         )
 
     @property
+    def uncertainty(self) -> str:
+        """For recovered phases, how much they add to the errors of the state, in words and numbers."""
+        fidelity, decibels = self.extra_errors
+        text = (
+            f"The phases are uncertain by {self.phase_error:.2f} rad, which the intervals do not include: "
+            f"make each 1.5 times as wide, and allow for a further {fidelity:.4f} in a fidelity and "
+            f"{decibels:.2f} dB in the squeezing, which tends to be understated. A slower scan reduces this."
+        )
+        return text if self.proven_wide else f"{text} {UNPROVEN}"
+
+    @property
     def notice(self) -> Notice:
         """What to show the user beside the state, or instead of it."""
         message = MESSAGES[self.status]
+        if self.status == "recovered":
+            return Notice("phase_recovered", f"{message} {self.uncertainty}")
         if self.status == "no_phase":
             return Notice("no_phase", message)
-        if self.status != "recovered":
-            return Notice("phase_not_recovered", message)
-        fidelity, decibels = self.extra_errors
-        message += (
-            f" They are uncertain by {self.phase_error:.2f} rad, which the intervals do not include: make "
-            f"each interval 1.5 times as wide, and allow for a further {fidelity:.4f} in a fidelity and "
-            f"{decibels:.2f} dB in the squeezing, which tends to be understated. A slower scan reduces this."
-        )
-        return Notice("phase_recovered", message if self.proven_wide else f"{message} {UNPROVEN}")
+        return Notice("phase_not_recovered", message)

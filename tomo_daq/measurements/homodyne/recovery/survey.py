@@ -67,11 +67,18 @@ class ScanSurvey:
         return "no_scan" if displaced or squeezed else "no_phase"
 
 
+def quantiles(values: Vector, *levels: float) -> Vector:
+    """Those of 20,000 of the values, picked at uneven steps so that a periodic glitch is not overcounted."""
+    golden_ratio = (1 + math.sqrt(5)) / 2
+    picks = np.arange(min(len(values), 20_000)) * golden_ratio % 1 * len(values)
+    return np.asarray(np.quantile(values[picks.astype(np.intp)], levels))
+
+
 def survey(quadrature: Vector) -> ScanSurvey:
     """Measure how the mean and the variance of these quadratures change with time."""
     # A single glitch would otherwise outweigh thousands of shots in the variance.
-    low, high = np.quantile(quadrature[:: len(quadrature) // 20_000 + 1], [0.005, 0.995])
-    values = np.clip(quadrature, low - (high - low) / 2, high + (high - low) / 2)
+    low, high = quantiles(quadrature, 0.01, 0.99)
+    values = np.clip(quadrature, low - 0.6 * (high - low), high + 0.6 * (high - low))
     # The difference between two neighbouring shots measures the variance with no need to know the mean.
     pairs = np.diff(values[: len(values) // 2 * 2].reshape(-1, 2)).ravel() ** 2 / 2
     variance = max(float(pairs.mean()), 1e-12)
@@ -83,7 +90,7 @@ def _swing(values: Vector, shots_per_value: int) -> Swing:
     noise = float(averages @ averages) / len(averages)
     # A scan that turns a quarter of a period in a shot shows only between next-but-one neighbours.
     skipping = abs(float(averages[2:] @ averages[:-2])) / len(averages)
-    found = []
+    found: list[tuple[float, float]] = []
     while len(averages) >= MIN_BLOCKS:
         count = len(averages) - 1
         found.append((averages[1:] @ averages[:-1] / count, noise / 2 ** len(found) / math.sqrt(count)))
