@@ -1,4 +1,5 @@
 from .base import Model as Model
+from .calibration_error import CalibrationUncertainty as CalibrationUncertainty
 from .counts import CountModel as CountModel
 from .dense import DenseMap as DenseMap
 from .spaces.base import Space as Space
