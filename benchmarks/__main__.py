@@ -10,7 +10,7 @@ import sys
 
 NAMES = (
     "homodyne", "online", "qubits", "ions", "dilution",
-    "traces", "card", "counters", "files", "phase_recovery",
+    "traces", "card", "card_recovery", "continuous", "counters", "files", "phase_recovery",
     "stream_throughput", "stream_latency", "view", "kills", "soak",
     "interval_cost", "coverage", "readout_errors", "false_alarms", "detection",
 )  # fmt: skip

@@ -86,15 +86,6 @@ def record_files(flag: str, places: list[Path]) -> list[Path]:
     return paths
 
 
-def _with_way_out(notice: Notice) -> Notice:
-    """The warning. If it says that a column is not the phase, with the options that need no such column."""
-    from tomo_daq.measurements.homodyne.files.phase_column import WITHOUT_PHASES
-
-    if notice.code != "not_phase" or "phase_mode" in notice.message:
-        return notice
-    return Notice(notice.code, f"{notice.message} {WITHOUT_PHASES}.")
-
-
 @dataclass(frozen=True)
 class HomodyneFiles:
     cutoff: Annotated[str, typer.Option(help=CUTOFF_HELP, metavar="N")]
@@ -160,7 +151,7 @@ class HomodyneFiles:
             auto_cutoff=cutoff is None,
             calibrated=self.calibration is not None or bool(vacuum),
         )
-        source.amend = lambda notice: _with_way_out(in_force.amend(notice))
+        source.amend = in_force.amend
         source.set_cutoff(cutoff)
         return source
 

@@ -128,7 +128,8 @@ def _not_phase(column: Vector, factor: float) -> Notice:
         f"{column.max():.4g}, which is {turns:.3g} turns, while the quadratures go through about "
         f"{factor * turns:.2g}. It may be a time, a row number or a piezo voltage; convert it to the phase "
         "of the local oscillator. If it is meant as that phase, its calibration is wrong or the signal "
-        "drifted.",
+        'drifted. If the phase was scanned, `phase_mode="recover"` finds it from the quadratures; if it ran '
+        'freely, `phase_mode="random"` gives the phase-averaged state.',
     )
 
 
