@@ -94,7 +94,7 @@ class RecoveredPhase:
     @property
     def uncertainty(self) -> str:
         """For recovered phases, how much they add to the errors of the state, in words and numbers."""
-        fidelity, decibels = self.extra_errors
+        fidelity, decibels = np.maximum(self.extra_errors, (0.0001, 0.01))  # so that neither reads as zero
         text = (
             f"The phases are uncertain by {self.phase_error:.2f} rad, which the intervals do not include: "
             f"make each 1.5 times as wide, and allow for a further {fidelity:.4f} in a fidelity and "
