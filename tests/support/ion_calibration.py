@@ -1,4 +1,4 @@
-"""Simulated runs of two ions whose readout is calibrated on short references, from the trap to the interval."""
+"""Two ions whose readout is calibrated on short references, from the simulated trap to the interval."""
 
 from dataclasses import dataclass
 

@@ -12,9 +12,10 @@ of that remaining error, which is just what `with_intervals` adds up.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import block_diag
 from scipy.special import chdtrc
 
@@ -99,7 +100,7 @@ def refine_from_batches(model: Ions, batches: Iterable[Batch]) -> RefinedReadout
     loss = first.reference_log_likelihood - trial.reference_log_likelihood
     if not notices and chdtrc(trial.starts[-1], 2 * max(loss, 0)) < POOR_FIT:
         message = (
-            f"The ions' own counts and the references disagree about the readout, by {loss:.0f} nats. Has the "
+            f"The ions' own counts and the references disagree on the readout, by {loss:.0f} nats. Has the "
             "brightness changed since the calibration? Calibrate again, or try another kind of readout."
         )
         notices.append(Notice("readout_misfit", message))
@@ -107,7 +108,7 @@ def refine_from_batches(model: Ions, batches: Iterable[Batch]) -> RefinedReadout
 
 
 class _Trial:
-    """A model, with the state that fits the shots best under it. `groups` of detectors share a calibration."""
+    """A model and the state that fits the shots best. Each of the `groups` of detectors shares a readout."""
 
     def __init__(
         self, model: Ions, groups: Sequence[Sequence[int]], table: Batch, start: Matrix | None = None
@@ -124,7 +125,7 @@ class _Trial:
     @cached_property
     def starts(self) -> list[int]:
         """Where each calibration's parameters begin in the vector of all, and where the last ones end."""
-        return np.cumsum([0, *(len(each.at_zero) for each in self.calibrations)]).tolist()  # type: ignore[no-any-return]
+        return [0, *accumulate(len(each.at_zero) for each in self.calibrations)]
 
     def improved(self) -> "_Trial | None":
         """The trial after one Newton step, or None at the maximum."""
@@ -181,7 +182,7 @@ class _Trial:
             information += unexplained.T @ unexplained
         return score, information
 
-    def _scores(self, photons: np.ndarray, populations: Vector) -> tuple[Vector, Vector]:
+    def _scores(self, photons: NDArray[np.int64], populations: Vector) -> tuple[Vector, Vector]:
         """For each outcome of one setting, the derivatives of its log-probability by the parameters of the
         readouts, and by the `populations`, which have an axis for each detector."""
         axes = range(1, populations.ndim + 1)

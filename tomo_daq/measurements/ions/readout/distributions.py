@@ -38,7 +38,7 @@ class Readout(Frozen):
     """The distribution of one detector's count, for each number of bright ions before it."""
 
     references: Annotated[tuple[Shots, ...], Field(max_length=MAX_IONS + 1, repr=False), ADDED_LATER] = ()
-    """At [k][n], the reference shots with n photons from k bright ions. The readout's error follows from them.
+    """At [k][n], the reference shots with n photons from k bright ions. They give the readout its error.
 
     `calibrate_readout` fills this in. A run with some of the ions bright may be empty.
     """

@@ -26,7 +26,7 @@ REFINE = "The ions' own counts would fix this readout better than its references
 
 
 def sharing_detectors(readouts: Sequence[Readout]) -> list[list[int]]:
-    """The detectors, grouped by the calibration that they rest on. Those with no references form one group."""
+    """The detectors, grouped by their calibration. Those with no references form one group."""
     groups: dict[object, list[int]] = {}
     for detector, readout in enumerate(readouts):
         runs = reference_runs(readout)
@@ -82,7 +82,7 @@ def leading_errors(errors: Vector, seen: Sequence[tuple[Parameters, int]]) -> Ve
 
 
 def _effects(fit: Parameters, ions: int) -> Vector:
-    """For each parameter, how much of each number of bright ions it makes a fit take for each other number."""
+    """For each parameter, how much of each number of bright ions a fit then takes for each other number."""
     table, effects = np.exp(fit.readout.log_table(ions)), []
     for weights in (np.ones(ions + 1), *(1 - (1 - RARE) * np.eye(ions + 1))):
         ratios = table / np.maximum(table @ weights, 1e-100)[:, None]

@@ -1,6 +1,7 @@
 """A calibrated readout as a vector of parameters, and how well its references fix them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +21,7 @@ from tomo_daq.measurements.ions.readout.distributions import (
 MAX_BINS = 48
 """A histogram has one parameter for each count, or for each of this many bins if it is longer."""
 EXACT_SHOTS = 10**10
-"""Fitted probabilities are stored as histograms of this many shots, which rounding and smoothing leave alone."""
+"""Fitted probabilities are stored as histograms of this many shots, too many for smoothing to matter."""
 SMALLEST_EIGENVALUE = 1e-10
 """Of an information matrix with ones on its diagonal. Anything less is rounding."""
 _RATES = {"dark_mean": MAX_MEAN, "bright_mean": MAX_MEAN}
@@ -192,7 +193,7 @@ class _Tilts(Parameters):
         return slopes
 
 
-def _padded(runs: "tuple[tuple[int, ...], ...] | list[list[float]]", length: int) -> Vector:
+def _padded(runs: Sequence[Sequence[float]], length: int) -> Vector:
     """Histograms as the columns of one array, cut or filled with zeros to `length` rows."""
     table = np.zeros((length, len(runs)))
     for column, run in zip(table.T, runs, strict=True):
