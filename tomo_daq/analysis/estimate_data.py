@@ -13,8 +13,9 @@ from tomo_daq.analysis.angles import AngleTest
 from tomo_daq.analysis.best_phase import FreeTarget, Rotation
 from tomo_daq.analysis.checks.assessment import Assessment, Findings
 from tomo_daq.analysis.figures import FigureRequest, metric_figures, requested_figures
+from tomo_daq.analysis.uncertainty.claims import Verdict
 from tomo_daq.analysis.uncertainty.intervals import Interval
-from tomo_daq.errors import Notice
+from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Matrix, Statistics
 from tomo_daq.estimation.result import Fit
 from tomo_daq.estimation.window import Window
@@ -40,10 +41,18 @@ class EstimateData(Fit):
     """(low, high) by the name of the figure. Empty until `with_intervals`."""
     confidence: float | None = None
     """Of the intervals."""
+    anytime: bool = False
+    """Whether `intervals` hold at all looks at a growing run. If not, they are plain ones, for one look."""
+    verdict: Verdict | None = None
+    """What the data say of the claim that was given to `acquire_until`."""
+    run_is_open: bool = False
+    """Whether the estimate came over the stream from a run that was still open."""
     bias: Mapping[str, float] = field(default_factory=dict)
     """For each nonlinear figure with an interval, an estimate of how much too high its value comes out."""
     error_budget: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
     """For each interval, the shares of its variance from "shots" and each calibration. None is unknown."""
+    _other_intervals: Mapping[str, Interval] = field(default_factory=dict)
+    """Those of the other kind than `intervals`, if both were worked out."""
     _assessment: Assessment | Findings = field(default_factory=Findings)
     _free_target: FreeTarget | None = None
     _angles: AngleTest | frozenset[str] = frozenset()
@@ -63,7 +72,8 @@ class EstimateData(Fit):
         return vars(self) | {"intervals": dict(self.intervals), "bias": dict(self.bias)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).setdefault("error_budget", {})  # An old pickle has none.
+        for name in ("error_budget", "_other_intervals"):  # An old pickle has neither.
+            vars(self).setdefault(name, {})
         vars(self).update(state)
         self.__post_init__()
 
@@ -79,11 +89,49 @@ class EstimateData(Fit):
         warnings: Iterable[Notice] = (),
         undetermined: Iterable[str] = (),
         overview: Mapping[str, NDArray[Any]] | None = None,
+        other_intervals: Mapping[str, Interval] | None = None,
         **parts: Any,
     ) -> Self:
         """An estimate from the public attributes of another, without its statistics."""
         findings = Findings(tuple(warnings), frozenset(undetermined))
-        return cls(**parts, _assessment=findings, _overview=overview or {})
+        others = dict(other_intervals or {})
+        return cls(**parts, _assessment=findings, _overview=overview or {}, _other_intervals=others)
+
+    @property
+    def plain_intervals(self) -> Mapping[str, Interval]:
+        """The intervals for a number of shots that was fixed without looking at the result, if known."""
+        return MappingProxyType(self._other_intervals) if self.anytime else self.intervals
+
+    @property
+    def anytime_intervals(self) -> Mapping[str, Interval]:
+        """The intervals that hold however the run was watched and stopped, if known."""
+        return self.intervals if self.anytime else MappingProxyType(self._other_intervals)
+
+    @property
+    def shows_both_kinds(self) -> bool:
+        """Whether text and exports give plain and anytime intervals side by side, as for a finished run."""
+        return bool(self._other_intervals) and not self.run_is_open
+
+    def preferring(self, *, anytime: bool) -> Self:
+        """A copy whose `intervals` are the anytime ones, or the plain ones. Nothing is worked out anew.
+
+        For an open run the copy has only that kind, since the choice is then made.
+
+        Raises:
+            InputError: If this estimate does not have that kind.
+        """
+        chosen, other = self.anytime_intervals, self.plain_intervals
+        if not anytime:
+            chosen, other = other, chosen
+        if not chosen:
+            if anytime and self.window is not None:
+                raise InputError("in alignment mode there are no anytime intervals: set the window to None")
+            raise InputError(
+                f"this estimate has no {'anytime' if anytime else 'plain'} intervals: ask the service for "
+                "them with estimate(intervals=True, anytime=...), and update it if it gives only plain ones"
+            )
+        others = {} if self.run_is_open else dict(other)
+        return self._with(intervals=chosen, anytime=anytime, _other_intervals=others)
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
@@ -178,6 +226,10 @@ class EstimateData(Fit):
         for cached in ("undefined", "_values"):
             vars(twin).pop(cached, None)
         return twin
+
+    def with_verdict(self, verdict: Verdict) -> Self:
+        """This estimate with the verdict on a claim."""
+        return self._with(verdict=verdict)
 
     def with_warnings(self, notices: Iterable[Notice]) -> Self:
         """This estimate with further warnings, such as an instrument's."""

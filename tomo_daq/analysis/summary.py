@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from tomo_daq.analysis.estimate_data import EstimateData
 from tomo_daq.analysis.figures import requested_figures, spoken, unit_of
+from tomo_daq.analysis.uncertainty import wording
 from tomo_daq.errors import InputError
 
 
@@ -19,7 +20,13 @@ def summarise(estimate: EstimateData) -> str:
     ]
     for name, value in estimate.assumptions.items():
         lines.append(f"  assuming a {spoken(name)} of {value:g} in the data's units")
-    lines += [f"  {remark}" for remark in (_about_loss(estimate), _about_rotation(estimate)) if remark]
+    remarks = (
+        _about_loss(estimate),
+        _about_rotation(estimate),
+        _about_intervals(estimate),
+        wording.left_out(estimate.error_budget),
+    )
+    lines += [f"  {remark}" for remark in remarks if remark]
     values = estimate.metrics
     for name in () if estimate.undetermined else estimate.intervals.keys() - values.keys():
         with suppress(InputError, KeyError):  # The user's own observables are not kept.
@@ -30,7 +37,12 @@ def summarise(estimate: EstimateData) -> str:
         )
     )
     width = max(len(spoken(name)) for name in names)
-    lines += [f"  {spoken(name):<{width}}  {_describe(estimate, name, values.get(name))}" for name in names]
+    for name in names:
+        lines.append(f"  {spoken(name):<{width}}  {_describe(estimate, name, values.get(name))}")
+        if budget := wording.budget_text(estimate.error_budget.get(name, {})):
+            lines.append(f"  {'':<{width}}    {budget}")
+    if estimate.verdict is not None:
+        lines.append(f"  {estimate.verdict}")
     lines += [f"  warning {notice}" for notice in estimate.warnings]
     return "\n".join(lines)
 
@@ -54,6 +66,16 @@ def _about_rotation(estimate: EstimateData) -> str:
     return f"the fidelity is to the target at its best rotation{tried}"
 
 
+def _about_intervals(estimate: EstimateData) -> str:
+    if not estimate.intervals:
+        return ""
+    if estimate.window is not None:
+        return wording.ALIGNING
+    if estimate.shows_both_kinds:
+        return wording.BOTH
+    return wording.ANYTIME if estimate.anytime else wording.PLAIN
+
+
 def _describe(estimate: EstimateData, name: str, value: float | None) -> str:
     if name in estimate.undefined - estimate.undetermined:
         if estimate.model.rotation_is_arbitrary and name != "target_phase":
@@ -64,9 +86,13 @@ def _describe(estimate: EstimateData, name: str, value: float | None) -> str:
     if interval is not None and interval[1] > interval[0]:
         digits = min(max(1 - math.floor(math.log10(interval[1] - interval[0])), 4), 10)
     parts = [] if value is None else [f"{value:z.{digits}f} {unit}".rstrip()]
-    if interval is not None:
-        level = "" if estimate.confidence is None else f"{100 * estimate.confidence:g}% "
-        parts.append(f"{level}interval {interval[0]:z.{digits}f} to {interval[1]:z.{digits}f}")
+    level = "" if estimate.confidence is None else f"{100 * estimate.confidence:g}% "
+    kinds = {f"{level}{'anytime ' * estimate.anytime}interval": estimate.intervals}
+    if estimate.shows_both_kinds:
+        kinds = {f"{level}interval: plain": estimate.plain_intervals, "anytime": estimate.anytime_intervals}
+    ends = {label: each[name] for label, each in kinds.items() if name in each}
+    if ends:
+        parts.append(", ".join(f"{k} {low:z.{digits}f} to {high:z.{digits}f}" for k, (low, high) in ends.items()))
     if name in estimate.bias:
         parts.append(f"estimated bias {estimate.bias[name]:+z.{digits}f}")
     if name in estimate.undetermined:

@@ -25,8 +25,9 @@ QUARTERS = 4
 """It must be four: only then has a part twice the noise, so that the difference is the bias itself."""
 OPTIONS = SolverOptions(gap=0.3)
 """The quarters give only a correction, so a looser fit than the estimate's is enough."""
-MAX_TRUST = 0.5
-"""In simulations the quarters overstate a bias by up to twice, so at most half of it is taken as certain."""
+MAX_TRUST = 0.6
+"""The quarters can overstate a bias twofold. This share was chosen from simulated runs: with more, squeezed
+light loses coverage, and with less, the intervals of several qubits are wider than they need be."""
 REACH = 0.07
 """The reach, as a share of the distance to the farthest quarter. Ends are then within about 5% of exact."""
 MIN_REACH = 0.3
