@@ -7,6 +7,7 @@ from .digitizer.base import HomodyneDigitizer as HomodyneDigitizer
 from .digitizer.base import Traces as Traces
 from .estimator import LiveEstimator as LiveEstimator
 from .generic import GenericHomodyne as GenericHomodyne
+from .generic import GenericPMT as GenericPMT
 from .lecroy import LeCroyHomodyne as LeCroyHomodyne
 from .nidaq import NIDaqPMT as NIDaqPMT
 from .source import Recording as Recording

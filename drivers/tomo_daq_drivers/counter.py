@@ -184,9 +184,9 @@ class PhotonCounter(ShotSource):
         return self._experiment.model
 
     def calibration_record(self) -> dict[str, Any]:
-        """Return the readout, the detectors and the bright state as JSON values."""
+        """Return the readout, the detectors, the bright state and any crosstalk as JSON values."""
         return self._experiment.model.model_dump(
-            mode="json", include={"readout", "detectors", "bright_state"}
+            mode="json", include={"readout", "detectors", "bright_state", "crosstalk"}
         )
 
     def analysis_settings(self) -> dict[str, Any]:

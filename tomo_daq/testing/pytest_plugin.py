@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from tomo_daq_simulators.alazar import SimulatedAlazar
     from tomo_daq_simulators.artiq import SimulatedArtiq
     from tomo_daq_simulators.digitizer import SimulatedDigitizer
+    from tomo_daq_simulators.ions.sequencer import SimulatedSequencer
     from tomo_daq_simulators.lecroy import SimulatedLeCroy
     from tomo_daq_simulators.nidaqmx import SimulatedNIDaq
 
@@ -26,6 +27,7 @@ Simulator = TypeVar(
     "SimulatedDigitizer",
     "SimulatedArtiq",
     "SimulatedNIDaq",
+    "SimulatedSequencer",
 )
 
 SHOT_RATE = 50_000
@@ -72,6 +74,14 @@ def simulated_nidaq(close_instruments: None) -> Callable[..., "SimulatedNIDaq"]:
     from tomo_daq_simulators.nidaqmx import SimulatedNIDaq
 
     return _starter(SimulatedNIDaq, port=0, shot_rate=SHOT_RATE)
+
+
+@pytest.fixture
+def simulated_sequencer(close_instruments: None) -> Callable[..., "SimulatedSequencer"]:
+    """Call it with `SimulatedSequencer`'s arguments, and `faults={...}`, for an ion trap with `counts()`."""
+    from tomo_daq_simulators.ions.sequencer import SimulatedSequencer
+
+    return _starter(SimulatedSequencer, shot_rate=SHOT_RATE)
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
-"""A homodyne driver for any digitizer, made from a function that returns its traces."""
+"""Drivers for any digitizer or photon counter, each made from a function that returns the device's data."""
 
 from tomo_daq_drivers.generic.homodyne import GenericHomodyne
+from tomo_daq_drivers.generic.pmt import GenericPMT
 
-__all__ = ["GenericHomodyne"]
+__all__ = ["GenericHomodyne", "GenericPMT"]

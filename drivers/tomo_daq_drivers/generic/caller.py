@@ -4,6 +4,10 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from tomo_daq.errors import InstrumentError
 
@@ -21,17 +25,19 @@ class Caller:
 
     Args:
         label: What messages call the function, such as "`traces`".
+        if_late: What to advise when a call does not return in time.
+        if_stuck: What to advise when that call is still running at the next acquisition.
     """
 
-    def __init__(self, label: str) -> None:
-        self._label = label
+    def __init__(self, label: str, *, if_late: str, if_stuck: str) -> None:
+        self._label, self._if_late, self._if_stuck = label, if_late, if_stuck
         self._latest: Future[object] | None = None
 
     def call(self, function: Callable[[], object], timeout: float, stop: threading.Event) -> object:
         """Return what `function` returns.
 
         An earlier call that was given up must end first, so that two never talk to the device at once.
-        Its result is dropped, because the shutters or the phase may have moved since.
+        Its result is dropped, because the shutters, the phase or the setting may have changed since.
 
         Raises:
             InstrumentError: The function raised an error, or did not return within `timeout` seconds.
@@ -39,8 +45,7 @@ class Caller:
         """
         if self._latest is not None and not _ends(self._latest, timeout, stop):
             raise InstrumentError(
-                f"an earlier call of {self._label} has still not returned: give the device a trigger, or "
-                "reset it"
+                f"an earlier call of {self._label} has still not returned: {self._if_stuck}"
             )
         outcome: Future[object] = Future()
 
@@ -53,10 +58,7 @@ class Caller:
         threading.Thread(target=run, name=self._label, daemon=True).start()
         self._latest = outcome
         if not _ends(outcome, timeout, stop):
-            raise InstrumentError(
-                f"{self._label} did not return within {timeout:g} s: check the trigger's cable, source and "
-                "level, or raise trigger_timeout"
-            )
+            raise InstrumentError(f"{self._label} did not return within {timeout:g} s: {self._if_late}")
         self._latest = None
         error = outcome.exception()
         if error is not None and not isinstance(error, KeyboardInterrupt):
@@ -76,3 +78,31 @@ def _ends(outcome: Future[object], timeout: float, stop: threading.Event) -> boo
         elif now - not_stopped_at >= _STOP_SECONDS or now - began >= timeout:
             raise StoppedError
     return True
+
+
+def plain_array(returned: object, label: str, *, masked: str, rows: str) -> NDArray[Any]:
+    """Copy what a function returned into an array of its own, since the function may reuse its buffer.
+
+    Args:
+        returned: An array or nested lists.
+        label: What messages call the function.
+        masked: The end of the message that begins "... returned masked".
+        rows: What messages call the rows.
+
+    Raises:
+        InstrumentError: Some values are masked, or they do not form one array.
+    """
+    if _has_masked_values(returned):
+        raise InstrumentError(f"{label} returned masked {masked}")
+    try:
+        return np.array(returned, order="C")
+    except (ValueError, TypeError) as error:
+        raise InstrumentError(
+            f"{label} returned something that is not one array, such as {rows} of unequal length ({error})"
+        ) from None
+
+
+def _has_masked_values(returned: object) -> bool:
+    if isinstance(returned, list | tuple):
+        return bool(returned) and not np.isscalar(returned[0]) and any(map(_has_masked_values, returned))
+    return bool(np.ma.is_masked(returned))

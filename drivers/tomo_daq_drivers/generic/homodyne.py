@@ -81,7 +81,12 @@ class GenericHomodyne(HomodyneDigitizer):
         sample_rate = _hertz(sample_rate)
         _Range().validate(input_range, "`input_range`")
         _Range().validate(monitor_range, "`monitor_range`")
-        self._traces, self._caller, self._freshness = traces, Caller("`traces`"), FreshnessCheck()
+        self._traces, self._freshness = traces, FreshnessCheck()
+        self._caller = Caller(
+            "`traces`",
+            if_late="check the trigger's cable, source and level, or raise trigger_timeout",
+            if_stuck="give the device a trigger, or reset it",
+        )
         self._has_shutter, self._by_hand = signal_shutter is not None, signal_shutter == MANUAL
         self._layout: str | None = None
         """That of the first traces since the latest calibration."""

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from tomo_daq.errors import InstrumentError
 from tomo_daq.measurements.homodyne.calibration.mode import MARGIN
+from tomo_daq_drivers.generic.caller import plain_array
 
 _SHAPES = "(records, samples), (channels, records, samples) with the monitor last, or one unbroken vector"
 _LARGEST_VALUE = 1e30
@@ -74,14 +75,8 @@ def checked_traces(returned: object, first: bool) -> ReturnedTraces:
 
 
 def _real_array(returned: object) -> NDArray[Any]:
-    if _has_masked_samples(returned):
-        raise InstrumentError("`traces` returned masked samples: every sample of a record needs a voltage")
-    try:
-        volts = np.array(returned, order="C")
-    except (ValueError, TypeError) as error:
-        raise InstrumentError(
-            f"`traces` returned something that is not one array, such as records of unequal length ({error})"
-        ) from None
+    masked = "samples: every sample of a record needs a voltage"
+    volts = plain_array(returned, "`traces`", masked=masked, rows="records")
     if volts.dtype.kind == "c":
         raise InstrumentError(
             "`traces` returned complex numbers, but must return the detector's real voltage, not demodulated"
@@ -89,12 +84,6 @@ def _real_array(returned: object) -> NDArray[Any]:
     if volts.dtype.kind not in "iuf":
         raise InstrumentError(f"`traces` must return an array of volts, not {returned!r:.80}")
     return volts
-
-
-def _has_masked_samples(returned: object) -> bool:
-    if isinstance(returned, list | tuple):
-        return bool(returned) and not np.isscalar(returned[0]) and any(map(_has_masked_samples, returned))
-    return bool(np.ma.is_masked(returned))
 
 
 class FreshnessCheck:

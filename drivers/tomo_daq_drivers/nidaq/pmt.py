@@ -1,7 +1,6 @@
 """The QCoDeS instrument for a photomultiplier on an NI-DAQmx counter."""
 
 import itertools
-import math
 import threading
 from collections.abc import Sequence
 from contextlib import closing
@@ -13,6 +12,7 @@ from qcodes.validators import Ints
 
 from tomo_daq.errors import InputError
 from tomo_daq_drivers.counter import Experiment, PhotonCounter, Tally
+from tomo_daq_drivers.interleaving import blocks_of
 from tomo_daq_drivers.nidaq.blocks import BlockReader
 from tomo_daq_drivers.nidaq.board import Board, Wiring
 from tomo_daq_drivers.parameters import find_parameter
@@ -82,13 +82,8 @@ class NIDaqPMT(PhotonCounter):
         )
         with closing(Board(self._address, self._port, self._wiring)) as board:
             blocks = BlockReader(board, tally, self.timeout(), stop)
-            for setting in itertools.cycle(range(tally.settings)):
-                if tally.done or stop.is_set():
-                    return
-                shots = self.shots_per_block()
-                if tally.wanted is not None:
-                    # The last round is shared evenly, so that a short acquisition still sees every setting.
-                    shots = min(shots, math.ceil((tally.wanted - tally.shots) / (tally.settings - setting)))
+            rounds = ((range(tally.settings), self.shots_per_block()) for _ in itertools.count())
+            for setting, shots in blocks_of(rounds, tally, stop):
                 if selector is not None:
                     selector.set(values[setting])
                 if burst is None:

@@ -39,7 +39,8 @@ class SimulatedTrap(SimulatedInstrument):
 
     Args:
         experiment: An `Ions` model, or its fields as plain values. Its readout gives the first values of the
-            means and jump rates. None is a parity scan of two ions at eight phases, seen by one detector.
+            means and jump rates, and its crosstalk that of `crosstalk`.
+            None is a parity scan of two ions at eight phases, seen by one detector.
         state: "ghz", "w", a letter of 0 1 + - r l for each ion, a ket or a density matrix.
         shot_rate: Shots per second.
     """
@@ -81,6 +82,12 @@ class SimulatedTrap(SimulatedInstrument):
         self.lost_ions = self._add_knob(
             "lost_ions", "", validators.Sequence(validators.Enum(*range(sequence.ions)))
         )
+        share, size = validators.Numbers(0, 1), len(sequence.detectors)
+        self.crosstalk = self._add_knob(
+            "crosstalk",
+            "",
+            validators.MultiType(share, validators.Sequence(validators.Sequence(share, size), size)),
+        )
         self.state: Parameter = self.add_parameter(
             "state",
             initial_cache_value=state,
@@ -91,6 +98,7 @@ class SimulatedTrap(SimulatedInstrument):
         )
         try:
             self.shot_rate(shot_rate)
+            self.crosstalk(np.asarray(sequence.crosstalk).tolist())
             for knob in _READOUT_KNOBS:
                 levels = [readout.get(knob, self.parameters[knob]()) for readout in sequence.readout]
                 self.parameters[knob](levels[0] if len(set(levels)) == 1 else levels)
@@ -112,7 +120,14 @@ class SimulatedTrap(SimulatedInstrument):
         )
 
     def _turn(self, knob: str, value: Any) -> None:
-        self._change(**{knob: float(value) if np.ndim(value) == 0 else tuple(value)})
+        self._change(**{knob: _immutable(value)})
 
     def _change(self, **changes: Any) -> None:
         self.trap.conditions = replace(self.trap.conditions, **changes)
+
+
+def _immutable(value: Any) -> Any:
+    """A number as a float, and lists of any depth as tuples."""
+    if np.ndim(value) == 0:
+        return float(value)
+    return tuple(value) if np.ndim(value) == 1 else tuple(map(_immutable, value))

@@ -42,6 +42,7 @@ class PulseSequence:
     detectors: tuple[tuple[int, ...], ...]
     bright_state: int
     readout: tuple[Mapping[str, Any], ...]
+    crosstalk: Any = 0.0
 
 
 def read_sequence(experiment: Any) -> PulseSequence:
@@ -59,9 +60,8 @@ def read_sequence(experiment: Any) -> PulseSequence:
         readout = [readout] * len(detectors) if isinstance(readout, Mapping) else readout
         if not settings or not detectors or len(readout) != len(detectors):
             raise ValueError("it needs a setting, a detector, and one readout for all detectors or for each")
-        return PulseSequence(
-            ions, settings, detectors, int(values.get("bright_state", 0)), tuple(map(dict, readout))
-        )
+        bright_state, crosstalk = int(values.get("bright_state", 0)), values.get("crosstalk", 0.0)
+        return PulseSequence(ions, settings, detectors, bright_state, tuple(map(dict, readout)), crosstalk)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             "a simulated experiment is an Ions model, or a mapping with `ions` and a `schedule` or "

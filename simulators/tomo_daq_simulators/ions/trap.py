@@ -4,9 +4,10 @@ Shots are drawn as they happen: a projection of each ion, its jumps between brig
 of single photons. No probability of a count is ever computed, so nothing here mirrors the estimator's model.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -46,6 +47,11 @@ class TrapConditions:
     """The rate of jumps between bright and dark, per gate."""
     dead_time: float = 0.0
     """How long a detector is blind after each photon that it counts."""
+    crosstalk: float | tuple[tuple[float, ...], ...] = 0.0
+    """At [g][h], the photons that detector g gets for each one that a bright ion adds to its own detector h.
+
+    One number holds between the detectors of ions that are next to each other.
+    """
     lost_ions: tuple[int, ...] = ()
     """Ions that give no light."""
 
@@ -83,6 +89,22 @@ def _named(name: str, ions: int) -> Matrix:
     return ket
 
 
+class _Spells(NamedTuple):
+    """Stretches of time in which one source gives steady light, as arrays of equal length."""
+
+    shot: NDArray[Any]
+    start: NDArray[np.float64]
+    length: NDArray[np.float64]
+    rate: NDArray[np.float64]
+    """Photons per gate."""
+    fluorescence: NDArray[np.float64]
+    """The part of `rate` that is there only because an ion is bright."""
+
+
+def _joined(parts: list[_Spells]) -> _Spells:
+    return _Spells(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
 class IonTrap:
     """Takes shots. Replace `conditions` at any time, from any thread: it holds from the next call on."""
 
@@ -97,11 +119,27 @@ class IonTrap:
         self._drifted += now.phase_drift * shots
         bits = outcomes[:, np.newaxis] >> np.arange(sequence.ions)[::-1] & 1
         bright = bits == sequence.bright_state
-        counts = [
-            self._detect(bright[:, [ion for ion in group if ion not in now.lost_ions]], detector, now)
+        light: Iterable[_Spells] = (
+            self._shine(bright[:, [ion for ion in group if ion not in now.lost_ions]], detector, now)
             for detector, group in enumerate(sequence.detectors)
-        ]
-        return np.column_stack(counts)
+        )
+        if np.any(now.crosstalk):
+            light = self._with_stray_light(list(light), now)
+        return np.column_stack([self._count(spells, shots, now) for spells in light])
+
+    def _with_stray_light(self, own: list[_Spells], now: TrapConditions) -> Iterator[_Spells]:
+        """Each detector's own light, and its share of other ions' for just as long as those are bright."""
+        groups = self.sequence.detectors
+        for here, group in enumerate(groups):
+            parts = [own[here]]
+            for there, spells in enumerate(own):
+                if isinstance(now.crosstalk, tuple):
+                    share = now.crosstalk[here][there]
+                else:
+                    share = now.crosstalk * any(abs(a - b) == 1 for a in group for b in groups[there])
+                if share and there != here:
+                    parts.append(spells._replace(rate=share * spells.fluorescence))
+            yield _joined(parts)
 
     def _populations(self, index: int, now: TrapConditions) -> NDArray[np.float64]:
         """Detecting one ion commutes with pulses on the others, so all projections can wait until last."""
@@ -121,8 +159,8 @@ class IonTrap:
         populations = np.maximum(rho.reshape(2**ions, -1).diagonal().real, 0)
         return np.asarray(populations / populations.sum())
 
-    def _detect(self, bright: NDArray[np.bool_], detector: int, now: TrapConditions) -> Counts:
-        """One detector's counts, given which of its ions begin the gate bright; shape (shots, ions)."""
+    def _shine(self, bright: NDArray[np.bool_], detector: int, now: TrapConditions) -> _Spells:
+        """One detector's own light, given which of its ions begin the gate bright; shape (shots, ions)."""
 
         def level(value: PerDetector) -> float:
             return value[detector] if isinstance(value, tuple) else value
@@ -130,8 +168,8 @@ class IonTrap:
         shots, ions = bright.shape
         glow = np.array([level(now.dark_mean), level(now.bright_mean)])
         leave = np.array([level(now.dark_to_bright), level(now.bright_to_dark)])
-        # Each spell of steady light is (shot, start, length, photons per gate).
-        spells = [(np.arange(shots), np.zeros(shots), np.ones(shots), np.full(shots, level(now.background)))]
+        background = np.full(shots, level(now.background))
+        spells = [_Spells(np.arange(shots), np.zeros(shots), np.ones(shots), background, np.zeros(shots))]
         shot, state, start = (
             np.repeat(np.arange(shots), ions),
             bright.ravel().astype(int),
@@ -141,10 +179,14 @@ class IonTrap:
             end = np.minimum(
                 start + self.rng.exponential(size=len(shot)) / np.maximum(leave[state], 1e-100), 1
             )
-            spells.append((shot, start, end - start, glow[state]))
+            spells.append(_Spells(shot, start, end - start, glow[state], state * max(glow[1] - glow[0], 0)))
             jumped = end < 1
             shot, state, start = shot[jumped], 1 - state[jumped], end[jumped]
-        shot, start, length, rate = (np.concatenate(column) for column in zip(*spells, strict=True))
+        return _joined(spells)
+
+    def _count(self, spells: _Spells, shots: int, now: TrapConditions) -> Counts:
+        """The photons that a detector registers of this light in each shot."""
+        shot, start, length, rate, _ = spells
         photons = self.rng.poisson(rate * length)
         if not now.dead_time:
             return np.bincount(shot, photons, shots).astype(np.int64)

@@ -31,6 +31,30 @@ def assert_distributed(counts, probability):
     assert np.abs(found - np.cumsum([probability(n) for n in values])).max() < 2.2 / np.sqrt(counts.size)
 
 
+@pytest.mark.parametrize(
+    ("crosstalk", "means"),
+    [
+        (0.1, [1 + 4, 41, 1 + 4, 1]),
+        ([[0, 0.2, 0, 0], [0.3, 0, 0, 0], [0] * 4, [0, 0.05, 0, 0]], [9, 41, 1, 3]),
+    ],
+)
+def test_a_bright_ion_adds_poissonian_light_to_other_detectors(crosstalk, means):
+    experiment = {"ions": 4, "detectors": "each", "crosstalk": crosstalk}
+    counts = shoot("1011", experiment=experiment, bright_mean=41, dark_mean=1)
+    for column, mean in zip(counts.T, means, strict=True):
+        assert_distributed(column, stats.poisson(mean).pmf)
+
+
+def test_stray_light_ends_when_its_ion_jumps_dark_or_is_lost():
+    experiment = {"ions": 2, "detectors": "each", "crosstalk": 0.2}
+    own, stray = shoot("01", experiment=experiment, bright_to_dark=1).T
+    # Both counts follow the time spent bright, min(an exponential time, 1).
+    mean, variance = 1 - np.exp(-1), 2 - 4 / np.e - (1 - np.exp(-1)) ** 2
+    assert stray.mean() == pytest.approx(10 * mean, rel=0.02)
+    assert np.cov(own, stray)[0, 1] == pytest.approx(50 * 10 * variance, rel=0.04)
+    assert not shoot("01", experiment=experiment, lost_ions=[0]).any()
+
+
 def test_pulses_and_qubit_order_agree_with_qutip():
     qutip = pytest.importorskip("qutip")
     rho, unitary = qutip.rand_dm([2, 2, 2], rank=1, seed=3), qutip.rand_unitary([2, 2, 2], seed=4)
