@@ -1,15 +1,16 @@
 """Intervals for two dim ions with 50 times more shots than references: their coverage, width and cost."""
 
+import time
 from collections.abc import Iterator
 
-from benchmarks.harness import Row, in_turns
+from benchmarks.harness import Row
 from tests.support.ion_calibration import CalibratedRun
 from tomo_daq import reconstruct
 from tomo_daq.analysis.figures import requested_figures
 from tomo_daq.analysis.uncertainty.response import Response
 from tomo_daq.estimation.solver import solve
 
-RUNS = 200
+RUNS, ROUNDS = 100, 30
 CASES = {
     "Poisson, one PMT": CalibratedRun(),
     "Decay, one PMT": CalibratedRun(kind="decay", jumps=0.02),
@@ -24,7 +25,7 @@ CASES = {
 
 
 def cost(case: CalibratedRun) -> float:
-    """What the readout's error adds to the intervals of all metrics, in cold fits."""
+    """What the readout's error adds to the intervals of all metrics, in cold fits of CPU time."""
     model, shots = case.take(0)
     estimate = reconstruct(model, target="bell", **shots).with_intervals()
     statistics, (error,) = estimate.statistics, model.calibration_errors()
@@ -32,12 +33,17 @@ def cost(case: CalibratedRun) -> float:
     figures = requested_figures(list(estimate.metrics), model, estimate.target)
     widths = {name: high - low for name, (low, high) in estimate.intervals.items()}
     likelihood = statistics.likelihood()
-    cold, added = in_turns(
+    seconds = [0.0, 0.0]
+    jobs = (
         lambda: solve(statistics.likelihood()),
         lambda: Response(statistics, likelihood, estimate.rho, 1.96).moves(error, figures, widths),
-        rounds=15,
     )
-    return added / cold
+    for _ in range(ROUNDS):
+        for index, job in enumerate(jobs):
+            start = time.process_time()
+            job()
+            seconds[index] += time.process_time() - start
+    return seconds[1] / seconds[0]
 
 
 def run(runs: int = RUNS) -> Iterator[Row]:

@@ -57,6 +57,9 @@ def test_what_cannot_be_refined_is_refused(run):
     model, shots = run
     with pytest.raises(InputError, match="given as numbers"):
         refine_readout(model.replace(readout=PoissonReadout(bright_mean=6, dark_mean=0.3)), **shots)
+    short = PoissonReadout(bright_mean=5, dark_mean=0.1, references=[[18, 2], [0, 0, 0, 0, 5, 10, 5]])
+    with pytest.raises(InputError, match="too short to tell"):
+        refine_readout(model.replace(ions=4, detectors="all", readout=short), **shots)
     with pytest.raises(InputError, match="needs an Ions model"):
         refine_readout(Pauli(qubits=2), **shots)
     with pytest.raises(InputError, match="no data"):

@@ -33,13 +33,16 @@ def widened(
 
     The interval of an `undetermined` figure is mostly not noise, so the errors are added to it in full.
     """
-    figures = {name: figures[name] for name in intervals}
-    widths = {name: high - low for name, (low, high) in intervals.items()}
-    moves = {error.name: response.moves(error, figures, widths) for error in errors if error.shifted}
-    wider: dict[str, Interval] = {}
-    budget: dict[str, Shares] = {}
-    for name, (low, high) in intervals.items():
-        figure = figures[name]
+    known = [error for error in errors if error.shifted is not None]
+    unknown: dict[str, float | None] = {error.name: None for error in errors if error.shifted is None}
+    # An interval that already spans its figure's whole range cannot grow.
+    figures = {name: figures[name] for name in intervals if known and intervals[name] != figures[name].limits}
+    widths = {name: intervals[name][1] - intervals[name][0] for name in figures}
+    moves = {error.name: response.moves(error, figures, widths) for error in known if figures}
+    wider = dict(intervals)
+    budget = {name: {SHOTS: 1.0} | {error.name: 0.0 for error in known} | unknown for name in intervals}
+    for name, figure in figures.items():
+        low, high = intervals[name]
         period = None if isinstance(figure, Linear) else figure.period
         value = figure(response.rho)
         if period is not None:  # The interval may have been wrapped differently.
@@ -54,12 +57,9 @@ def widened(
         else:
             wider[name] = (low - down, high + up) if high - low + down + up < period else figure.limits
         squares = {source: float(part.sum()) ** 2 for source, part in parts.items()}
-        total = sum(squares.values())
-        shares = {
-            source: part / total if total else float(source == SHOTS) for source, part in squares.items()
-        }
-        budget[name] = shares | {error.name: None for error in errors if error.shifted is None}
-    return wider, budget
+        if total := sum(squares.values()):
+            budget[name] |= {source: square / total for source, square in squares.items()}
+    return {name: (float(low), float(high)) for name, (low, high) in wider.items()}, dict(budget)
 
 
 def narrowest_width(interval: Interval, shares: Shares) -> float:

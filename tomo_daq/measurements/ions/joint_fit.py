@@ -9,7 +9,7 @@ the side of a larger error. The joint variance of a figure is its variance at a 
 of that remaining error, which is just what `with_intervals` adds up.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -66,7 +66,8 @@ def refine_readout(model: Ions, **columns: ArrayLike) -> RefinedReadout:
         A `RefinedReadout`. Reconstruct the same shots with its `model`, and read its `warnings`.
 
     Raises:
-        InputError: If the model is not `Ions`, no readout has references, or the shots cannot be used.
+        InputError: If the model is not `Ions`, no readout has references, they are too short to tell the
+            peaks apart, or the shots cannot be used.
 
     Example:
         `reconstruct(refine_readout(model, **shots).model, **shots).with_intervals()`
@@ -89,6 +90,12 @@ def refine_from_batches(model: Ions, batches: Iterable[Batch]) -> RefinedReadout
         statistics.add(batch)
     tame = ~statistics.wild().any(axis=1)  # One wild count could move a mean by many standard errors.
     first = trial = _Trial(model, groups, {name: rows[tame] for name, rows in statistics.table().items()})
+    for detector, parameters in first.parameters.items():
+        if not parameters.tells_peaks_apart(len(model.detectors[detector])):
+            raise InputError(
+                f"the references of detector {detector} are too short to tell how many bright ions each peak "
+                "belongs to, so `refine_readout` could settle on the wrong ones: take longer references"
+            )
     notices = []
     for _ in range(MAX_ROUNDS):
         if (better := trial.improved()) is None:
@@ -162,7 +169,7 @@ class _Trial:
                 readouts[each] = readout.replace(references=reference_runs(readout), refined_errors=rows)
         return self._with(readouts)
 
-    def _with(self, readouts: dict[int, Readout]) -> Ions:
+    def _with(self, readouts: Mapping[int, Readout]) -> Ions:
         return self.model.replace(readout=[readouts.get(*pair) for pair in enumerate(self.model.readout)])
 
     @cached_property

@@ -113,7 +113,9 @@ def calibrate_readout(
     if kind == "histogram":
         readout = HistogramReadout(histograms=tuple(tuple(shots.tolist()) for shots in references.values()))
     else:
-        runs_taken = [references[k].tolist() if k in references else [] for k in range(ions + 1)]
+        runs_taken: list[list[int]] = [
+            references[k].tolist() if k in references else [] for k in range(ions + 1)
+        ]
         readout = _fit_rates(references, ions, decay=kind == "decay").replace(references=runs_taken)
     fits = tuple(compare(_name(k, ions), shots, readout, k, ions) for k, shots in references.items())
     worst = min(fits, key=lambda fit: fit.p_value)

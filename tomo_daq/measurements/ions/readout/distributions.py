@@ -310,7 +310,9 @@ def _smoothed(shots: Vector, size: int, log_ratio: float) -> Vector:
     result = -0.5 * np.expm1(log_ratio) * np.exp(log_ratio * photons)
     result[: len(shots)] += shots - spread
     for count in np.flatnonzero(shots):
-        result += spread[count] * np.exp(_log_poisson(photons, np.array([float(count)]))[:, 0])
+        end = _beyond_the_tail(int(count))
+        near = slice(max(2 * count - end, 0), end)
+        result[near] += spread[count] * np.exp(_log_poisson(photons[near], np.array([float(count)]))[:, 0])
     return result / (shots.sum() + 0.5)
 
 

@@ -102,7 +102,7 @@ def _own_counts_help(fit: Parameters, ions: int) -> bool:
     before, after = (
         np.sum((root_of_inverse(each) @ effects) ** 2) for each in (information, information + own)
     )
-    return bool(after < WORTHWHILE * before)
+    return bool(after < WORTHWHILE * before) and fit.tells_peaks_apart(ions)
 
 
 def _shifted(changes: Mapping[int, tuple[Vector, Vector]], statistics: Any, shift: Vector) -> Likelihood:

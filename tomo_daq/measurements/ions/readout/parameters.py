@@ -24,6 +24,11 @@ EXACT_SHOTS = 10**10
 """Fitted probabilities are stored as histograms of this many shots, too many for smoothing to matter."""
 SMALLEST_EIGENVALUE = 1e-10
 """Of an information matrix with ones on its diagonal. Anything less is rounding."""
+SMOOTHED_SHARE = 0.05
+"""A joint fit takes this share of the references as smoothed, so that it makes no count impossible. It would
+take more for misread shots, and correct the state for them."""
+PEAK_MARGIN = 5
+"""Two peaks are told apart if they lie this many standard errors of the calibration from each other."""
 _RATES = {"dark_mean": MAX_MEAN, "bright_mean": MAX_MEAN}
 _JUMPS = {"bright_to_dark": MAX_SWITCHES, "dark_to_bright": MAX_SWITCHES}
 _STEP, _SMALL_RATE = 1e-4, 1e-3
@@ -102,6 +107,15 @@ class Parameters(ABC):
         scaled = (self.slopes(self.ions) * weights).reshape(-1, variance.size)
         return np.asarray(scaled @ scaled.T)
 
+    def tells_peaks_apart(self, ions: int) -> bool:
+        """Whether the references rule out that the peak of all `ions` bright is really that of one fewer."""
+        table = np.exp(self.readout.log_table(ions))
+        photons = np.arange(len(table))
+        errors = root_of_inverse(self.information()) @ self.slopes(ions)[:, :, -1] @ photons
+        return ions == 1 or bool(
+            PEAK_MARGIN * np.linalg.norm(errors) < photons @ (table[:, -1] - table[:, -2])
+        )
+
     def errors(self) -> Vector:
         """The independent errors of the parameters, one in each row."""
         if not self.readout.refined_errors:
@@ -153,8 +167,8 @@ class _Tilts(Parameters):
 
     @cached_property
     def observed(self) -> Vector:
-        # With the raw shots, a fit could make a count impossible that the references merely happened to miss.
-        return _padded((self._smoothed * self.shots).T.tolist(), len(self._table))
+        raw, smoothed = (_padded(runs, len(self._table)) for runs in (self.runs, self._smoothed.T.tolist()))
+        return raw + SMOOTHED_SHARE * (smoothed * self.shots - raw)
 
     @cached_property
     def _members(self) -> NDArray[np.bool_]:
