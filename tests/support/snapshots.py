@@ -21,5 +21,6 @@ HISTORY = {
 def snapshot(estimate=None, run=None, **changes):
     parts = dict.fromkeys(each.name for each in fields(Snapshot))
     parts |= {"covered": 1000, "history": HISTORY, "intervals": {}, "interval_shots": 0, "final": False}
+    parts |= {"anytime": False, "error_budget": {}}
     estimate = made_up(Pauli(2), KET, target=np.eye(4)[0], **estimate or {})
     return Snapshot(**parts | {"run": RunInfo(**RUN | (run or {})), "estimate": estimate} | changes)

@@ -2,12 +2,14 @@
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tomo_daq.analysis.estimate_data import EstimateData
+from tomo_daq.analysis.uncertainty.intervals import Interval
 from tomo_daq.models.arrays import complex_json
 from tomo_daq.models.spaces.metrics import density_matrix
 
@@ -22,8 +24,13 @@ def to_dict(estimate: EstimateData) -> dict[str, Any]:
         "undetermined": sorted(estimate.undetermined),
         "undefined": sorted(estimate.undefined),
         "target_rotation": estimate.target_rotation and asdict(estimate.target_rotation),
-        "intervals": {name: list(interval) for name, interval in estimate.intervals.items()},
+        **{
+            key: {name: list(ends) for name, ends in each.items()}
+            for key, each in _intervals(estimate).items()
+        },
         "confidence": estimate.confidence,
+        "error_budget": {name: dict(shares) for name, shares in estimate.error_budget.items()},
+        "verdict": _verdict(estimate),
         "bias": dict(estimate.bias),
         "window": estimate.window and vars(estimate.window).copy(),
         **estimate.assumptions,
@@ -37,6 +44,7 @@ def to_dict(estimate: EstimateData) -> dict[str, Any]:
         "iterations": estimate.iterations,
         "metrics": estimate.metrics,
         **{name: value for name, value in optional.items() if value},
+        **({"anytime": estimate.anytime} if estimate.intervals else {}),
         "warnings": [{"code": notice.code, "message": notice.message} for notice in estimate.warnings],
     }
 
@@ -54,8 +62,8 @@ def to_qutip(estimate: EstimateData) -> "qutip.Qobj":
 def to_xarray(estimate: EstimateData) -> "xarray.Dataset":
     """The state and all that is known of it. A figure that the data do not fix or define is NaN.
 
-    Each metric is a variable, and `intervals` is at [figure, bound]. The attributes `model`, `warnings`,
-    `undetermined` and `window` are JSON text.
+    Each metric is a variable, `intervals` is at [figure, bound], and `error_budget` is at [figure, source].
+    The attributes `model`, `warnings`, `undetermined`, `window` and `verdict` are JSON text.
     """
     import xarray
 
@@ -77,13 +85,32 @@ def to_xarray(estimate: EstimateData) -> "xarray.Dataset":
         variables["target_mirrored"] = estimate.target_rotation.mirrored
     if estimate.intervals:
         coordinates |= {"figure": list(estimate.intervals), "bound": ["low", "high"]}
-        variables["intervals"] = (("figure", "bound"), np.array(list(estimate.intervals.values())))
+        for key, each in _intervals(estimate).items():
+            variables[key] = (("figure", "bound"), np.array([each[name] for name in estimate.intervals]))
+        variables["anytime"] = estimate.anytime
         variables["bias"] = ("figure", [estimate.bias.get(name, math.nan) for name in estimate.intervals])
         variables["confidence"] = estimate.confidence or math.nan
+    if estimate.error_budget:
+        budgets = [estimate.error_budget.get(name, {}) for name in estimate.intervals]
+        sources = coordinates["source"] = list(dict.fromkeys(name for shares in budgets for name in shares))
+        table = [[shares.get(source) for source in sources] for shares in budgets]
+        variables["error_budget"] = (("figure", "source"), np.array(table, float))  # None becomes NaN.
     attributes = {
         "model": estimate.model.model_dump(mode="json"),
         "warnings": [asdict(notice) for notice in estimate.warnings],
         "undetermined": sorted(estimate.undetermined),
         "window": None if estimate.window is None else asdict(estimate.window),
+        "verdict": _verdict(estimate),
     }
     return xarray.Dataset(variables, coordinates, {k: json.dumps(v) for k, v in attributes.items()})
+
+
+def _intervals(estimate: EstimateData) -> dict[str, Mapping[str, Interval]]:
+    both = {"plain_intervals": estimate.plain_intervals, "anytime_intervals": estimate.anytime_intervals}
+    return {"intervals": estimate.intervals} | (both if estimate.shows_both_kinds else {})
+
+
+def _verdict(estimate: EstimateData) -> dict[str, Any] | None:
+    if estimate.verdict is None:
+        return None
+    return asdict(estimate.verdict) | {"interval": list(estimate.verdict.interval)}

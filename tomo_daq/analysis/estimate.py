@@ -40,6 +40,9 @@ class Estimate(EstimateData):
         warnings: What speaks against believing it. Read them before you quote a number.
         undetermined: The names of the metrics that the measurement does not fix.
         intervals: (low, high) by the name of the figure, after `with_intervals`.
+        anytime: Whether `intervals` stay valid however often you look and whenever you stop.
+        plain_intervals, anytime_intervals: The intervals by kind. A finished run from the stream has both.
+        verdict: What the data say of the claim that was given to `acquire_until`, or None.
         error_budget: For each interval, the shares of its variance from the shots and from each calibration.
         determined: Whether the data fix the whole state.
         converged: Whether the fit reached the gap that was asked for.
@@ -105,7 +108,7 @@ class Estimate(EstimateData):
         confidence: float = 0.95,
         *,
         given: ArrayLike | None = None,
-        anytime: bool = False,
+        anytime: bool | None = None,
     ) -> Interval:
         """Work out the confidence interval of one figure.
 
@@ -113,7 +116,7 @@ class Estimate(EstimateData):
             figure: The name of a figure, or a Hermitian matrix A for Tr(A rho).
             confidence: The confidence level, between 0 and 1.
             given: A positive matrix B, for the conditional value Tr(A rho) / Tr(B rho).
-            anytime: As for `with_intervals`.
+            anytime: As for `with_intervals`. None gives the kind that this estimate's `intervals` are.
 
         Returns:
             (low, high), in the figure's own unit.
@@ -130,6 +133,7 @@ class Estimate(EstimateData):
             raise InputError("interval takes the name of one figure, or a matrix and optionally `given`")
         else:
             wanted = self._requested(figure)
+        anytime = self.anytime if anytime is None else anytime
         (interval,) = self._intervals(wanted, confidence, anytime)[0].values()
         return interval
 

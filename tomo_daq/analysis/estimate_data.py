@@ -20,6 +20,7 @@ from tomo_daq.estimation.likelihood import Matrix, Statistics
 from tomo_daq.estimation.result import Fit
 from tomo_daq.estimation.window import Window
 from tomo_daq.models.base import Model
+from tomo_daq.models.calibration_error import CalibrationUse
 from tomo_daq.models.spaces.figures import Figure, Nonlinear
 
 
@@ -227,6 +228,10 @@ class EstimateData(Fit):
             vars(twin).pop(cached, None)
         return twin
 
+    def with_other_kind(self, other: "EstimateData") -> Self:
+        """A copy that also has the intervals of `other`, which are of the kind that this one lacks."""
+        return self._with(_other_intervals=dict(other.intervals))
+
     def with_verdict(self, verdict: Verdict) -> Self:
         """This estimate with the verdict on a claim."""
         return self._with(verdict=verdict)
@@ -243,10 +248,21 @@ class EstimateData(Fit):
     def with_calibration(self, calibration: Mapping[str, Any] | None) -> Self:
         """A copy whose `assumptions` come from the calibration of its data. No figure changes.
 
+        Intervals that are worked out afterwards include the errors of that calibration.
+
         Args:
             calibration: What the driver or file reader recorded of how it converted its raw values, or None.
         """
-        return self._with(_assumptions=self.model.assumptions(calibration))
+        twin = self.with_calibration_errors([(self.shots, calibration)] if calibration else [])
+        return twin._with(_assumptions=self.model.assumptions(calibration))
+
+    def with_calibration_errors(self, uses: CalibrationUse) -> Self:
+        """A copy whose later intervals include the errors of one or more calibrations. No figure changes.
+
+        Args:
+            uses: Pairs, in order, of a number of this estimate's shots and the calibration that they had.
+        """
+        return self._with(model=self.model.with_calibrations(uses)) if uses else self
 
     def _with(self, **changes: Any) -> Self:
         twin = copy.copy(self)

@@ -92,7 +92,9 @@ def _describe(estimate: EstimateData, name: str, value: float | None) -> str:
         kinds = {f"{level}interval: plain": estimate.plain_intervals, "anytime": estimate.anytime_intervals}
     ends = {label: each[name] for label, each in kinds.items() if name in each}
     if ends:
-        parts.append(", ".join(f"{k} {low:z.{digits}f} to {high:z.{digits}f}" for k, (low, high) in ends.items()))
+        parts.append(
+            ", ".join(f"{k} {low:z.{digits}f} to {high:z.{digits}f}" for k, (low, high) in ends.items())
+        )
     if name in estimate.bias:
         parts.append(f"estimated bias {estimate.bias[name]:+z.{digits}f}")
     if name in estimate.undetermined:

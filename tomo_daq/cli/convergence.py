@@ -34,10 +34,11 @@ _HEADER = f"{'shots':>10} {'fidelity':>9} {'purity':>7} {'gap':>8}"
 
 
 @contextmanager
-def convergence() -> Iterator[Callable[[Estimate, float], None]]:
-    """A function `show(estimate, fraction_done)`. The table gains a row whenever the shots have doubled.
+def convergence() -> Iterator[Callable[..., None]]:
+    """A function `show(estimate, fraction_done, interval="")`, where `interval` is a line of text.
 
-    A fit that is far from its maximum gets no lasting row, and its figures read "...".
+    The table gains a row whenever the shots have doubled. A fit that is far from its maximum gets no lasting
+    row, and its figures read "...".
     """
     rows = [_HEADER]
     next_row = 0
@@ -46,13 +47,15 @@ def convergence() -> Iterator[Callable[[Estimate, float], None]]:
     redrawn = console.is_terminal and not console.is_dumb_terminal
     live = Live(console=console, auto_refresh=False, redirect_stdout=False)
 
-    def show(estimate: Estimate, fraction: float) -> None:
+    def show(estimate: Estimate, fraction: float, interval: str = "") -> None:
         nonlocal next_row
         row, kept = _row(estimate), estimate.shots >= next_row and is_close(estimate)
         if redrawn:
-            live.update(_frame(console, estimate, [*rows, row], fraction), refresh=True)
+            frame = _frame(console, estimate, [*rows, row], fraction)
+            live.update(Group(frame, Text(interval)) if interval else frame, refresh=True)
         elif kept:
-            say(row if next_row else f"{_HEADER}\n{row}")
+            line = f"{row}  {interval}".rstrip()
+            say(line if next_row else f"{_HEADER}\n{line}")
         if kept:
             rows.append(row)
             next_row = ROW_GROWTH * estimate.shots

@@ -85,6 +85,12 @@ class Output:
         typer.Option("--best-phase", help="Rotate the target to where it fits best, and give the angle."),
     ] = False
     intervals: Annotated[bool, typer.Option("--intervals", help="Add confidence intervals.")] = False
+    anytime: Annotated[
+        bool,
+        typer.Option(
+            "--anytime", help="Add intervals that are valid even if the run was stopped on its result."
+        ),
+    ] = False
     confidence: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95
     json: Json = False
     plot: Annotated[Path | None, typer.Option(help="Save a picture: .png, .pdf, .svg.", metavar="FILE")] = (
@@ -128,4 +134,4 @@ class Output:
     @property
     def level(self) -> float | None:
         """The confidence of the intervals, or None if none were asked for."""
-        return self.confidence if self.intervals else None
+        return self.confidence if self.intervals or self.anytime else None

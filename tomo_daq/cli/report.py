@@ -12,6 +12,7 @@ from tomo_daq.io.terminal import plain, progress, say, spell
 if TYPE_CHECKING:
     from tomo_daq.analysis.estimate import Estimate
     from tomo_daq.models.base import Model
+    from tomo_daq.stream import Snapshot
 
 SHOWN = 6
 """The most basis states that the text lists."""
@@ -24,6 +25,16 @@ def status(estimate: "Estimate") -> str:
         if name in estimate.metrics and name not in estimate.undetermined:
             parts.append(f"{name} {estimate.metrics[name]:.4f}")
     return ", ".join([*parts, f"gap {estimate.gap:.2g}"])
+
+
+def live_interval(snapshot: "Snapshot") -> str:
+    """The live interval of the fidelity, or else of the purity, in one line. It is empty before the first."""
+    for name in ("fidelity", "purity"):
+        if name in snapshot.intervals and snapshot.confidence is not None:
+            low, high = snapshot.intervals[name]
+            valid = "valid whenever you stop" if snapshot.anytime else "valid for one look only"
+            return f"{name} {low:.4f} to {high:.4f} ({100 * snapshot.confidence:g}%, {valid})"
+    return ""
 
 
 def _state_lines(estimate: "Estimate") -> list[str]:
@@ -41,11 +52,15 @@ def _state_lines(estimate: "Estimate") -> list[str]:
     return ["Largest populations"] + [f"  {labels[n]:>{width}}  {populations[n]:z.4f}" for n in largest]
 
 
-def with_intervals(estimate: "Estimate", confidence: float, extra: Sequence[str] = ()) -> "Estimate":
+def with_intervals(
+    estimate: "Estimate", confidence: float, extra: Sequence[str] = (), anytime: bool = False
+) -> "Estimate":
     """Intervals for the metrics and for the `extra` figures, with progress shown."""
     figures = [*estimate.metrics, *sorted(estimate.undetermined), *extra] if extra else None
     with progress("Intervals") as update:
-        return estimate.with_intervals(confidence, figures=figures, progress=lambda share: update("", share))
+        return estimate.with_intervals(
+            confidence, figures=figures, anytime=anytime, progress=lambda share: update("", share)
+        )
 
 
 def prepare_extras(groups: Iterable[ExtraOptions], model: "Model", confidence: float | None) -> Extras:
@@ -55,8 +70,8 @@ def prepare_extras(groups: Iterable[ExtraOptions], model: "Model", confidence: f
 
 def report(estimate: "Estimate", output: Output, extras: Extras | None = None) -> None:
     """Print the estimate on standard output, then write the files that were asked for."""
-    if output.intervals and not estimate.intervals:
-        estimate = with_intervals(estimate, output.confidence)
+    if (output.intervals and not estimate.intervals) or (output.anytime and not estimate.anytime):
+        estimate = with_intervals(estimate, output.confidence, list(estimate.intervals), output.anytime)
     estimate = estimate.with_amended_warnings(lambda notice: Notice(notice.code, spell(notice.message)))
     further = {name: work(estimate) for name, work in (extras or {}).items()}
     if output.json:

@@ -124,7 +124,7 @@ def _draw_contents(snapshot: Snapshot) -> _Section:
 
 
 def _empty_contents(*warnings: Notice) -> _Section:
-    return _Section.of({"readings": [], "panels": [], "warnings": warnings})
+    return _Section.of({"readings": [], "panels": [], "warnings": warnings, "note": ""})
 
 
 def _entry(run: RunInfo) -> dict[str, Any]:

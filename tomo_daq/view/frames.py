@@ -7,12 +7,13 @@ import numpy as np
 
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.figures import spoken, unit_of
+from tomo_daq.analysis.uncertainty import wording
 from tomo_daq.models.plot_spec import Axis, Chart, Series, level_axis, round_up, short
 from tomo_daq.stream import RunInfo, Snapshot
 from tomo_daq.stream.protocol.estimate_codec import CLOSE_NATS
 from tomo_daq.view.panels import panels
 from tomo_daq.view.ticks import with_ticks
-from tomo_daq.view.tiles import Tile, gap_tile, interval_level, metric_tiles, shots_tile
+from tomo_daq.view.tiles import Tile, gap_tile, interval_level, metric_tiles, shots_tile, with_budget
 
 STALE_SECONDS = 3.0
 """An open run with no batch for this long is shown as stalled."""
@@ -60,14 +61,16 @@ def contents(snapshot: Snapshot) -> dict[str, Any]:
     """The tiles, panels and warnings, which change only with the snapshot's serial."""
     estimate = snapshot.estimate
     if estimate is None:
-        return {"readings": [], "panels": [], "warnings": snapshot.run.warnings}
-    tiles = metric_tiles(estimate, snapshot.intervals, _about_intervals(snapshot))
+        return {"readings": [], "panels": [], "warnings": snapshot.run.warnings, "note": ""}
+    tiles = metric_tiles(estimate, snapshot.intervals, _about_intervals(snapshot), estimate.shows_both_kinds)
+    tiles = [with_budget(tile, snapshot.error_budget.get(tile.key, {})) for tile in tiles]
     gap = gap_tile(estimate)
     if not (estimate.converged or snapshot.final) and estimate.gap < CLOSE_NATS:
         tiles = [replace(each, tone="plain") if each.tone == "warning" else each for each in tiles]
         gap = replace(gap, tone="hint")
     return {
         "readings": [*tiles, shots_tile(estimate), gap],
+        "note": _note(snapshot, estimate),
         "panels": [*panels(estimate), with_ticks(history_chart(snapshot, estimate))],
         # A live fit often drops out of convergence for a moment. The gap's tile shows that; a warning that
         # came and went would make the page jump.
@@ -118,11 +121,32 @@ def _is_stale(run: RunInfo) -> bool:
 def _about_intervals(snapshot: Snapshot) -> str:
     """Intervals are computed less often than estimates, so they say which shots they are for."""
     level, age = snapshot.confidence, snapshot.covered - snapshot.interval_shots
+    if snapshot.anytime:  # These hold for the whole run, so their age matters less, and is in the note.
+        return interval_level(level, ", stop any time")
     if not age:
         return interval_level(level)
     if snapshot.run.window is None:
         return interval_level(level, f" at {short(snapshot.interval_shots)} shots")
     return interval_level(level, f", {short(age)} shots ago")
+
+
+def _note(snapshot: Snapshot, estimate: Estimate) -> str:
+    """The line under the tiles, which says how their intervals may be used."""
+    if not snapshot.intervals:
+        return ""
+    if snapshot.run.window is not None:
+        kind = wording.ALIGNING
+    elif estimate.shows_both_kinds:
+        kind = wording.BOTH
+    else:
+        kind = wording.ANYTIME if snapshot.anytime else wording.PLAIN
+    level = interval_level(snapshot.confidence, " confidence")
+    if snapshot.anytime and not snapshot.final:
+        level += f", from the first {short(snapshot.interval_shots)} shots"
+    sentences = [kind, level, wording.left_out(snapshot.error_budget)]
+    if any(map(wording.calibration_shares, snapshot.error_budget.values())):
+        sentences.append("a calibration's percentage is its share of the variance")
+    return " ".join(f"{text[0].upper()}{text[1:]}." for text in sentences if text)
 
 
 def _duration(seconds: float) -> str:

@@ -83,7 +83,8 @@ def _draw(figure: Figure, estimate: EstimateData) -> Figure:
     figure.set_size_inches(WIDTH, sum(heights))
     figure.set_layout_engine("constrained", h_pad=0.06, w_pad=0.08)
     header, *areas = _split(figure, len(heights), 1, height_ratios=heights)
-    tiles = metric_tiles(estimate, estimate.intervals, interval_level(estimate.confidence))
+    level = interval_level(estimate.confidence, " anytime" if estimate.anytime else " interval")
+    tiles = metric_tiles(estimate, estimate.intervals, level)
     _draw_tiles(header, [*tiles, shots_tile(estimate), gap_tile(estimate)])
     for area, row in zip(areas, rows, strict=False):
         widths = [1.5 if panel.key == "matrix" else 1 for panel in row]

@@ -1,11 +1,13 @@
 """The figures that stand above the pictures, as text."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from tomo_daq.analysis.estimate_data import EstimateData
 from tomo_daq.analysis.figures import spoken, unit_of
+from tomo_daq.analysis.uncertainty.budget import Shares
+from tomo_daq.analysis.uncertainty.wording import budget_text, calibration_shares
 from tomo_daq.models.plot_spec import short, signed
 
 LABELS = {"mean_photon_number": "Mean photons", "squeezing_angle": "Angle"}
@@ -23,10 +25,18 @@ class Tile:
     text: str
     detail: str = ""
     tone: Literal["plain", "unknown", "hint", "warning"] = "plain"
+    hover: str = ""
+    """What the page shows when the pointer rests on the tile."""
 
 
-def metric_tiles(estimate: EstimateData, intervals: Intervals, about: str) -> list[Tile]:
-    """A tile for each metric that matters, fidelity first. `about` is the line under each interval."""
+def metric_tiles(estimate: EstimateData, intervals: Intervals, about: str, both: bool = False) -> list[Tile]:
+    """A tile for each metric that matters, fidelity first. `about` is the line under each interval.
+
+    With `both`, the estimate's own plain and anytime intervals take the place of `intervals` and `about`.
+    """
+    kinds = {"": intervals}
+    if both:
+        kinds, about = {"plain ": estimate.plain_intervals, "anytime ": estimate.anytime_intervals}, ""
     metrics = estimate.metrics
     figures, model = estimate.metric_figures, estimate.model
     names = figures.keys() - set(model.space.minor_figures(estimate.rho))
@@ -38,7 +48,10 @@ def metric_tiles(estimate: EstimateData, intervals: Intervals, about: str) -> li
         value, interval, unit = metrics.get(name), intervals.get(name), unit_of(figures[name])
         label += f" ({unit})" if unit else ""
         form = "z.2f" if unit == "dB" else f"z.{_digits(value, interval)}f"
-        detail = "" if interval is None else signed(f"{interval[0]:{form}} to {interval[1]:{form}}\n") + about
+        ends = {kind: each[name] for kind, each in kinds.items() if name in each}
+        ranges = [kind + signed(f"{low:{form}} to {high:{form}}") for kind, (low, high) in ends.items()]
+        remark = "" if name in estimate.undetermined else _remark(estimate, name, unit)
+        detail = "\n".join(filter(None, [*ranges, remark or (about if ranges else "")]))
         text = "" if value is None else signed(f"{value:{form}}")
         if name in estimate.undetermined:
             detail = detail or (text and f"one fit gives {text}")
@@ -46,10 +59,15 @@ def metric_tiles(estimate: EstimateData, intervals: Intervals, about: str) -> li
         elif name in estimate.undefined:
             tiles.append(Tile(name, label, "not defined", "no preferred angle", "unknown"))
         else:
-            if remark := _remark(estimate, name, unit):
-                detail = f"{detail.splitlines()[0]}\n{remark}" if detail else remark
             tiles.append(Tile(name, label, text, detail, "plain" if estimate.converged else "warning"))
     return tiles
+
+
+def with_budget(tile: Tile, shares: Shares) -> Tile:
+    """The tile with a line for the calibration that adds most to its interval, and all shares on hovering."""
+    for name, share in calibration_shares(shares).items():
+        return replace(tile, detail=f"{tile.detail}\n{name}: {share:.0%}", hover=budget_text(shares))
+    return tile
 
 
 def _remark(estimate: EstimateData, name: str, unit: str) -> str:

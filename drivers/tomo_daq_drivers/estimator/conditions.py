@@ -9,6 +9,7 @@ from qcodes.instrument import Instrument
 
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.targets import target_state
+from tomo_daq.analysis.uncertainty.claims import Claim
 from tomo_daq.errors import InputError
 from tomo_daq_drivers.estimator.settings import EstimatorSettings
 from tomo_daq_drivers.source import ShotSource
@@ -17,6 +18,8 @@ _OF_THE_RUN = ("shots", "run_id", "calibration")
 """The readings that describe the raw run, and so stay true whatever is set later."""
 _OF_THE_TARGET = (
     "undetermined",
+    "verdict",
+    "error_budget",
     *(name + end for name in ("fidelity", "target_phase") for end in ("", "_low", "_high")),
 )
 """The readings that depend on the target."""
@@ -65,9 +68,18 @@ class RunConditions:
         if reading == "converged" and estimator.max_gap() != self.max_gap:
             return f"{estimator.name}.max_gap"
         is_bound = reading.endswith(("_low", "_high")) and reading not in estimate.metrics
-        if is_bound and not self._has_same_level(estimate):
+        if reading == "verdict" and not self._has_same_claim(estimate):
+            return f"{estimator.name}.claim"
+        if (is_bound or reading == "verdict") and not self._has_same_level(estimate):
             return f"{estimator.name}.confidence"
         return None
+
+    def _has_same_claim(self, estimate: Estimate) -> bool:
+        """A verdict stays valid after the claim is cleared, but must not pass for that of another claim."""
+        claim = self.estimator.claim()
+        if claim is None or estimate.window is not None:
+            return True
+        return estimate.verdict is not None and estimate.verdict.claim == str(Claim.parse(claim))
 
     def _has_same_target(self, estimate: Estimate) -> bool:
         target = self.estimator.target()
@@ -83,5 +95,5 @@ class RunConditions:
 
     def _has_same_level(self, estimate: Estimate) -> bool:
         level = self.estimator._level()
-        # Intervals that were made only because of `interval_width` stay valid after it is cleared.
+        # Intervals that were made only because of `interval_width` or `claim` stay valid after it is cleared.
         return level == estimate.confidence or (level is None and self.confidence is None)

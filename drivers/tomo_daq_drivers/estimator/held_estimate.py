@@ -51,6 +51,9 @@ class HeldEstimate:
             "warnings": "\n".join(" ".join(str(notice).split()) for notice in estimate.warnings),
             "calibration": json.dumps(calibration, default=lambda array: array.tolist()),
             "run_id": run_id,
+            "anytime": int(estimate.anytime),
+            "error_budget": json.dumps(estimate.error_budget),
+            "verdict": "" if estimate.verdict is None else estimate.verdict.outcome,
         }
         metrics = {name: value for name, value in estimate.metrics.items() if name not in undetermined}
         for name in {*estimate.metrics, *estimate.intervals}:

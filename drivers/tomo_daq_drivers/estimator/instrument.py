@@ -10,8 +10,9 @@ from qcodes.parameters import Parameter
 
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.figures import metric_figures
-from tomo_daq.analysis.stopping import acquire_until
+from tomo_daq.analysis.stopping import acquire_until, judge
 from tomo_daq.analysis.targets import free_target, target_state
+from tomo_daq.analysis.uncertainty.claims import Claim
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.estimation.window import Window
 from tomo_daq.stream import Client, Sender, private_service
@@ -99,6 +100,8 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
         names = ["acquisition", "density_matrix", "populations"]
         names += [] if model.space.wigner_axis() is None else ["wigner"]
         names += [figure + end for figure in self._figures if figure in figures for end in ends]
+        names += [] if self._level() is None else ["anytime", "error_budget"]
+        names += [] if self.claim() is None else ["verdict"]
         return [getattr(self, name) for name in (*names, *_RECORD)]
 
     def acquire(self, shots: int | None = None) -> Estimate:
@@ -108,8 +111,12 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
         width, figure, level = self.interval_width(), self.interval_figure(), self._level()
         if width is not None and self.parameters[figure] not in self.columns():
             raise InputError(f"this measurement has no {figure}: set a target, or another interval_figure")
+        claim = self.claim()
+        if width is not None and claim is not None:
+            raise InputError("set either interval_width or claim, so that it is clear when to stop")
+        self._check_claim()
         source = self._idle_source()
-        if width is None or level is None:
+        if (width is None and claim is None) or level is None:
             with self._new_run(source) as run:
                 source.stream(run, shots)
             return self._conclude(run, run.sender.estimate(intervals=level))
@@ -120,12 +127,19 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
                 return run.sender.estimate(intervals=level)
 
             estimate = acquire_until(
-                take, width=width, max_shots=self.max_shots(), figure=figure, confidence=level, first=shots
+                take,
+                width=width,
+                claim=claim,
+                max_shots=self.max_shots(),
+                figure=figure,
+                confidence=level,
+                first=shots,
             )
         return self._conclude(run, estimate)
 
     def start(self) -> None:
         """Stream into a new run in the background until `stop`. Call `refresh` to read it meanwhile."""
+        self._check_claim()
         source = self._idle_source()
         with ExitStack() as stack:
             run = stack.enter_context(self._new_run(source, window=self._window, intervals=self._level()))
@@ -141,14 +155,14 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
             time.sleep(_POLL_SECONDS)
         if not source.acquiring:
             return self.stop()
-        estimate = run.sender.estimate(intervals=self._level())
+        estimate = self._watched_estimate(run)
         self._hold(run.held_estimate(estimate))
         return estimate
 
     def stop(self) -> Estimate:
         """End the run from `start`, and hold its last estimate. Raises a fault that ended it earlier."""
         run = self._end()
-        return self._conclude(run, run.sender.estimate(intervals=self._level()))
+        return self._conclude(run, self._watched_estimate(run))
 
     def get_idn(self) -> dict[str, str | None]:
         """Return the identification that QCoDeS puts in a snapshot."""
@@ -187,6 +201,23 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
     def _rotates_target(self) -> bool:
         """`best_phase` may stay on while there is no target."""
         return bool(self.best_phase()) and self.target() is not None
+
+    def _check_claim(self) -> None:
+        """Refuse, before any shot is taken, a claim about a figure that the run will not have."""
+        if self.claim() is not None:
+            figure = Claim.parse(self.claim()).figure
+            if figure not in {column.name for column in self.columns()} & set(self._figures):
+                raise InputError(f"this measurement has no {figure}: set a target, or another claim")
+
+    def _watched_estimate(self, run: EstimatorSink) -> Estimate:
+        """A run from `start` has no fixed number of shots, so even its last intervals are anytime ones."""
+        level = self._level()
+        estimate = run.sender.estimate(intervals=level)
+        if level is None or not estimate.anytime_intervals:
+            return estimate
+        if self.claim() is not None:
+            return judge(estimate, Claim.parse(self.claim()), level)
+        return estimate.preferring(anytime=True)
 
     def _idle_source(self) -> ShotSource:
         source = self._find_source()

@@ -100,6 +100,12 @@ class EstimateReadings(Instrument):
         self.calibration: Parameter = self._value("calibration", "Calibration", vals=Strings())
         """The source's latest one, as JSON. The run file also has those that it replaced during the run."""
         self.run_id: Parameter = self._value("run_id", "Raw run", vals=Strings())
+        self.anytime: Parameter = self._value("anytime", "Intervals hold at all looks")
+        """1 if the `_low` and `_high` readings stay valid however the run was watched and stopped, else 0."""
+        self.error_budget: Parameter = self._value("error_budget", "Error budget", vals=Strings())
+        """As JSON: for each figure, the shares of its variance from the shots and from each calibration."""
+        self.verdict: Parameter = self._value("verdict", "Verdict", vals=Strings())
+        """On `claim`: "certified", "refuted" or "undecided". It is empty without a claim."""
 
         states, grid = (lambda: np.arange(self._model().dimension)), self._wigner_axis
         row, column = self._axis("row", "Row", states), self._axis("column", "Column", states)

@@ -9,6 +9,7 @@ from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 from qcodes.validators import Bool, Enum, MultiType, Numbers, PermissiveInts, Strings, Validator
 
+from tomo_daq.analysis.uncertainty.claims import Claim
 from tomo_daq.estimation.window import Window
 
 
@@ -28,13 +29,15 @@ class EstimatorSettings(Instrument):
         self.max_gap: Parameter = self._setting("max_gap", 0.1, positive, unit="nats")
         self.run_name: Parameter = self._setting("run_name", self.name, Strings())
         self.confidence: Parameter = self._setting("confidence", None, _optional(Numbers(1e-6, 1 - 1e-9)))
-        """The level of the intervals, such as 0.95. With None there are none, unless a width is asked for."""
+        """The level of the intervals, such as 0.95. With None they are made only for a stopping rule."""
         self.interval_width: Parameter = self._setting("interval_width", None, _optional(positive))
         """If set, `acquire` goes on until `interval_figure`'s interval is this narrow, or to `max_shots`."""
         self.interval_figure: Parameter = self._setting(
             "interval_figure", "fidelity", _FigureName(self._figure_names)
         )
         """The figure that `interval_width` applies to: any that is a parameter of this instrument."""
+        self.claim: Parameter = self._setting("claim", None, _ClaimText())
+        """Such as "fidelity > 0.5". `acquire` then goes on until `verdict` is clear, or to `max_shots`."""
         self.max_shots: Parameter = self._setting("max_shots", 1_000_000, whole)
         self.window_shots: Parameter = self._window_setting("shots", whole, "")
         self.window_seconds: Parameter = self._window_setting("seconds", positive, "s")
@@ -49,7 +52,7 @@ class EstimatorSettings(Instrument):
         """The figures that are parameters of this instrument."""
 
     def _level(self) -> float | None:
-        return self.confidence() or (None if self.interval_width() is None else 0.95)
+        return self.confidence() or (None if self.interval_width() is None and self.claim() is None else 0.95)
 
     def _setting(self, name: str, initial: Any, vals: Validator[Any] | None, unit: str = "") -> Parameter:
         parameter = self.add_parameter(name, set_cmd=None, vals=vals, unit=unit)
@@ -90,6 +93,19 @@ class _FigureName(Validator[str]):
 
     def validate(self, value: str, context: str = "") -> None:
         Enum(*self._names()).validate(value, context)
+
+
+class _ClaimText(Validator[str | None]):
+    """Accepts None, or text that reads as a claim."""
+
+    _valid_values = (None, "fidelity > 0.5")
+
+    def __repr__(self) -> str:
+        return '<None, or a claim such as "fidelity > 0.5">'
+
+    def validate(self, value: str | None, context: str = "") -> None:
+        if value is not None:
+            Claim.parse(value)
 
 
 def _optional(vals: Validator[Any]) -> Validator[Any]:

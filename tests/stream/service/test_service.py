@@ -202,7 +202,7 @@ def test_slow_intervals_hold_up_no_estimate_and_say_which_shots_they_are_for(mon
     def slow(self, confidence, **options):
         began.set()
         release.wait()
-        return replace(self, intervals={"purity": (confidence, self.shots)})
+        return replace(self, intervals={"purity": (confidence, self.shots)}, anytime=options["anytime"])
 
     monkeypatch.setattr(Estimate, "with_intervals", slow)
     with Sender(endpoint, MODEL, intervals=0.9) as run:

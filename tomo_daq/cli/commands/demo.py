@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from tomo_daq.cli.options import Output, Solving, positive
-from tomo_daq.cli.report import report
+from tomo_daq.cli.report import live_interval, report
 from tomo_daq.io.file_command import load_target
 from tomo_daq.io.terminal import progress, say
 
@@ -136,8 +136,9 @@ def _acquire(source: "ShotSource", run: "Sender", client: "Client", seconds: flo
                 time.sleep(FRAME_SECONDS)
                 if not source.acquiring:
                     break
-                if (latest := client.latest(run.id)) is not None:
-                    show(latest, min(elapsed / seconds, 1))
+                snapshot = client.snapshot(run.id)
+                if snapshot.estimate is not None:
+                    show(snapshot.estimate, min(elapsed / seconds, 1), live_interval(snapshot))
         finally:
             source.stop()
         show(run.estimate(), 1)
@@ -211,7 +212,7 @@ def _conclude(run: "Sender", folder: Path, output: Output) -> None:
     try:
         if run.shots:
             with progress("Finishing the estimate"):
-                estimate = run.estimate(intervals=output.level)
+                estimate = run.estimate(intervals=output.level, anytime=output.anytime or None)
             report(estimate, output)
     finally:
         say(f"The run, with {run.stored:,} shots, is kept in\n  {find_run(folder, run.id)}")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tomo_daq.cli.options import Output, Solving, positive
-from tomo_daq.cli.report import prepare_extras, report, status
+from tomo_daq.cli.report import live_interval, prepare_extras, report, status
 from tomo_daq.errors import InputError, StreamError
 from tomo_daq.io.file_command import DataOptions, ExtraOptions, Files, TableOptions, load_target
 from tomo_daq.io.source import Source
@@ -103,7 +103,9 @@ def _send(source: Source, total: int, rate: float | None, run: "Sender", client:
             # Ask only a service that is acknowledging: a silent one would hold up the sending.
             if run.stored > stored and time.monotonic() - asked > STATUS_SECONDS:
                 with suppress(StreamError):
-                    line = status(latest) if (latest := client.latest(run.id)) else line
+                    snapshot = client.snapshot(run.id)
+                    if snapshot.estimate is not None:
+                        line = live_interval(snapshot) or status(snapshot.estimate)
                 asked, stored = time.monotonic(), run.stored
             update(line or f"{run.shots:,} shots", run.shots / total)
         run.flush()
@@ -127,6 +129,8 @@ def _stream(
         # A name still means the same state if the run is later fitted with another cutoff.
         **output.comparing(target),
         window=to.window(),
+        # Only a paced run lasts long enough to be watched.
+        intervals=None if to.rate is None else output.level,
         keys=to.keys,
         timeout=to.timeout,
         **solving.keywords(),
@@ -138,7 +142,7 @@ def _stream(
                 run.warn(notice.code, notice.message)
             _send(source, total, to.rate, run, client)
         with progress("Waiting for the final estimate"):
-            return source.annotate(run.estimate(intervals=output.level))
+            return source.annotate(run.estimate(intervals=output.level, anytime=output.anytime or None))
     except KeyboardInterrupt:
         say(f"The service keeps run {run.id}, with {run.stored:,} of {total:,} shots.")
         raise
@@ -154,6 +158,8 @@ def replay(
     extras: list[ExtraOptions],
 ) -> None:
     """The command of every measurement. Its `FileCommand` supplies the options in `data` and `extras`."""
+    if output.anytime and to.window() is not None:
+        raise InputError("--anytime is for a run that keeps all its shots: leave it out, or the window")
     output.spare(files)
     source = data.open(files, layout)
     output.spare(source.inputs)

@@ -215,11 +215,13 @@ class Sender:
         count = self._outbox.next_seq
         self._outbox.wait_until(lambda: self._outbox.acknowledged >= count, self._timeout)
 
-    def estimate(self, *, intervals: float | bool | None = None) -> Estimate:
+    def estimate(self, *, intervals: float | bool | None = None, anytime: bool | None = None) -> Estimate:
         """Wait for the finished estimate of all shots sent so far. This also works after `close`.
 
         Args:
             intervals: The confidence level of error bars, between 0 and 1, or True for 95%.
+            anytime: Which kind of interval, as for `Client.estimate`. By default, those of an open run stay
+                valid however often you look and whenever you stop, and a closed run has both kinds.
 
         Returns:
             The estimate. If the run has a window, it uses only the shots in that window.
@@ -230,7 +232,7 @@ class Sender:
         """
         self.flush()
         with Client(self._endpoint, keys=self._keys, timeout=self._timeout) as client:
-            return client.estimate(self.id, intervals=intervals)
+            return client.estimate(self.id, intervals=intervals, anytime=anytime)
 
     def set_window(self, window: Window | None) -> None:
         """Choose which shots the estimates use from now on. All shots are stored in any case.

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
 from tomo_daq.analysis.estimate import Estimate
@@ -56,6 +56,11 @@ class Snapshot:
     """Whether the run has ended and its estimate will not change."""
     serial: str
     """A token that changes whenever anything changes, except the run's shots, rate and problem."""
+    anytime: bool = False
+    """Whether `intervals` stay valid however often you look and whenever you stop. They do for an open run,
+    unless it is in alignment mode or the service is too old."""
+    error_budget: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
+    """For each of `intervals`, the shares of its variance, as in `Estimate.error_budget`."""
 
 
 class Client:
@@ -141,24 +146,38 @@ class Client:
             if state.serial != serial or time.monotonic() >= end:
                 return _snapshot(state, arrays)
 
-    def estimate(self, run_id: str, *, intervals: float | bool | None = None) -> Estimate:
+    def estimate(
+        self, run_id: str, *, intervals: float | bool | None = None, anytime: bool | None = None
+    ) -> Estimate:
         """Wait for the finished estimate of all shots stored by now, however long the fit takes.
 
         Args:
             run_id: The run's id, from `Sender.id` or `runs`.
             intervals: The confidence level of error bars, between 0 and 1, or True for 95%.
+            anytime: True gives intervals that stay valid however often you look and whenever you stop.
+                False gives the narrower plain ones, for a number of shots that was fixed without looking
+                at the result. None gives plain ones only for a completed run, or in alignment mode.
 
         Returns:
-            The estimate. If the run has a window, it uses only the shots in that window.
+            The estimate. If the run has a window, it uses only the shots in that window. For an
+            ended run it has both `plain_intervals` and `anytime_intervals`.
 
         Raises:
-            InputError: There is no such run, it has no shots, or they cannot be estimated.
+            InputError: There is no such run, it has no shots, or they cannot be estimated. Or `anytime`
+                is True in alignment mode, or for a service that has only plain intervals.
         """
-        fields = {"run": run_id, "shots": self.info(run_id).shots, "intervals": confidence_of(intervals)}
+        if anytime not in (None, True, False):
+            raise InputError(f"anytime must be True, False or None, not {anytime!r:.40}")
+        level = confidence_of(True if anytime and intervals is None else intervals)
+        fields = {"run": run_id, "shots": self.info(run_id).shots, "intervals": level}
         while True:
             reply, arrays = self._ask(GetEstimate, Reply, wait=POLL_SECONDS, **fields)
             if isinstance(reply, State) and (estimate := _estimate(reply, arrays)) is not None:
-                return estimate
+                return (
+                    estimate
+                    if anytime is None or level is None
+                    else estimate.preferring(anytime=bool(anytime))
+                )
 
     def watch(self, run_id: str) -> Iterator[Estimate]:
         """Follow a run's estimates until the run has ended.
@@ -262,4 +281,6 @@ def _snapshot(state: State, arrays: Batch) -> Snapshot:
         confidence=state.confidence,
         final=state.final,
         serial=state.serial,
+        anytime=state.anytime,
+        error_budget=state.error_budget,
     )

@@ -23,6 +23,8 @@ _PLAIN_FIELDS = (
     "evaluations",
     "window",
     "confidence",
+    "anytime",
+    "error_budget",
 )
 
 
@@ -35,6 +37,7 @@ def pack(estimate: Estimate) -> tuple[EstimateHeader, Batch]:
         metrics=dict(estimate.metrics),
         undetermined=tuple(sorted(estimate.undetermined)),
         intervals=dict(estimate.intervals),
+        other_intervals=dict(estimate.plain_intervals if estimate.anytime else estimate.anytime_intervals),
         bias=dict(estimate.bias),
         warnings=estimate.warnings,
         **{name: getattr(estimate, name) for name in _PLAIN_FIELDS},
@@ -53,6 +56,8 @@ def unpack(header: EstimateHeader, arrays: Batch, run: RunInfo) -> Estimate:
         warnings=header.warnings,
         undetermined=header.undetermined,
         intervals=header.intervals,
+        other_intervals=header.other_intervals,
+        run_is_open=run.outcome == "open",
         bias=header.bias,
         **{name: getattr(header, name) for name in _PLAIN_FIELDS},
     )

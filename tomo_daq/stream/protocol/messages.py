@@ -19,6 +19,8 @@ Text: TypeAlias = Annotated[str, Field(max_length=MAX_TEXT)]
 Count: TypeAlias = Annotated[int, Field(ge=0, lt=2**63)]
 Confidence: TypeAlias = Annotated[float, Field(gt=0, lt=1)]
 Wait: TypeAlias = Annotated[float, Field(ge=0, le=10)]
+Intervals: TypeAlias = dict[str, tuple[float, float]]
+ErrorBudget: TypeAlias = dict[str, dict[str, float | None]]
 ErrorCode: TypeAlias = Literal[
     "malformed", "version", "limit", "invalid", "unknown_run", "conflict", "storage"
 ]
@@ -209,10 +211,22 @@ class EstimateHeader(BaseModel):
     window: Window | None
     metrics: dict[str, float]
     undetermined: tuple[str, ...]
-    intervals: dict[str, tuple[float, float]]
+    intervals: Intervals
     confidence: float | None
     bias: dict[str, float]
     warnings: tuple[Notice, ...]
+    anytime: bool = False
+    """Whether `intervals` hold at all looks. A service that does not say has only plain ones."""
+    other_intervals: Intervals = Field(default_factory=dict)
+    """Those of the other kind, if both were worked out."""
+    error_budget: ErrorBudget = Field(default_factory=dict)
+
+    def plain_first(self) -> "EstimateHeader":
+        """This header with the plain intervals in `intervals`, if it has them."""
+        if not (self.anytime and self.other_intervals):
+            return self
+        swapped = {"intervals": self.other_intervals, "other_intervals": self.intervals, "anytime": False}
+        return self.model_copy(update=swapped)
 
 
 class Reply(Message):
@@ -264,10 +278,12 @@ class State(Reply):
     final: bool = False
     covered: int = 0
     estimate: EstimateHeader | None = None
-    intervals: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    intervals: Intervals = Field(default_factory=dict)
     target_rotation: Rotation | None = None
     interval_shots: int = 0
     confidence: float | None = None
+    anytime: bool = False
+    error_budget: ErrorBudget = Field(default_factory=dict)
 
 
 Outgoing: TypeAlias = Annotated[Ack | Refusal | Runs | Pending | State, Field(discriminator="type")]

@@ -5,9 +5,9 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from tomo_daq.errors import TomoError
-from tomo_daq.models.spaces.figures import Linear
 from tomo_daq.stream.protocol.estimate_codec import pack
 from tomo_daq.stream.service.follower import FitResult, Stopped
 
@@ -17,19 +17,26 @@ REST = 4.0
 """After computing live intervals, pause for this many times as long as it took, and at least a second."""
 
 
+def has_every_kind(result: FitResult) -> bool:
+    """Whether it has both plain and anytime intervals, or the plain ones that are all a window can have."""
+    estimate = result.estimate
+    return bool(estimate.plain_intervals and (estimate.anytime_intervals or estimate.window))
+
+
 class ErrorBars:
     """Computes the intervals of one fit at a time. Only the service's main thread may call it.
 
-    With `quick`, it leaves out any figure that has no gradient, since that would need the bootstrap.
+    While a run grows, its live intervals are the anytime ones alone. Any other result gets the plain ones
+    beside them. In alignment mode there are only plain ones.
     """
 
-    def __init__(self, notify: Callable[[], None], *, quick: bool) -> None:
+    def __init__(self, notify: Callable[[], None]) -> None:
         self.latest: FitResult | None = None
         """The last result that was given intervals."""
         self.failure = ""
-        self._notify, self._quick = notify, quick
+        self._notify = notify
         self._stopping = False
-        self._job: tuple[FitResult, float] | None = None
+        self._job: tuple[FitResult, float, bool] | None = None
         self._busy = False
         self._rested = 0.0
 
@@ -38,9 +45,9 @@ class ErrorBars:
         if (
             (last or time.monotonic() >= self._rested)
             and not self._busy
-            and not self._is_on(result, confidence)
+            and not self._is_on(result, confidence, last)
         ):
-            self._start(result, confidence)
+            self._start(result, confidence, both=last)
 
     def finished(self, result: FitResult, shots: int, confidence: float) -> FitResult | None:
         """A result as good as `result` for `shots` shots, with its own intervals; None while it is made.
@@ -50,12 +57,12 @@ class ErrorBars:
         if self._busy:
             return None
         if self._job is not None:
-            done, level = self._job
+            done, level, _ = self._job
             if done.settled and done.covered >= shots and (done.window, level) == (result.window, confidence):
                 if self.failure:
                     raise TomoError(self.failure)
                 return self.latest
-        self._start(result, confidence)
+        self._start(result, confidence, both=True)
         return None
 
     def stop(self) -> None:
@@ -65,23 +72,20 @@ class ErrorBars:
         if self._stopping:
             raise Stopped
 
-    def _is_on(self, result: FitResult, confidence: float) -> bool:
-        return self._job is not None and self._job[0] is result and self._job[1] == confidence
+    def _is_on(self, result: FitResult, confidence: float, both: bool) -> bool:
+        return self._job is not None and self._job[0] is result and self._job[1:] == (confidence, both)
 
-    def _start(self, result: FitResult, confidence: float) -> None:
-        self._job, self._busy = (result, confidence), True
+    def _start(self, result: FitResult, confidence: float, *, both: bool) -> None:
+        self._job, self._busy = (result, confidence, both), True
         threading.Thread(target=self._compute, args=self._job, name="intervals", daemon=True).start()
 
-    def _compute(self, result: FitResult, confidence: float) -> None:
+    def _compute(self, result: FitResult, confidence: float, both: bool) -> None:
         began = time.monotonic()
         try:
-            names = [
-                name
-                for name, figure in result.estimate.metric_figures.items()
-                if name not in result.estimate.undefined
-                and (isinstance(figure, Linear) or figure.gradient is not None or not self._quick)
-            ]
-            estimate = result.estimate.with_intervals(confidence, figures=names, progress=self._check_stop)
+            with_intervals = partial(result.estimate.with_intervals, confidence, progress=self._check_stop)
+            estimate = with_intervals(anytime=result.estimate.window is None)
+            if both and estimate.anytime:
+                estimate = estimate.with_other_kind(with_intervals(anytime=False))
             header, arrays = pack(estimate)
             self.latest = replace(
                 result, estimate=estimate, header=header, arrays={**result.arrays, **arrays}

@@ -2,13 +2,15 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
+from tomo_daq.analysis.uncertainty.budget import CODES
 from tomo_daq.errors import TomoError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.stream.protocol.limits import MAX_LISTED_RUNS, MAX_OPEN_RUNS, MAX_WAITING
 from tomo_daq.stream.protocol.messages import (
+    EstimateHeader,
     GetEstimate,
     GetLatest,
     ListRuns,
@@ -21,7 +23,7 @@ from tomo_daq.stream.protocol.messages import (
     SetWindow,
     State,
 )
-from tomo_daq.stream.service.error_bars import ErrorBars
+from tomo_daq.stream.service.error_bars import ErrorBars, has_every_kind
 from tomo_daq.stream.service.follower import FitResult, Follower
 from tomo_daq.stream.service.recorder import Recorder
 from tomo_daq.stream.service.store import Store
@@ -41,9 +43,9 @@ class _Estimation:
 
     follower: Follower
     bars: ErrorBars
-    """Computes the live intervals. They leave out the bootstrap, which would make them lag far behind."""
+    """Computes the live intervals."""
     requested_bars: ErrorBars
-    """Computes the intervals that a client asks for with a finished estimate, bootstrap included."""
+    """Computes the intervals that a client asks for with a finished estimate."""
     generation: int
     """The recorder's `generation` at the start. If it changes, the file has to be read afresh."""
     used: float = field(default_factory=time.monotonic)
@@ -147,16 +149,21 @@ class QueryHandler:
         bars, level = work.bars.latest, work.follower.confidence
         if bars is not None and bars.window != result.window:
             bars = None
-        final = _is_last(run, result) and (level is None or (bars is result or bool(work.bars.failure)))
+        final = _is_last(run, result) and (
+            level is None or (bars is result and has_every_kind(result)) or bool(work.bars.failure)
+        )
         final = final or (info.outcome != "open" and work.follower.has_failed(info.shots))
+        live = None if bars is None else _as_shown(bars.header, info)
         state = State(
             run=info,
             serial=f"{run.revision}.{final:d}.{result.serial}.{'' if bars is None else bars.serial}",
             final=final,
             covered=result.covered,
-            estimate=result.header,
+            estimate=_as_shown(result.header, info),
             target_rotation=result.estimate.target_rotation,
-            intervals={} if bars is None else bars.header.intervals,
+            intervals={} if live is None else live.intervals,
+            anytime=live is not None and live.anytime,
+            error_budget={} if live is None else live.error_budget,
             interval_shots=0 if bars is None else bars.covered,
             confidence=None if bars is None else level,
         )
@@ -181,10 +188,7 @@ class QueryHandler:
             follower = Follower(run.path, run.window, self._notify)
             follower.advance(run.summary.shots, run.window)
             self._work[run_id] = _Estimation(
-                follower,
-                ErrorBars(self._notify, quick=True),
-                ErrorBars(self._notify, quick=False),
-                run.generation,
+                follower, ErrorBars(self._notify), ErrorBars(self._notify), run.generation
             )
         self._work[run_id].used = time.monotonic()
         return self._work[run_id]
@@ -215,4 +219,18 @@ def _is_last(run: Recorder, result: FitResult) -> bool:
 def _latest(work: _Estimation) -> FitResult | None:
     """The newest result, with intervals only if they are its own."""
     result, bars = work.follower.latest, work.bars.latest
-    return bars if result is not None and bars is not None and bars.serial == result.serial else result
+    if result is None or bars is None or bars.window != result.window:
+        return result
+    if bars.serial == result.serial:
+        return bars
+    # The live intervals are shown beside this newer fit, so their warnings must be too.
+    warnings = (*(notice for notice in bars.header.warnings if notice.code in CODES), *result.header.warnings)
+    return replace(result, header=result.header.model_copy(update={"warnings": warnings}))
+
+
+def _as_shown(header: EstimateHeader, run: RunInfo) -> EstimateHeader:
+    """Only a completed run can have had a fixed number of shots, so only it has its plain intervals first.
+
+    A client that knows of one kind alone reads the first, and so cannot be misled by watching a run.
+    """
+    return header.plain_first() if run.outcome == "completed" else header

@@ -57,10 +57,23 @@ function show(frame) {
   if (frame.contents) {
     contents = frame.contents;
     fill("warnings", "warning", contents.warnings, ["code", "message"]);
+    setText(byId("note"), contents.note);
   }
   const readings = frame.rate ? [...contents.readings, frame.rate] : [];
-  fill("readings", "reading", readings, ["label", "text", "detail"]);
+  showReadings(readings);
   if (frame.contents) showPanels();
+}
+
+function showReadings(readings) {
+  const fields = ["label", "text", "detail"];
+  fill("readings", "reading", readings, fields).forEach((tile, index) => {
+    tile.title = readings[index].hover;
+    // The style sheet shrinks each text until its longest line fits the tile.
+    for (const field of fields) {
+      const lengths = readings[index][field].split("\n").map((line) => line.length);
+      tile.querySelector(`.${field}`).style.setProperty("--letters", Math.max(...lengths, 1));
+    }
+  });
 }
 
 function showStatus({ state, label, message }) {
