@@ -62,6 +62,8 @@ def _reconstruct(
                 raise InputError("it is not a dictionary of columns: give `load` a function that reads it")
             online.add(**batch)
         estimate = online.update()
+        if calibration := getattr(data, "calibration", None):  # as the `Shots` of a file reader have
+            estimate = estimate.with_calibration(calibration)
     except InputError as error:
         name = "" if load is None else f" ({source!s:.200})"
         raise InputError(f"source {number}{name}: {error}") from None

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch, Statistics
-from tomo_daq.models.calibration_error import CalibrationUncertainty
+from tomo_daq.models.calibration_error import CalibrationUncertainty, CalibrationUse
 from tomo_daq.models.evidence import Check, Evidence
 from tomo_daq.models.frozen import Frozen, explain, memory_limit
 from tomo_daq.models.measured_subspace import MeasuredSubspace, subspace_of
@@ -131,6 +131,14 @@ class Model(Frozen):
     def calibration_errors(self) -> Sequence[CalibrationUncertainty]:
         """The independent errors of the model's calibrations. Every interval is widened by them."""
         return ()
+
+    def with_calibrations(self, uses: CalibrationUse) -> Self:
+        """This model with the errors of the calibrations that a run recorded. No probability may change.
+
+        Args:
+            uses: Pairs of a number of shots and the calibration, as JSON values, with which they were taken.
+        """
+        return self
 
     def pictures(self, overview: Overview) -> list[Panel]:
         """Pictures of the data, from the statistics' `overview`. They stand beside those of the state."""

@@ -1,10 +1,13 @@
 """How a model says that one of its calibrations is known only within an error."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from tomo_daq.estimation.likelihood import Likelihood, Vector
+
+CalibrationUse: TypeAlias = Sequence[tuple[int, Mapping[str, Any]]]
+"""A run's calibrations in order, each after the number of the fitted shots that were taken with it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,3 +33,14 @@ class CalibrationUncertainty:
     parameters: int = 1
     reference_shots: int | None = None
     advice: str = ""
+
+
+def calibration_use(
+    calibrations: Sequence[tuple[int, Mapping[str, Any]]], start: int, end: int
+) -> CalibrationUse:
+    """Count how many of a run's shots from number `start` up to `end` were taken with each calibration.
+
+    `calibrations` are as `RunFile.calibrations` gives them. Any shots before the first are counted with it.
+    """
+    changes = [start, *(min(max(shot, start), end) for shot, _ in calibrations[1:]), end]
+    return [(changes[i + 1] - changes[i], record) for i, (_, record) in enumerate(calibrations)]

@@ -150,6 +150,15 @@ class RunFile:
             ]
             return ([] if first is None else [(0, first)]) + later
 
+    def calibrations_between(self, seq: int, later_seq: int) -> list[tuple[int, dict[str, Any]]]:
+        """Like `calibrations`, but those between two records, even if stored after the file was opened."""
+        with self._reading():
+            rows = self._db.execute(
+                f"{self._select_records} WHERE seq > ? AND seq < ? AND +kind = 'calibration' ORDER BY seq",
+                (seq, later_seq),
+            ).fetchall()
+            return [(record.total, record.body) for record in (self._with_arrays(*row) for row in rows)]
+
     def batches(self) -> Iterator[Batch]:
         """Read the shots in order, with one batch in memory at a time.
 

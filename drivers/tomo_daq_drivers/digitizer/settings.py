@@ -18,7 +18,7 @@ from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq_drivers.source import ShotSource
 
 MAX_CALIBRATION_SHOTS = 1_000_000
-_STORED_SETTINGS = ("optical_efficiency", "phase_offset", "phase_sign")
+_STORED_SETTINGS = ("optical_efficiency", "optical_efficiency_error", "phase_offset", "phase_sign")
 _CUT_SETTINGS = ("samples_per_shot", "sideband")
 MODEL_PHASE_MODES: dict[str, ModelPhaseMode] = {
     "scanned": "known",
@@ -79,6 +79,10 @@ class DigitizerSettings(ShotSource):
         """The highest photon number of `measurement_model`."""
         self.optical_efficiency: Parameter = self.add_setting("optical_efficiency", 1.0, numbers(1e-3, 1))
         """The loss to correct for, apart from electronic noise, which is measured."""
+        self.optical_efficiency_error: Parameter = self.add_setting(
+            "optical_efficiency_error", 0.0, numbers(0, 0.5)
+        )
+        """Its absolute standard error, which the intervals then include."""
         self.phase_mode: Parameter = self.add_setting(
             "phase_mode", "scanned", validators.Enum(*MODEL_PHASE_MODES)
         )
@@ -166,7 +170,7 @@ class DigitizerSettings(ShotSource):
         self.calibration.save(path)
 
     def load_calibration(self, path: str | Path) -> None:
-        """Use the calibration in a file, and set `optical_efficiency` and the phase convention from it.
+        """Use the calibration in a file, and set the optical efficiency, its error and the phase convention.
 
         `samples_per_shot` and `sideband` are set from it too, if both are None.
 

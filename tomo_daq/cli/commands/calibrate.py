@@ -49,6 +49,9 @@ def calibrate(
     efficiency: Annotated[
         float, typer.Option(metavar="E", help="Optical only: electronic noise is measured.")
     ] = 1.0,
+    efficiency_error: Annotated[
+        float, typer.Option(metavar="E", help="The absolute standard error of that efficiency.")
+    ] = 0.0,
     phase_offset: Annotated[float, typer.Option(help="Radians to add to every phase.")] = 0.0,
     phase_sign: Annotated[int, typer.Option(help="-1 if the phase falls along the ramp or setting.")] = 1,
     *,
@@ -85,7 +88,10 @@ def calibrate(
         for note in notes:
             say(f"Note: {note}")
     calibration = calibration.replace(
-        optical_efficiency=efficiency, phase_offset=phase_offset, phase_sign=phase_sign
+        optical_efficiency=efficiency,
+        optical_efficiency_error=efficiency_error,
+        phase_offset=phase_offset,
+        phase_sign=phase_sign,
     )
     calibration.save(output)
     print(plain(f"{_summary(calibration)}\nWritten to {output}"))
@@ -115,11 +121,12 @@ def _summary(calibration: "HomodyneCalibration") -> str:
     shots = "traces" if calibration.samples_per_shot is None else "shots"
     noise = calibration.vacuum_noise
     size = f"{noise * 1e3:.4g} mV rms" if calibration.channel else f"{noise:.4g} rms in the files' unit"
+    error = f" +- {calibration.optical_efficiency_error:g}" if calibration.optical_efficiency_error else ""
     return (
         f"Temporal mode  {shape}\n"
         f"Vacuum         {size}, to "
         f"{1 / math.sqrt(2 * calibration.vacuum_shots):.1%} from {calibration.vacuum_shots} {shots}\n"
         f"Clearance      {clearance}\n"
-        f"Efficiency     {calibration.efficiency:.3f} = {calibration.optical_efficiency:.3f} optical x "
-        f"{calibration.electronic_efficiency:.3f} electronic"
+        f"Efficiency     {calibration.efficiency:.3f} = {calibration.optical_efficiency:.3f}{error} optical "
+        f"x {calibration.electronic_efficiency:.3f} electronic"
     )

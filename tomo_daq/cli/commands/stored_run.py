@@ -21,6 +21,10 @@ def run(
     efficiency: Annotated[
         float | None, typer.Option(help="The total efficiency, in place of the stored one.", metavar="E")
     ] = None,
+    efficiency_error: Annotated[
+        float | None,
+        typer.Option(help="Its absolute standard error, in place of the stored one.", metavar="E"),
+    ] = None,
     exact: Annotated[bool, typer.Option("--exact", help="Keep every sample instead of binning.")] = False,
     rescue: Annotated[
         Path | None,
@@ -36,6 +40,7 @@ def run(
     figures: Figures = None,
 ) -> None:
     """A stored run. Its own model and target are used unless you give others."""
+    from tomo_daq.models.calibration_error import calibration_use
     from tomo_daq.models.registry import kinds_with
     from tomo_daq.runs.reader import RunFile
     from tomo_daq.runs.recovery import JoinedRun, SalvagedRun
@@ -44,21 +49,30 @@ def run(
     open_run = SalvagedRun if skip_damaged else RunFile
     with ExitStack() as files:
         stored = files.enter_context(open_run(file))
-        whole = stored if rescue is None else JoinedRun(stored, files.enter_context(open_run(rescue)))
+        rescued = None if rescue is None else files.enter_context(open_run(rescue))
+        whole = stored if rescued is None else JoinedRun(stored, rescued)
         if next(whole.batches(), None) is None or (rescue is None and not stored.summary.shots):
             causes = [notice.message for notice in whole.warnings if notice.code == "damaged"]
             sentences = [f"{file}: this run has no shots", *causes, stored.log_advice]
             if stored.log_advice:
                 sentences[0] = f"{file}: this file holds no shots, and its run was not closed"
             raise InputError(". ".join(filter(None, sentences)))
-        given = {"cutoff": cutoff, "efficiency": efficiency, "exact": exact or None}
+        given = {
+            "cutoff": cutoff,
+            "efficiency": efficiency,
+            "efficiency_error": efficiency_error,
+            "exact": exact or None,
+        }
         changes = {name: value for name, value in given.items() if value is not None}
         for name in changes:
             if name not in type(stored.model).model_fields:
                 raise InputError(f"{file}: `{name}` is only for {' and '.join(kinds_with(name))} runs")
         changes.pop("cutoff", None)
+        # Rescued shots are counted with the last calibration that the service stored.
+        shots = stored.summary.shots + (0 if rescued is None else rescued.summary.shots)
+        model = stored.model.with_calibrations(calibration_use(stored.calibrations(), 0, shots))
         source = Source(
-            stored.model.replace(**changes),
+            model.replace(**changes),
             lambda: ((batch, None) for batch in whole.batches()),
             {notice.code: notice for notice in whole.warnings},
             stored.settings.get("calibration"),

@@ -97,6 +97,10 @@ class HomodyneFiles:
             metavar="E",
         ),
     ] = None
+    efficiency_error: Annotated[
+        float | None,
+        typer.Option(help="The absolute standard error of that efficiency, for the intervals.", metavar="E"),
+    ] = None
     vacuum: Annotated[
         list[Path] | None,
         typer.Option(
@@ -171,7 +175,10 @@ class HomodyneFiles:
             self.phase_mode or "known",
             1.0 if self.efficiency is None else self.efficiency,
         )
-        model = Homodyne(1, efficiency=efficiency, exact=self.exact, phase_mode=phase_mode)
+        error = self.efficiency_error or 0.0
+        model = Homodyne(
+            1, efficiency=efficiency, efficiency_error=error, exact=self.exact, phase_mode=phase_mode
+        )
         shots = read_homodyne(
             files,
             vacuum=vacuum or None,
@@ -189,6 +196,7 @@ class HomodyneFiles:
             traces_in=self.traces_in,
             form=layout.form(),
         )
+        model = model.with_calibrations([(1, shots.calibration or {})])
         return Source(model, aloud(shots), shots.warnings, shots.calibration)
 
     def _calibrated(
@@ -212,6 +220,8 @@ class HomodyneFiles:
             calibration = calibrated.with_new_vacuum(
                 calibration, vacuum, files, None if waveforms else reader
             )
+        if self.efficiency_error is not None:
+            calibration = calibration.replace(optical_efficiency_error=self.efficiency_error)
         model = calibration.model(1, self.efficiency, self.exact, phase_mode)
         stored = calibration.model_dump(mode="json")
         if waveforms and phase_mode == "known":

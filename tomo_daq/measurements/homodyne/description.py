@@ -19,6 +19,8 @@ MAX_PHASE = 1e12
 """Radians. Beyond it a float64 no longer resolves a ten-thousandth of a radian."""
 
 ModelPhaseMode: TypeAlias = Literal["known", "recover", "random"]
+StandardError: TypeAlias = Annotated[float, Field(ge=0, le=0.5)]
+"""The limit catches an error that was given in percent."""
 _COLUMNS = {
     "known": (("phase", "quadrature"), ()),
     "recover": (("phase", "quadrature"), ("phased", "stretch")),
@@ -39,6 +41,16 @@ class HomodyneDescription(Model):
     """Keep every sample instead of a histogram. Time and memory then grow with the shots."""
     phase_mode: Annotated[ModelPhaseMode, ADDED_LATER] = "known"
     """Whether the phases were measured, were recovered from the quadratures, or are unknown and random."""
+    scale_error: Annotated[StandardError | None, ADDED_LATER] = 0.0
+    """The relative standard error of the quadratures' scale. None if it is unknown."""
+    offset_error: Annotated[StandardError, ADDED_LATER] = 0.0
+    """The standard error of the quadratures' zero, at a vacuum variance of 1/2."""
+    efficiency_error: Annotated[StandardError, ADDED_LATER] = 0.0
+    """The absolute standard error of `efficiency`, apart from that of the electronic noise."""
+    electronic_noise: Annotated[float, Field(ge=0, lt=1), ADDED_LATER] = 0.0
+    """The dark variance over the vacuum variance. It serves only the errors: `efficiency` includes it."""
+    dark_error: Annotated[StandardError | None, ADDED_LATER] = 0.0
+    """The relative standard error of the dark noise's standard deviation. None if it is unknown."""
 
     @property
     def space(self) -> Mode:

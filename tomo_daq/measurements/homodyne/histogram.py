@@ -99,9 +99,16 @@ class Histogram:
         """The occupied phase bins of half a turn: (phase + pi, x) is the same outcome as (phase, -x)."""
         half = self.grid.phases // 2
         counts = self.counts[:half] + self.counts[half:, ::-1]
+        return self._occupied(counts, self.offsets[:, :half] + self.offsets[:, half:])
+
+    def unfolded(self) -> "Rows":
+        """The occupied phase bins of the whole turn."""
+        return self._occupied(self.counts, self.offsets)
+
+    def _occupied(self, counts: Vector, offsets: Vector) -> "Rows":
         shots = counts.sum(axis=1)
         rows = np.flatnonzero(shots)
-        mean, square = (self.offsets[:, :half] + self.offsets[:, half:])[:, rows] / shots[rows]
+        mean, square = offsets[:, rows] / shots[rows]
         spread = np.sqrt(np.maximum(square - mean * mean, 0))
         return Rows(counts[rows], (rows + mean) * self.grid.phase_width, spread * self.grid.phase_width)
 

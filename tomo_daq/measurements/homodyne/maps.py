@@ -57,9 +57,12 @@ def expansion(dimension: int, efficiency: float) -> Expansion:
 
 
 @lru_cache(maxsize=4)
-def bin_means(dimension: int, grid: Grid) -> Vector:
-    """The mean of psi_a(sqrt(2) x) over each quadrature bin, shape (2d - 1, bins)."""
-    x = grid.quadrature_centres + grid.quadrature_width * _NODES[:, None]
+def bin_means(dimension: int, grid: Grid, scale: float = 1.0, offset: float = 0.0) -> Vector:
+    """The mean of psi_a(sqrt(2) x) over each quadrature bin, shape (2d - 1, bins).
+
+    Each edge of a bin is taken to lie at scale * (edge - offset).
+    """
+    x = scale * (grid.quadrature_centres + grid.quadrature_width * _NODES[:, None] - offset)
     return _WEIGHTS @ wave_functions(2 * dimension - 1, np.sqrt(2) * x)
 
 

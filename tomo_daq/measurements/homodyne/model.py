@@ -1,9 +1,11 @@
 """Balanced homodyne detection of one mode."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self, cast
 
 from tomo_daq.estimation.likelihood import Batch, Statistics
+from tomo_daq.measurements.homodyne.calibration_errors import calibration_errors, recorded_errors
 from tomo_daq.measurements.homodyne.checks.suite import ADVICE, homodyne_checks
 from tomo_daq.measurements.homodyne.cutoff import suggest_cutoff
 from tomo_daq.measurements.homodyne.description import HomodyneDescription
@@ -12,6 +14,7 @@ from tomo_daq.measurements.homodyne.phase_averaged_space import PhaseAveragedMod
 from tomo_daq.measurements.homodyne.pictures import measured_variances, quadrature_image
 from tomo_daq.measurements.homodyne.statistics import HomodyneStatistics
 from tomo_daq.measurements.homodyne.subspace import homodyne_subspace
+from tomo_daq.models.calibration_error import CalibrationUncertainty, CalibrationUse
 from tomo_daq.models.evidence import Check, Evidence
 from tomo_daq.models.measured_subspace import MeasuredSubspace
 from tomo_daq.models.plot_spec import Overview, Panel
@@ -31,11 +34,20 @@ class Homodyne(HomodyneDescription):
     - With `phase_mode="random"`, batches need only `quadrature`, and any `phase` is ignored. The phases must
       be spread evenly. The estimate is the phase-averaged state: its coherences are zero, and not measured.
 
+    The arguments from `scale_error` on widen the intervals, and never change the estimate. A driver or a
+    calibration fills them in. Each error is from 0, which takes the value as exact, to 0.5.
+
     Args:
         cutoff: The highest photon number, from 1 to 200.
         efficiency: The detection efficiency, above 0 and at most 1. The estimate is corrected for it.
         exact: Keep every sample instead of a histogram. Time and memory then grow with the shots.
         phase_mode: "known", "recover" or "random".
+        scale_error: The relative standard error of the quadratures' scale, which is 1 / sqrt(2 N) for N shots
+            of vacuum. None if it is unknown.
+        offset_error: The standard error of the quadratures' zero, which is 1 / sqrt(2 N) too.
+        efficiency_error: The absolute standard error of `efficiency`, apart from the electronic noise's.
+        electronic_noise: The dark variance over the vacuum variance, if `efficiency` includes that loss.
+        dark_error: The relative standard error of the dark noise's standard deviation. None if it is unknown.
 
     Raises:
         InputError: If an argument is out of range.
@@ -93,6 +105,27 @@ class Homodyne(HomodyneDescription):
             case {"vacuum_noise": float(volts)} if 1e-100 < volts < 1e100:
                 return {"vacuum_variance": volts**2}
         return {"vacuum_variance": 0.5}
+
+    def calibration_errors(self) -> Sequence[CalibrationUncertainty]:
+        """The errors of the vacuum's scale and offset, of the electronic noise and of the efficiency."""
+        return calibration_errors(self)
+
+    def with_calibrations(self, uses: CalibrationUse) -> Self:
+        """This model with the errors of the vacuum and dark records with which its shots were taken.
+
+        A model whose `scale_error` does not come from the first calibration has been given one on purpose,
+        and is returned as it is.
+
+        Args:
+            uses: Pairs of a number of shots and their calibration, as a driver or `read_homodyne` records it.
+        """
+        opening = recorded_errors(uses[:1]).get("scale_error") or 0.0
+        if self.scale_error and not math.isclose(self.scale_error, opening):
+            return self
+        fields = recorded_errors(uses)
+        if self.offset_error and not math.isclose(self.offset_error, opening):
+            fields.pop("offset_error", None)
+        return self.replace(**fields)
 
     def pictures(self, overview: Overview) -> list[Panel]:
         """The picture of the data: their histogram over phase and quadrature, if `overview` holds it."""

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tomo_daq.estimation.likelihood import Likelihood, Matrix, Vector
 from tomo_daq.measurements.homodyne.histogram import CHUNK, Grid
 from tomo_daq.measurements.homodyne.maps import bin_means, expansion
-from tomo_daq.measurements.homodyne.statistics import HomodyneStatistics
+from tomo_daq.measurements.homodyne.statistics import Correction, HomodyneStatistics
 from tomo_daq.models.measured_subspace import MeasuredSubspace
 from tomo_daq.models.spaces.fock import survival_amplitudes, wave_functions
 
@@ -39,11 +39,12 @@ class PopulationMap:
 class PhaseAveragedStatistics(HomodyneStatistics):
     """A histogram of the quadrature alone, and for an exact model the samples too."""
 
-    def binned_likelihood(self) -> Likelihood:
+    def binned_likelihood(self, correction: Correction | None = None) -> Likelihood:
         """The likelihood of the histogram, per unit quadrature. All shots belong to one setting."""
         (counts,) = self.histogram.counts
         first, last = np.flatnonzero(counts)[[0, -1]]
-        return _likelihood(self._bin_densities()[:, first : last + 1], counts[first : last + 1].copy())
+        densities = self._bin_densities(correction)
+        return _likelihood(densities[:, first : last + 1], counts[first : last + 1].copy())
 
     def overview(self, rho: Matrix) -> dict[str, NDArray[Any]]:
         """`quadrature_counts` between `quadrature_edges`, and the `expected_counts` for the state `rho`."""
@@ -58,12 +59,13 @@ class PhaseAveragedStatistics(HomodyneStatistics):
     def _grid(self) -> Grid:
         return replace(super()._grid(), phases=1)
 
-    def _bin_densities(self) -> Vector:
-        return _bin_densities(self.model.dimension, self.model.efficiency, self.histogram.grid)
+    def _bin_densities(self, correction: Correction | None = None) -> Vector:
+        correction = correction or Correction(self.model.efficiency)
+        return _bin_densities(self.model.dimension, correction, self.histogram.grid)
 
-    def _exact_likelihood(self, *samples: Vector) -> Likelihood:
+    def _exact_likelihood(self, efficiency: float, *samples: Vector) -> Likelihood:
         (quadrature,), d = samples, self.model.dimension
-        survival = survival_amplitudes(d, self.model.efficiency).T ** 2
+        survival = survival_amplitudes(d, efficiency).T ** 2
         densities = np.empty((d, len(quadrature)))
         for start in range(0, len(quadrature), CHUNK):
             part = slice(start, start + CHUNK)
@@ -92,7 +94,8 @@ def _likelihood(densities: Vector, counts: Vector) -> Likelihood:
 
 
 @lru_cache(maxsize=4)
-def _bin_densities(dimension: int, efficiency: float, grid: Grid) -> Vector:
+def _bin_densities(dimension: int, correction: Correction, grid: Grid) -> Vector:
     """At [n, bin], the mean density that n photons give after the loss."""
-    densities = expansion(dimension, efficiency).coefficients[0] @ bin_means(dimension, grid)
+    efficiency, scale, offset = correction
+    densities = expansion(dimension, efficiency).coefficients[0] @ bin_means(dimension, grid, scale, offset)
     return np.maximum(densities, 0)  # Far out, rounding could leave a density just below zero.

@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,14 @@ from tomo_daq.measurements.homodyne.maps import BinnedMap, SampleMap, bin_means,
 from tomo_daq.measurements.homodyne.neighbours import Neighbours
 
 MAX_EXACT_BYTES = 2 * 2**30
+
+
+class Correction(NamedTuple):
+    """Another calibration of the same shots: a recorded quadrature x is really scale * (x - offset)."""
+
+    efficiency: float
+    scale: float = 1.0
+    offset: float = 0.0
 
 
 class HomodyneStatistics:
@@ -87,8 +95,11 @@ class HomodyneStatistics:
         twin._samples = list(self._samples)
         return twin
 
-    def likelihood(self) -> Likelihood:
+    def likelihood(self, correction: Correction | None = None) -> Likelihood:
         """The likelihood of the shots so far: of each sample for an exact model, or else of the histogram.
+
+        Args:
+            correction: Gives the likelihood under another calibration, up to a constant.
 
         Raises:
             InputError: If there is no shot with a phase and within the reach of the cutoff.
@@ -102,19 +113,21 @@ class HomodyneStatistics:
         if self.outliers == self.usable_shots:
             raise InputError(self._describe_outliers() if self.shots else "there are no data to fit")
         if not self.model.exact:
-            return self.binned_likelihood()
-        return self._exact_likelihood(
-            *(np.concatenate(column) for column in zip(*self._samples, strict=True))
-        )
+            return self.binned_likelihood(correction)
+        efficiency, scale, offset = correction or Correction(self.model.efficiency)
+        *phase, quadrature = (np.concatenate(column) for column in zip(*self._samples, strict=True))
+        return self._exact_likelihood(efficiency, *phase, scale * (quadrature - offset))
 
-    def binned_likelihood(self) -> Likelihood:
+    def binned_likelihood(self, correction: Correction | None = None) -> Likelihood:
         """The likelihood of the histogram, per unit quadrature. Each occupied phase bin is a setting."""
-        d, rows = self.model.dimension, self.histogram.folded()
+        efficiency, scale, offset = correction or Correction(self.model.efficiency)
+        # An offset breaks the symmetry between (phase + pi, x) and (phase, -x) that folding relies on.
+        d, rows = self.model.dimension, self.histogram.unfolded() if offset else self.histogram.folded()
         first, last = np.flatnonzero(rows.counts.any(axis=0))[[0, -1]]
         measurement = BinnedMap(
-            expansion(d, self.model.efficiency),
+            expansion(d, efficiency),
             harmonics(d, rows.phase, rows.spread),
-            np.ascontiguousarray(bin_means(d, self.histogram.grid)[:, first : last + 1]),
+            np.ascontiguousarray(bin_means(d, self.histogram.grid, scale, offset)[:, first : last + 1]),
         )
         settings = np.repeat(np.arange(len(rows.phase)), last + 1 - first)
         return Likelihood(measurement, rows.counts[:, first : last + 1].reshape(-1), settings)
@@ -145,9 +158,9 @@ class HomodyneStatistics:
     def _grid(self) -> Grid:
         return Grid.for_cutoff(self.model.cutoff)
 
-    def _exact_likelihood(self, *samples: Vector) -> Likelihood:
+    def _exact_likelihood(self, efficiency: float, *samples: Vector) -> Likelihood:
         phase, quadrature = samples
-        measurement = SampleMap.of(self.model.dimension, self.model.efficiency, phase, quadrature)
+        measurement = SampleMap.of(self.model.dimension, efficiency, phase, quadrature)
         return Likelihood(measurement, np.ones(len(phase)), np.zeros(len(phase), dtype=np.intp))
 
     def _drawn_edges(self) -> NDArray[np.intp]:

@@ -12,12 +12,14 @@ import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.estimator import OnlineEstimator
 from tomo_daq.errors import InputError, TomoError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
+from tomo_daq.models.calibration_error import calibration_use
 from tomo_daq.runs.reader import RunFile
 from tomo_daq.stream.protocol.estimate_codec import History, pack
 from tomo_daq.stream.protocol.messages import EstimateHeader, Settings
@@ -71,6 +73,7 @@ class Follower:
         self._stored = self._covered = self._seq = 0
         self._wanted: int | None = None
         self._batch_time = 0.0
+        self._calibrations: list[tuple[int, dict[str, Any]]] = []
         self._history = History()
         self._wake = threading.Event()
         self._stopping = threading.Event()
@@ -116,6 +119,8 @@ class Follower:
                     clock=lambda: self._batch_time,
                     **settings.solving(),
                 )
+            if settings.calibration is not None:
+                self._calibrations.append((0, settings.calibration))
             self.confidence = settings.intervals
             self._follow(online)
         except Stopped:
@@ -167,6 +172,8 @@ class Follower:
             return budget
         self._unusable, self.failure = (0, None), ""
         settled = unhurried or estimate.converged or time.monotonic() - began < budget / 4
+        uses = calibration_use(self._calibrations, self._covered - estimate.shots, self._covered)
+        estimate = estimate.with_calibration_errors(uses)
         header, arrays = pack(estimate)
         self._history.add_estimate(self._covered, estimate)
         result = FitResult(
@@ -195,6 +202,8 @@ class Follower:
                 online.add(**batch.columns)
             if batch is None or online.shots != batch.total:
                 raise TomoError(f"shots are missing from {self._path.name} after record {self._seq}")
+            if batch.seq > self._seq + 1:
+                self._calibrations += run.calibrations_between(self._seq, batch.seq)
             self._seq, self._covered = batch.seq, batch.total
 
     def _check_stop(self, *progress: object) -> None:

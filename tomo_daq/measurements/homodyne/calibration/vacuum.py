@@ -24,7 +24,7 @@ from tomo_daq.measurements.homodyne.calibration.mode import TemporalMode, given_
 from tomo_daq.measurements.homodyne.calibration.mode_search import find_mode
 from tomo_daq.measurements.homodyne.calibration.projection import project
 from tomo_daq.measurements.homodyne.calibration.traces import Traces
-from tomo_daq.measurements.homodyne.description import ModelPhaseMode
+from tomo_daq.measurements.homodyne.description import ModelPhaseMode, StandardError
 from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq.models.frozen import Frozen
 
@@ -90,6 +90,10 @@ class HomodyneCalibration(Frozen):
     """The length of the shots into which unbroken records are cut. None if each trace is one shot."""
     sideband: Positive | None = None
     """The frequency in Hz on which the mode of such a shot is centred. None for zero frequency."""
+    dark_shots: Annotated[int, Field(ge=1)] | None = None
+    """The number of traces in the dark record. None leaves the error of the electronic noise unknown."""
+    optical_efficiency_error: StandardError = 0.0
+    """The absolute standard error of `optical_efficiency`."""
 
     @model_validator(mode="after")
     def _shot_noise_is_seen(self) -> Self:
@@ -152,16 +156,27 @@ class HomodyneCalibration(Frozen):
             phase_mode: Where the shots' phases come from, as for `Homodyne`.
 
         Returns:
-            A `Homodyne` that corrects for both the optical loss and the electronic noise.
+            A `Homodyne` that corrects for both the optical loss and the electronic noise, and whose
+            intervals include the errors of this calibration.
 
         Raises:
             InputError: If an argument is out of range.
         """
         used = self if optical_efficiency is None else self.replace(optical_efficiency=optical_efficiency)
-        return Homodyne(cutoff=cutoff, efficiency=used.efficiency, exact=exact, phase_mode=phase_mode)
+        model = Homodyne(
+            cutoff=cutoff,
+            efficiency=used.efficiency,
+            efficiency_error=used.optical_efficiency_error * used.electronic_efficiency,
+            exact=exact,
+            phase_mode=phase_mode,
+        )
+        return model.with_calibrations([(1, used.model_dump(exclude={"mode"}))])
 
     def with_vacuum(self, vacuum: Iterable[Traces]) -> Self:
         """Measure the offset and the vacuum noise again, keeping the mode and the dark noise.
+
+        The new record replaces the old one, since the noise may have drifted. So its own length alone sets
+        the error of the scale.
 
         Args:
             vacuum: Blocks of traces with the signal blocked, at least 1000 shots in all. Unbroken records
@@ -295,6 +310,7 @@ def calibrate(
         vacuum_noise=noise.deviation,
         vacuum_shots=noise.shots,
         dark_noise=None if electronic is None else electronic.deviation,
+        dark_shots=None if electronic is None else electronic.shots,
         channel=like.channel,
         span=like.span,
         reference_stamps=(*noise.stamps, *(electronic.stamps if electronic else ())),

@@ -113,7 +113,8 @@ def read_homodyne(
         The shots, with the columns `phase` in radians and `quadrature` at a vacuum variance of 1/2. With
         "random" there is no `phase`; with "recover" there are also `phased` and `stretch`. The files are read
         when you loop over the result or call its `columns()`. After that, look at its `notes` and `warnings`.
-        Its `calibration` has the `offset`, the `vacuum_variance` and any `vacuum_shots`.
+        Its `calibration` has the `offset`, the `vacuum_variance` and any `vacuum_shots`. Give it to
+        `Estimate.with_calibration` or to `Sender`, so that the intervals include the errors of the vacuum.
 
     Raises:
         InputError: If an option is invalid, a file is missing or given twice, or the vacuum is unusable or is
