@@ -61,7 +61,9 @@ def test_the_joint_fit_agrees_with_the_authors_program(runs):
     model = Ions(ions=2, settings=parity_scan(8), detectors="each", readout=readout, bright_state=1)
     setting = np.repeat(range(9), [len(run) for run in runs[4:]])
     shots = {"setting": setting, "photons": np.concatenate(runs[4:])}
-    estimate = reconstruct(refine_readout(model, **shots).model, target="bell", **shots)
+    refined = refine_readout(model, **shots)
+    assert [notice.code for notice in refined.warnings] == ["readout_refined"]
+    estimate = reconstruct(refined.model, target="bell", **shots)
     # The tolerance is just below their standard error.
     assert estimate.metrics["fidelity"] == pytest.approx(0.9901, abs=1.5e-3)
     assert estimate.interval("fidelity") == pytest.approx((0.9871, 0.9936), abs=1.5e-3)

@@ -24,7 +24,7 @@ from tomo_daq.estimation.likelihood import Batch, Matrix, Vector
 from tomo_daq.estimation.solver import SolverOptions, solve
 from tomo_daq.measurements.ions.frequencies import pattern_probabilities
 from tomo_daq.measurements.ions.model import Ions
-from tomo_daq.measurements.ions.readout.distributions import Readout
+from tomo_daq.measurements.ions.readout.distributions import HistogramReadout, Readout
 from tomo_daq.measurements.ions.readout.errors import leading_errors, sharing_detectors
 from tomo_daq.measurements.ions.readout.goodness import POOR_FIT
 from tomo_daq.measurements.ions.readout.parameters import parameters_of, reference_runs, root_of_inverse
@@ -36,6 +36,10 @@ STEP_SHARES = (1, 0.3, 0.1, 0.03, 0.01, 0.001)
 """The shares of a Newton step that are tried, until one raises the likelihood."""
 MAX_STEP = 2.0
 """No parameter moves by more in one round. For a bin of a histogram that is a factor of seven."""
+HISTOGRAM_CAUTION = (
+    "Refined histograms can put a high fidelity too high by about its standard error, and its interval then "
+    "misses too often. Compare with the result from the references alone, or refine a decay readout."
+)
 OPTIONS = SolverOptions(gap=SMALL_GAIN / 2)
 
 
@@ -111,6 +115,8 @@ def refine_from_batches(model: Ions, batches: Iterable[Batch]) -> RefinedReadout
             "brightness changed since the calibration? Calibrate again, or try another kind of readout."
         )
         notices.append(Notice("readout_misfit", message))
+    if any(isinstance(model.readout[group[0]], HistogramReadout) for group in groups):
+        notices.append(Notice("readout_refined", HISTOGRAM_CAUTION))
     return RefinedReadout(trial.with_errors(), tuple(notices))
 
 

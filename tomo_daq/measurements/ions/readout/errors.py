@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tomo_daq.estimation.likelihood import Likelihood, Vector
-from tomo_daq.measurements.ions.readout.distributions import Readout
+from tomo_daq.measurements.ions.readout.distributions import HistogramReadout, Readout
 from tomo_daq.measurements.ions.readout.parameters import (
     Parameters,
     parameters_of,
@@ -59,8 +59,9 @@ def readout_errors(
             detector: (np.exp(fit.readout.log_table(ions)), np.tensordot(rows, fit.slopes(ions), 1))
             for detector, (fit, ions) in zip(detectors, seen, strict=True)
         }
-        refined = bool(first.refined_errors)
-        advice = REFINE if not refined and _own_counts_help(*seen[0]) else ""
+        # Refining a histogram gains little, and biases it.
+        suitable = not first.refined_errors and not isinstance(first, HistogramReadout)
+        advice = REFINE if suitable and _own_counts_help(*seen[0]) else ""
         shots = round(fits[first].shots.sum())
         errors.append(CalibrationUncertainty(name, partial(_shifted, changes), len(rows), shots, advice))
     return tuple(errors)
