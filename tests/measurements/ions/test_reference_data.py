@@ -37,7 +37,7 @@ def test_bell_fidelity_from_one_pmt(reference_data):
 
 @pytest.mark.parametrize(
     ("kind", "fidelity", "tolerance"),
-    [("poisson", 0.9850, 2e-4), ("histogram", 0.9885, 1e-3), ("decay", 0.990, 1.5e-3)],
+    [("poisson", 0.9850, 2e-4), ("histogram", 0.990, 1e-3), ("decay", 0.990, 1.5e-3)],
 )
 def test_bell_fidelity_from_a_count_per_ion(runs, kind, fidelity, tolerance):
     readout = [calibration.readout for calibration in calibrations(runs, kind)]

@@ -46,7 +46,7 @@ def test_a_histogram_keeps_full_bins_and_fills_empty_ones():
     readout = HistogramReadout(histograms=[[9000, 990, 0, 0, 10], [0, 0, 0, 0, 0, 0, 5000, 5000]])
     dark, bright = np.exp(readout.log_probabilities(np.arange(20))).T
     np.testing.assert_allclose([*dark[:2], *bright[6:8]], [0.9, 0.099, 0.5, 0.5], atol=5e-4)
-    assert np.all(dark[2:8] > 1e-6)
+    assert np.all(dark[2:8] > 1e-5)
     assert bright[0] > 1e-6
     pair = np.exp(readout.log_probabilities(np.arange(20), 2))[:, 1]
     np.testing.assert_allclose(pair, np.convolve(dark, bright)[:20])

@@ -20,9 +20,9 @@ MAX_MEAN = 2000
 MAX_HISTOGRAM = 4096
 MAX_SWITCHES = 10
 """Mean changes of state in one gate. Beyond this a count says nothing of the state before it."""
-_SPARSE_BIN = 0.5
-"""Each bin of a histogram spreads up to this many shots over its neighbours. Spreading makes the readout look
-worse and so the state better: with 5 shots, the fidelity of two dim ions comes out 2 standard errors high."""
+_SPARSE_BIN = 5.0
+"""A bin of a histogram with fewer shots than this spreads most of them over its neighbours. A full bin must
+spread none: that would widen the peaks, so that the readout looks worse than it is and the state better."""
 
 Mean: TypeAlias = Annotated[float, Field(ge=0, le=MAX_MEAN)]
 Switches: TypeAlias = Annotated[float, Field(ge=0, le=MAX_SWITCHES)]
@@ -240,9 +240,9 @@ def _distribution_of_sum(distributions: list[Vector]) -> Vector:
 class HistogramReadout(Readout):
     """Photon counts that follow the histograms of reference runs, smoothed so that none is impossible.
 
-    A bin with h shots keeps h / (h + 0.5) of them and spreads the rest as a Poisson distribution around
-    itself, so full bins stay as measured and sparse tails are filled in. Half a shot more is spread over
-    all counts as a geometric distribution.
+    A bin with h shots spreads the share exp(-h / 5) of them as a Poisson distribution around itself, so full
+    bins stay as measured and sparse tails are filled in. Half a shot more is spread over all counts as a
+    geometric distribution.
 
     Args:
         histograms: At [k][n], the number of shots with n photons when k ions were bright, for n below 4096.
@@ -306,7 +306,7 @@ class HistogramReadout(Readout):
 
 def _smoothed(shots: Vector, size: int, log_ratio: float) -> Vector:
     photons = np.arange(size)
-    spread = _SPARSE_BIN * shots / (shots + _SPARSE_BIN)
+    spread = shots * np.exp(-shots / _SPARSE_BIN)
     result = -0.5 * np.expm1(log_ratio) * np.exp(log_ratio * photons)
     result[: len(shots)] += shots - spread
     for count in np.flatnonzero(shots):
