@@ -228,6 +228,7 @@ class Estimate(EstimateData):
             anytime=anytime,
             fixed=fixed,
             complete=self.determined,
+            error_factor=self.model.shot_error_factor,
             resamples=resamples,
             seed=seed,
             executor=executor,

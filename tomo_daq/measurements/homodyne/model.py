@@ -20,6 +20,9 @@ from tomo_daq.models.measured_subspace import MeasuredSubspace
 from tomo_daq.models.plot_spec import Overview, Panel
 from tomo_daq.models.spaces.mode import Mode
 
+RECOVERED_ERROR_FACTOR = 1.5
+"""It covers the scatter that benchmarks/phase_recovery.py measures, in standard errors of the shots."""
+
 
 class Homodyne(HomodyneDescription):
     """Measurements of the quadrature x cos(phase) + p sin(phase) of one mode of light.
@@ -70,6 +73,11 @@ class Homodyne(HomodyneDescription):
     def rotation_is_arbitrary(self) -> bool:
         """Whether the data fix the state only up to a rotation and a mirror image, as recovered phases do."""
         return self.phase_mode == "recover"
+
+    @property
+    def shot_error_factor(self) -> float:
+        """1.5 for recovered phases, whose own errors add to the noise of the state, and otherwise 1."""
+        return RECOVERED_ERROR_FACTOR if self.phase_mode == "recover" else 1.0
 
     def statistics(self) -> HomodyneStatistics:
         """Make an empty record, to which batches of shots can be added."""
