@@ -42,8 +42,12 @@ class TableOptions:
     decimal: Annotated[Literal["point", "comma"] | None, typer.Option(help="The decimal mark.")] = None
     skip_lines: Annotated[int, typer.Option(help="Pass over the first N lines.", metavar="N")] = 0
     dataset: Annotated[
-        str | None, typer.Option(help="The array or group to read, or a QCoDeS run id.", metavar="NAME")
+        str | None,
+        typer.Option(help="The array, group or sheet to read, or a QCoDeS run id.", metavar="NAME"),
     ] = None
+    skip_missing: Annotated[
+        bool, typer.Option("--skip-missing", help="Leave out rows with NaN or an empty cell, and count them.")
+    ] = False
 
     def form(self) -> "TableFormat":
         from tomo_daq.io.tables.base import TableFormat

@@ -2,12 +2,15 @@
 
 A byte-order mark decides the encoding. Without one, zero bytes between the characters mean UTF-16, and
 anything else is UTF-8, in which stray bytes are read as Windows-1252. Digits and separators are the same
-in every legacy code page, so that choice can change only names and comments.
+in every legacy code page, so that choice can change only names and comments. A file that is compressed
+with gzip is unpacked as it is read.
 """
 
 import codecs
+import gzip
 import io
 import os
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,6 +28,10 @@ MAX_LINE = 2**20
 BLOCK = 2**21
 """About this many characters are read at a time."""
 
+MAX_GZIP_RATIO, GZIP_ALLOWANCE = 200, 2**23
+"""Beyond its first 8 MB, a gzip file may unpack to 200 times its size. Measured data shrink far less."""
+
+_GZIP = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -64,16 +71,36 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
 
 
+def is_gzip(path: Path) -> bool:
+    """Whether the file is compressed with gzip."""
+    with reading(path), path.open("rb") as raw:
+        return raw.read(2) == _GZIP
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[tuple[io.BufferedReader | gzip.GzipFile, io.BufferedReader]]:
+    """The file's content, unpacked if it is compressed with gzip, and the file as it is on disk."""
+    with reading(path), path.open("rb") as raw:
+        if raw.peek(2)[:2] != _GZIP:
+            yield raw, raw
+            return
+        try:
+            with gzip.GzipFile(fileobj=raw) as content:
+                yield content, raw
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise InputError(f"{path}: this gzip file is cut short or damaged ({error})") from None
+
+
 def text_blocks(path: Path) -> Iterator[tuple[str, int, float]]:
     """Blocks of whole lines, each with the number of its first line and the fraction of the file read.
 
     Every kind of line end becomes "\\n".
     """
-    with reading(path), path.open("rb") as raw:
+    with unpacked(path) as (content, raw):
         size = max(os.fstat(raw.fileno()).st_size, 1)
-        encoding = _encoding(raw.peek(1024)[:1024])
+        encoding = _encoding(content.peek(1024)[:1024])
         errors = "tomo_daq.legacy" if encoding == "utf-8-sig" else "strict"
-        with io.TextIOWrapper(raw, encoding, errors) as stream:
+        with io.TextIOWrapper(content, encoding, errors) as stream:
             line = 1
             try:
                 while block := stream.read(BLOCK):
@@ -82,6 +109,11 @@ def text_blocks(path: Path) -> Iterator[tuple[str, int, float]]:
                         line += block.count("\n")
                         raise InputError(f"{path}, line {line}: longer than {MAX_LINE:,} characters")
                     block += rest
+                    if content is not raw and content.tell() > GZIP_ALLOWANCE + MAX_GZIP_RATIO * raw.tell():
+                        raise InputError(
+                            f"{path}: this gzip file unpacks to over {MAX_GZIP_RATIO} times its size, which "
+                            "is the limit; if it really holds data, unpack it first"
+                        )
                     if "\0" in block:
                         line += block.count("\n", 0, block.index("\0"))
                         raise InputError(f"{path}, line {line}: zero bytes; this is not text, or is damaged")
@@ -96,7 +128,13 @@ def text_blocks(path: Path) -> Iterator[tuple[str, int, float]]:
 def read_text(path: str | os.PathLike[str]) -> str:
     """A whole text file in any usual encoding, with "\\n" line ends, or an `InputError` that names it."""
     path = Path(path)
+    too_large = InputError(f"{path}: larger than {MAX_TEXT_BYTES // 2**20} MB, the limit for such a file")
     with reading(path):
         if path.stat().st_size > MAX_TEXT_BYTES:
-            raise InputError(f"{path}: larger than {MAX_TEXT_BYTES // 2**20} MB, the limit for such a file")
-    return "".join(block for block, _, _ in text_blocks(path))
+            raise too_large
+    blocks, size = [], 0
+    for block, _, _ in text_blocks(path):
+        blocks.append(block)
+        if (size := size + len(block)) > MAX_TEXT_BYTES:
+            raise too_large
+    return "".join(blocks)

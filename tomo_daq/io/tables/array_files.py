@@ -1,4 +1,4 @@
-"""The numeric arrays in NumPy, MATLAB, HDF5 and QCoDeS files, by name. Nothing is ever unpickled."""
+"""The numeric arrays in NumPy, HDF5 and QCoDeS files, by name. Nothing is ever unpickled."""
 
 import math
 import warnings
@@ -17,7 +17,7 @@ from tomo_daq.io.tables.base import listing, quote
 from tomo_daq.io.text import reading
 
 MAX_LOADED_BYTES = 2**31
-"""The limit for .npz and .mat files before version 7.3, which are read whole."""
+"""The limit for .npz files, TDMS files and .mat files before version 7.3, which are read whole."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,8 @@ class Array:
 
 
 @contextmanager
-def _decoding(path: Path, kind: str) -> Iterator[None]:
+def decoding(path: Path, kind: str, hint: str = "; it may be cut short") -> Iterator[None]:
+    """Turn whatever a library raises on `path` into an `InputError`, which says that it is not `kind`."""
     with reading(path):
         path.stat()
     try:
@@ -42,63 +43,53 @@ def _decoding(path: Path, kind: str) -> Iterator[None]:
         raise
     # These libraries raise errors of nearly every type on a damaged file.
     except Exception as error:
-        raise InputError(f"{path}: cannot be read as {kind}; it may be cut short ({error!s:.200})") from error
+        raise InputError(f"{path}: cannot be read as {kind}{hint} ({error!s:.200})") from error
 
 
-def _flatten(name: str, value: Any, unit: str = "") -> Iterator[tuple[str, Array]]:
+def flatten(name: str, value: Any, unit: str = "") -> Iterator[tuple[str, Array]]:
     """The numeric arrays in a value, with the fields of records and structs as name/field."""
     if isinstance(value, Mapping):
         for key, item in value.items():
-            yield from _flatten(f"{name}/{key}".lstrip("/"), item)
+            yield from flatten(f"{name}/{key}".lstrip("/"), item)
     elif isinstance(value, np.ndarray | np.number | int | float):
         array = np.asanyarray(value)
         if array.dtype.names:
-            yield from _flatten(name, {field: array[field] for field in array.dtype.names})
+            yield from flatten(name, {field: array[field] for field in array.dtype.names})
         elif array.dtype.kind in "iufc":
             yield name, Array(array.shape, array.__getitem__, unit)
 
 
-def _refuse_if_huge(path: Path, size: int) -> None:
+def refuse_if_huge(path: Path, size: int) -> None:
+    """Refuse a file that would take `size` bytes of memory, if that is over the limit."""
     if size > MAX_LOADED_BYTES:
         raise InputError(f"{path}: over {MAX_LOADED_BYTES // 2**30} GB once unpacked; use .npy or HDF5")
 
 
 def load_npy(path: Path) -> NDArray[Any]:
     """The array of a .npy file, mapped and not yet read."""
-    with _decoding(path, "a .npy file of numbers"):
+    with decoding(path, "a .npy file of numbers"):
         return np.lib.format.open_memmap(path, mode="r")
 
 
 def npy_arrays(path: Path, dataset: str | None) -> dict[str, Array]:
-    return dict(_flatten("", load_npy(path)))
+    return dict(flatten("", load_npy(path)))
 
 
 def npz_arrays(path: Path, dataset: str | None) -> dict[str, Array]:
     arrays: dict[str, Array] = {}
-    with _decoding(path, "a .npz file"), zipfile.ZipFile(path) as archive:
+    with decoding(path, "a .npz file"), zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-        if not members:
-            raise InputError(f"{path}: a spreadsheet or zip archive; save the table as CSV")
-        _refuse_if_huge(path, sum(member.file_size for member in members))
+        refuse_if_huge(path, sum(member.file_size for member in members))
         for member in members:
             with archive.open(member) as stream:
                 old = np.lib.format.read_magic(stream) == (1, 0)
                 header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
                 shape, _, dtype = header(stream)
                 if not dtype.hasobject:
-                    _refuse_if_huge(path, math.prod(shape) * dtype.itemsize)
+                    refuse_if_huge(path, math.prod(shape) * dtype.itemsize)
                     stream.seek(0)
-                    arrays.update(_flatten(member.filename[:-4], np.lib.format.read_array(stream)))
+                    arrays.update(flatten(member.filename[:-4], np.lib.format.read_array(stream)))
     return arrays
-
-
-def mat_arrays(path: Path, dataset: str | None) -> dict[str, Array]:
-    from scipy.io import loadmat, whosmat
-
-    with _decoding(path, "a MATLAB file"), path.open("rb") as stream:
-        _refuse_if_huge(path, sum(8 * math.prod(shape) for _, shape, _ in whosmat(stream)))
-        variables = loadmat(stream, simplify_cells=True)
-    return dict(_flatten("", {name: value for name, value in variables.items() if name[:2] != "__"}))
 
 
 def _text(attribute: Any) -> str:
@@ -113,7 +104,7 @@ def hdf5_arrays(path: Path, dataset: str | None) -> dict[str, Array]:
 
     def reader(name: str, field: str | None) -> Callable[[Any], NDArray[Any]]:
         def read(index: Any) -> NDArray[Any]:
-            with _decoding(path, "an HDF5 file"), h5py.File(path, "r") as file:
+            with decoding(path, "an HDF5 file"), h5py.File(path, "r") as file:
                 item = file[name]
                 values = np.asarray((item.fields(field) if field else item)[index])
                 if "_FillValue" in item.attrs:
@@ -133,7 +124,7 @@ def hdf5_arrays(path: Path, dataset: str | None) -> dict[str, Array]:
             if (item.dtype[field] if field else item.dtype).kind in "iufc":
                 arrays[f"{name}/{field}" if field else name] = Array(item.shape, reader(name, field), unit)
 
-    with _decoding(path, "an HDF5 file"), h5py.File(path, "r") as file:
+    with decoding(path, "an HDF5 file"), h5py.File(path, "r") as file:
         file.visititems(visit)
     return arrays
 
@@ -142,7 +133,7 @@ def qcodes_arrays(path: Path, dataset: str | None) -> dict[str, Array]:
     """The parameters of one run in a QCoDeS database, with each setpoint repeated for each of its values."""
     from qcodes.dataset import connect, load_by_id
 
-    with _decoding(path, "a QCoDeS database"), closing(connect(path, read_only=True)) as connection:
+    with decoding(path, "a QCoDeS database"), closing(connect(path, read_only=True)) as connection:
         runs = [str(row[0]) for row in connection.execute("SELECT run_id FROM runs ORDER BY run_id DESC")]
         if dataset not in runs and (dataset or len(runs) != 1):
             fault = f"there is no run {quote(dataset)}" if dataset else "choose a run with `dataset`"
@@ -159,5 +150,5 @@ def qcodes_arrays(path: Path, dataset: str | None) -> dict[str, Array]:
     return {
         key: array
         for name, values in found.items()
-        for key, array in _flatten(name, values, units[name.rpartition("/")[2]])
+        for key, array in flatten(name, values, units[name.rpartition("/")[2]])
     }

@@ -13,7 +13,14 @@ from numpy.typing import NDArray
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.io.tables.array_files import Array
-from tomo_daq.io.tables.base import MAX_COLUMNS, Piece, listing, quote
+from tomo_daq.io.tables.base import (
+    MAX_COLUMNS,
+    SKIP_MISSING_ADVICE,
+    Piece,
+    listing,
+    missing_rows_warning,
+    quote,
+)
 
 PIECE = 2**18
 """About this many values of each column are read at a time."""
@@ -54,8 +61,14 @@ class ArrayTable:
     """
 
     def __init__(
-        self, path: Path, arrays: Mapping[str, Array], dataset: str | None, knows: Callable[[str], bool]
+        self,
+        path: Path,
+        arrays: Mapping[str, Array],
+        dataset: str | None,
+        knows: Callable[[str], bool],
+        skip_missing: bool = False,
     ) -> None:
+        self._skip_missing = skip_missing
         self.path, self.place = path, str(path)
         self.notes: list[str] = []
         self.warnings: list[Notice] = []
@@ -112,16 +125,27 @@ class ArrayTable:
             raise InputError(f"{self.path}: an array of shape {shape} is too large")
         axes = [self._axes(column, shape, columns) for column in columns]
         step = max(PIECE // max(row, 1), 1)
+        missing, first_missing = 0, ""
         for start in range(0, shape[0] if row else 0, step):
             rows = slice(start, min(start + step, shape[0]))
             values = [
                 self._read(column, along, shape, rows) for column, along in zip(columns, axes, strict=True)
             ]
             piece = Piece(values, rows.stop / shape[0], partial(self._locate, shape, start * row))
-            for column, vector in zip(columns, values, strict=True):
+            gaps = np.isnan(values).any(axis=0) if self._skip_missing else np.zeros(0, bool)
+            if gaps.any():
+                first_missing = first_missing or piece.locate(int(gaps.argmax()))
+                missing += int(gaps.sum())
+                piece = piece.only(np.flatnonzero(~gaps))
+            for column, vector in zip(columns, piece.columns, strict=True):
                 name = quote(self.names[column]) if self.names[column] else f"column {column + 1}"
-                piece.require(name, vector, np.isfinite(vector), "every value must be finite")
-            yield piece
+                piece.require(name, vector, ~np.isinf(vector), "every value must be finite")
+                piece.require(
+                    name, vector, ~np.isnan(vector), f"every value must be finite; {SKIP_MISSING_ADVICE}"
+                )
+            if len(piece.columns[0]):
+                yield piece
+        self.warnings = [missing_rows_warning(self.path, missing, first_missing)] if missing else []
 
     def _axes(self, column: int, shape: tuple[int, ...], columns: Sequence[int]) -> Sequence[int]:
         """The axes of the grid along which a column runs."""

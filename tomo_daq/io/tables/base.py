@@ -12,6 +12,7 @@ from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Vector
 
 MAX_COLUMNS = 4096
+SKIP_MISSING_ADVICE = "to leave out such rows and count them, give `skip_missing=True`"
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,10 @@ class TableFormat:
         decimal: The decimal mark, "point" or "comma". The other mark then separates thousands. By default
             the numbers decide.
         skip_lines: The number of lines to pass over at the top of a text file.
-        dataset: The array or group to read from a file that holds several, or a run id in a QCoDeS database.
+        dataset: The array or group to read from a file that holds several, a sheet of a workbook, or a run
+            id in a QCoDeS database.
+        skip_missing: Leave out each row in which a needed value is NaN, empty or a spreadsheet's error, and
+            count those rows in a warning. By default such a row is refused.
 
     Raises:
         InputError: If `decimal` is another word, or `skip_lines` is negative.
@@ -39,6 +43,7 @@ class TableFormat:
     decimal: Literal["point", "comma"] | None = None
     skip_lines: int = 0
     dataset: str | None = None
+    skip_missing: bool = False
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, "point", "comma"):
@@ -56,6 +61,11 @@ class Piece:
     """How much of the file has been read."""
     locate: Callable[[int], str]
     """The file and line of a row, for messages."""
+
+    def only(self, rows: NDArray[np.intp]) -> "Piece":
+        """These rows of the piece. Each keeps its place in the file."""
+        columns = [column[rows] for column in self.columns]
+        return Piece(columns, self.fraction, lambda row: self.locate(int(rows[row])))
 
     def require(self, name: str, values: Vector, good: NDArray[np.bool_], rule: str) -> None:
         """Refuse the first of `values` that is not `good`."""
@@ -88,6 +98,16 @@ class Table(Protocol):
 
     def pieces(self, columns: Sequence[int]) -> Iterator[Piece]:
         """All rows of these columns. It may be called again."""
+
+
+def missing_rows_warning(path: Path, count: int, first: str) -> Notice:
+    """The warning that `skip_missing` left out `count` rows, of which the `first` is at this place."""
+    message = (
+        f"{path}: {count:,} row(s) with a missing value were left out; the first is "
+        f"{first.rpartition(f'{path}, ')[2]}. The result is biased if values are missing because of their "
+        "size, as when a detector overloads."
+    )
+    return Notice("skipped_rows", message)
 
 
 def add_warnings(known: dict[str, Notice], notices: Iterable[Notice]) -> None:

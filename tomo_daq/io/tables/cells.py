@@ -15,6 +15,8 @@ COMMENT_MARKS = "#%!/`"
 _FAILED = r"#(?:N/[ADV]|NV\b|[¡¿]?[^\W\d_][\w/]{1,15}[!?](?!\S*[a-z])|#+[,;\t] ?[-+.\d])"
 _REMARK = re.compile(r"[ \t][#%] [^\"]*$")
 
+_MISSING = re.compile(r"|[+-]?nan|n/?a|null|none|--|indeterminate|missing\[.*|#.*", re.IGNORECASE)
+
 _SIGNS = str.maketrans(dict.fromkeys("\u2212\u2013", "-") | {"\u2019": "'"})
 _NUMBER = re.compile(
     r"(?P<sign>[+-]?)"
@@ -77,6 +79,11 @@ def _parts(cell: str) -> re.Match[str] | None:
 
 def is_number(cell: str) -> bool:
     return _parts(cell) is not None
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or is some program's mark for a value that it does not have."""
+    return _MISSING.fullmatch(cell) is not None
 
 
 def decimal_mark(cell: str) -> str | None:

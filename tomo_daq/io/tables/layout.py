@@ -2,16 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 
 from tomo_daq.errors import InputError
 from tomo_daq.io.tables.base import MAX_COLUMNS, TableFormat, listing, quote
 from tomo_daq.io.tables.cells import BLANKS, COMMENT, decimal_mark, is_blank, is_number, split, trimmed
 from tomo_daq.io.tables.column_names import is_angle_unit, is_unit
-from tomo_daq.io.text import text_blocks
+from tomo_daq.io.tables.lines import Lines
 
 SAMPLE_LINES = 1000
 SAMPLE_CHARACTERS = 2**17
@@ -45,11 +44,11 @@ class _Line:
     comment: bool
 
 
-def _lines(path: Path, skip: int, comment_line: re.Pattern[str]) -> Iterator[_Line]:
+def _lines(source: Lines, skip: int, comment_line: re.Pattern[str]) -> Iterator[_Line]:
     """The first lines that are neither blank nor comments, each after the last ten comments above it."""
     comments: list[_Line] = []
     size = 0
-    for block, first, _ in text_blocks(path):
+    for block, first, _ in source.blocks():
         for number, text in enumerate(block.split("\n"), first):
             if number <= skip or is_blank(text) or re.fullmatch(r'"?sep=."?\s*', text):
                 continue
@@ -57,7 +56,7 @@ def _lines(path: Path, skip: int, comment_line: re.Pattern[str]) -> Iterator[_Li
                 comments = [*comments[-9:], _Line(number, comment[1][:4096], True)]
                 continue
             if max(map(text.count, SEPARATORS[:-1])) >= MAX_COLUMNS or len(text.split()) > MAX_COLUMNS:
-                raise InputError(f"{path}, line {number}: over {MAX_COLUMNS} columns; give one shot a row")
+                raise InputError(f"{source.locate(number)}: over {MAX_COLUMNS} columns; give one shot a row")
             yield from comments
             yield _Line(number, text, False)
             comments, size = [], size + len(text)
@@ -101,9 +100,19 @@ def _has_values(cells: Sequence[str]) -> bool:
     return any(is_number(cell) or _MISSING.fullmatch(cell) for cell in cells)
 
 
+def _no_values(text: str) -> str:
+    """Why a line is no row of a table."""
+    if re.search(r"(?<![^\W\d])\d", text) is None:
+        return f"no data; {quote(text)} has no numbers"
+    return (
+        f"the numbers in {quote(text)} do not stand in cells of their own. A cell holds one real number, "
+        "with no unit or brackets, and a comma, semicolon, tab, bar or space stands between cells"
+    )
+
+
 @dataclass(frozen=True)
 class _Sample:
-    path: Path
+    source: Lines
     lines: list[_Line]
     separator: str
     filled: int
@@ -147,7 +156,7 @@ class _Sample:
             elif self.separator == ",":
                 advice += ". If commas are decimal marks, the columns need another separator"
             raise InputError(
-                f"{self.path}, line {line.number}: the header has {len(names)} names ({listing(names)}), "
+                f"{self.source.locate(line.number)}: the header has {len(names)} names ({listing(names)}), "
                 f"but the rows have {self.filled} values; {advice}"
             )
         return found
@@ -175,9 +184,7 @@ class _Sample:
             starts_as_data = is_number(_first_word(line.text))
             if not line.comment and (starts_as_data or (self.fits(cells) and _has_values(cells))):
                 return index
-        raise InputError(
-            f"{self.path}, line {self.lines[0].number}: no numbers in {quote(self.lines[0].text)}"
-        )
+        raise InputError(f"{self.source.locate(self.lines[0].number)}: {_no_values(self.lines[0].text)}")
 
 
 def _one_column_with_decimal_commas(lines: Sequence[_Line], knows: Callable[[str], bool]) -> bool:
@@ -190,14 +197,16 @@ def _one_column_with_decimal_commas(lines: Sequence[_Line], knows: Callable[[str
     return named or any(re.match(r"-0,|.*,0\d", row) for row in rows)
 
 
-def _sample(path: Path, form: TableFormat, knows: Callable[[str], bool], comment: re.Pattern[str]) -> _Sample:
-    lines = list(islice(_lines(path, form.skip_lines, comment), SAMPLE_LINES))
+def _sample(
+    source: Lines, form: TableFormat, knows: Callable[[str], bool], comment: re.Pattern[str]
+) -> _Sample:
+    lines = list(islice(_lines(source, form.skip_lines, comment), SAMPLE_LINES))
     rows = [line for line in lines if not line.comment]
     if not rows:
         below = f" below line {form.skip_lines}, where `skip_lines` ends" if form.skip_lines else ""
-        raise InputError(f"{path}: there are no data in this file{below}")
+        raise InputError(f"{source.path}: there are no data in this file{below}")
     rows = rows[len(rows) // 2 :][-40:]
-    separator = _separator(rows)
+    separator = source.separator or _separator(rows)
     if separator == "," and form.decimal != "point":
         single = form.decimal == "comma" and not any('"' in line.text for line in rows)
         if single or _one_column_with_decimal_commas(lines, knows):
@@ -208,27 +217,44 @@ def _sample(path: Path, form: TableFormat, knows: Callable[[str], bool], comment
         more_below = len(lines) == SAMPLE_LINES or sum(len(line.text) for line in lines) > SAMPLE_CHARACTERS
         hint = f"; if the table starts further down, {change}" if more_below else ""
         last = rows[-1]
-        raise InputError(f"{path}, line {last.number}: no data; {quote(last.text)} has no numbers{hint}")
+        raise InputError(f"{source.locate(last.number)}: {_no_values(last.text)}{hint}")
     filled = Counter(len(trimmed(row)) for row in cells).most_common(1)[0][0]
-    return _Sample(path, lines, separator, filled, Counter(map(len, cells)).most_common(1)[0][0])
+    return _Sample(source, lines, separator, filled, Counter(map(len, cells)).most_common(1)[0][0])
 
 
-def _decimal(sample: _Sample, start: int, form: TableFormat) -> str:
-    if form.decimal:
-        return "." if form.decimal == "point" else ","
-    rows = [line for line in sample.lines[start:] if not line.comment]
-    marks = Counter(decimal_mark(cell) for line in rows for cell in sample.cells(line))
+def _decimal(source: Lines, form: TableFormat, rows: Iterable[Sequence[str]]) -> str:
+    if source.decimal or form.decimal:
+        return source.decimal or ("." if form.decimal == "point" else ",")
+    marks = Counter(decimal_mark(cell) for row in rows for cell in row)
     return "," if marks[","] > marks["."] else "."
 
 
+def _stated_layout(source: Lines, form: TableFormat, comment: re.Pattern[str]) -> Layout:
+    """The layout of lines whose format names the columns."""
+    assert source.separator is not None
+    assert source.names is not None
+    lines = [
+        line for line in islice(_lines(source, form.skip_lines, comment), SAMPLE_LINES) if not line.comment
+    ]
+    if not lines:
+        raise InputError(f"{source.path}: there are no rows of data in this file")
+    rows = [split(line.text, source.separator) for line in lines]
+    decimal, example = _decimal(source, form, rows), tuple(rows[len(rows) // 2])
+    return Layout(
+        source.separator, decimal, source.names, (), lines[0].number, form.skip_lines + 1, {}, example
+    )
+
+
 def find_layout(
-    path: Path, form: TableFormat, knows: Callable[[str], bool], comment: re.Pattern[str] = COMMENT
+    source: Lines, form: TableFormat, knows: Callable[[str], bool], comment: re.Pattern[str] = COMMENT
 ) -> Layout:
     """Work out how a text table is laid out, from its first lines.
 
     `knows` says whether a cell is the name of a column that the caller can use.
     """
-    sample = _sample(path, form, knows, comment)
+    if source.names is not None:
+        return _stated_layout(source, form, comment)
+    sample = _sample(source, form, knows, comment)
     lines = sample.lines
     found = sample.known_header(knows)
     if found is None:
@@ -251,7 +277,7 @@ def find_layout(
     rows = [line for line in lines[start:] if not line.comment]
     return Layout(
         separator=sample.separator,
-        decimal=_decimal(sample, start, form),
+        decimal=_decimal(source, form, map(sample.cells, rows)),
         names=tuple(names),
         header=tuple(tuple(trimmed(cells)) for cells in header),
         header_line=lines[top].number,

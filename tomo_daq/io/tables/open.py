@@ -3,51 +3,37 @@
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from tomo_daq.errors import InputError
-from tomo_daq.io.tables import array_files
 from tomo_daq.io.tables.array_files import Array
 from tomo_daq.io.tables.array_table import ArrayTable
 from tomo_daq.io.tables.base import TableFormat
+from tomo_daq.io.tables.formats.candidate import Candidate
+from tomo_daq.io.tables.formats.catalogue import readable_format, text_format
 from tomo_daq.io.tables.scope_export import open_scope_export
 from tomo_daq.io.tables.single_row import open_single_row
 from tomo_daq.io.tables.text_table import TextTable
-from tomo_daq.io.text import reading
-
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_READERS = (
-    (0, b"\x93NUMPY", array_files.npy_arrays),
-    (0, b"PK\x03\x04", array_files.npz_arrays),
-    (0, _HDF5, array_files.hdf5_arrays),
-    (512, _HDF5, array_files.hdf5_arrays),
-    (0, b"MATLAB 5.0", array_files.mat_arrays),
-    (0, b"SQLite format 3", array_files.qcodes_arrays),
-)
-_NOT_TABLES = {
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the table as CSV",
-    b"CDF\x01": "netCDF 3; save it as netCDF 4",
-}
 
 
-def _head(path: Path) -> bytes:
-    with reading(path):
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path}: not a regular file; tables are read more than once, so save it first")
-        with path.open("rb") as stream:
-            return stream.read(520)
+def _unknown(path: Path) -> Candidate:
+    return Candidate(path, TableFormat(), lambda name: False)
+
+
+def is_plain_text(path: Path) -> bool:
+    """Whether a file is text in no special format, so that `read_text` shows it as the table reader sees it.
+
+    Raises:
+        InputError: If the file cannot be read, or is of a format that is not read at all.
+    """
+    file = _unknown(path)
+    return (readable_format(file) or text_format(file)) is None
 
 
 def read_arrays(path: Path, dataset: str | None) -> dict[str, Array] | None:
-    """The arrays in a binary file, or None for a text file. `dataset` chooses a run of a QCoDeS database."""
-    head = _head(path)
-    for offset, mark, reader in _READERS:
-        if head.startswith(mark, offset):
-            return reader(path, dataset)
-    for mark, what in _NOT_TABLES.items():
-        if head.startswith(mark):
-            raise InputError(f"{path}: this file is {what}")
-    # A MATLAB file of version 4 has no signature, so its name has to tell.
-    return array_files.mat_arrays(path, dataset) if path.suffix.lower() == ".mat" and b"\0" in head else None
+    """The arrays in a binary file, or None for one that `TextTable` reads.
+
+    `dataset` chooses a run of a QCoDeS database.
+    """
+    found = readable_format(_unknown(path))
+    return found.arrays(path, dataset) if found and found.arrays else None
 
 
 def open_table(
@@ -69,9 +55,13 @@ def open_table(
 
 def open_recording(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> TextTable | ArrayTable:
     """Like `open_table`, for the samples of a detector: also an oscilloscope's export, or one long row."""
+    if binary := open_binary(path, form, knows):
+        return binary
+    file = Candidate(path, form, knows)
+    if readable_format(file) or text_format(file):
+        return TextTable(path, form, knows)
     return (
-        open_binary(path, form, knows)
-        or (None if form.columns else open_single_row(path, form))
+        (None if form.columns else open_single_row(path, form))
         or open_scope_export(path, form, knows)
         or TextTable(path, form, knows)
     )
@@ -82,4 +72,5 @@ def open_binary(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> 
     arrays = read_arrays(path, form.dataset)
     if arrays is None:
         return None
-    return ArrayTable(path, arrays, None if _head(path).startswith(b"SQLite") else form.dataset, knows)
+    dataset = None if _unknown(path).head.startswith(b"SQLite") else form.dataset
+    return ArrayTable(path, arrays, dataset, knows, form.skip_missing)

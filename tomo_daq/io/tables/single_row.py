@@ -9,8 +9,17 @@ import numpy as np
 from tomo_daq.errors import InputError
 from tomo_daq.io.tables.array_files import Array
 from tomo_daq.io.tables.array_table import ArrayTable
-from tomo_daq.io.tables.base import TableFormat, quote
-from tomo_daq.io.tables.cells import BLANKS, COMMENT, decimal_mark, is_blank, number, split, trimmed
+from tomo_daq.io.tables.base import SKIP_MISSING_ADVICE, TableFormat, quote
+from tomo_daq.io.tables.cells import (
+    BLANKS,
+    COMMENT,
+    decimal_mark,
+    is_blank,
+    is_missing,
+    number,
+    split,
+    trimmed,
+)
 from tomo_daq.io.tables.layout import starts_as_value
 from tomo_daq.io.text import text_blocks
 
@@ -58,10 +67,18 @@ def open_single_row(path: Path, form: TableFormat) -> ArrayTable | None:
     comma = form.decimal == "comma" if form.decimal else marks[","] > marks["."]
     values = np.empty(len(cells))
     for index, cell in enumerate(cells):
+        if form.skip_missing and is_missing(cell):
+            values[index] = np.nan
+            continue
         try:
             values[index] = number(cell, "," if comma else ".", form.decimal is not None)
         except ValueError as error:
-            raise InputError(f"{path}, line {line}: value {index + 1}, {quote(cell)}, {error}") from None
-    table = ArrayTable(path, {"": Array(values.shape, values.__getitem__)}, None, lambda name: False)
+            advice = f"; {SKIP_MISSING_ADVICE}" if is_missing(cell) else ""
+            raise InputError(
+                f"{path}, line {line}: value {index + 1}, {quote(cell)}, {error}{advice}"
+            ) from None
+    table = ArrayTable(
+        path, {"": Array(values.shape, values.__getitem__)}, None, lambda name: False, form.skip_missing
+    )
     table.notes.append(f"one row of {len(values):,} values" + (f" below {titles} title(s)" if titles else ""))
     return table

@@ -16,19 +16,29 @@ import numpy as np
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Vector
-from tomo_daq.io.tables.base import Piece, TableFormat, listing, quote
+from tomo_daq.io.tables.base import (
+    SKIP_MISSING_ADVICE,
+    Piece,
+    TableFormat,
+    listing,
+    missing_rows_warning,
+    quote,
+)
 from tomo_daq.io.tables.cells import (
     BLANKS,
     COMMENT_MARKS,
     comment_pattern,
     is_blank,
+    is_missing,
     is_number,
     number,
     split,
     trimmed,
 )
+from tomo_daq.io.tables.formats.candidate import Candidate
+from tomo_daq.io.tables.formats.catalogue import open_lines
+from tomo_daq.io.tables.formats.documents import refuse_document
 from tomo_daq.io.tables.layout import find_layout, starts_as_value
-from tomo_daq.io.text import text_blocks
 
 THREADS = 2
 
@@ -50,28 +60,38 @@ def _single_spaces(data: bytes) -> bytes:
 
 
 class TextTable:
+    """A text file, or a format that is read as one, such as a workbook. The arguments are `open_table`'s."""
+
     def __init__(
         self, path: Path, form: TableFormat, knows: Callable[[str], bool], words: Collection[str] = ()
     ) -> None:
         self._comment = comment_pattern(words)
-        self._layout = layout = find_layout(path, form, knows, self._comment)
+        self.lines = open_lines(Candidate(path, form, knows))
+        try:
+            self._layout = layout = find_layout(self.lines, form, knows, self._comment)
+        except InputError:
+            refuse_document(path)
+            raise
         self._stated = form.decimal is not None
+        self._skip_missing = form.skip_missing
         self.path = path
         self.labels: dict[int, dict[str, int]] = {}
         """For a column, the cells that stand for other numbers than they spell, or that spell none."""
         self.names = layout.names
         self.header_line = layout.header_line
         """The line of the header or, if there is none, of the first row."""
-        self.place = f"{path}, line {layout.header_line}"
+        self.place = self.lines.locate(layout.header_line)
         self.titles = layout.titles
-        self.notes = [f"title {listing(list(self.titles.values()))} skipped"] if self.titles else []
+        self.notes = [*self.lines.notes, *self._title_note()]
         self.warnings: list[Notice] = []
 
-    def rows(self) -> Iterator[Row]:
-        """The place and the cells of every row."""
+    def rows(self, needed: Sequence[int] = ()) -> Iterator[Row]:
+        """The place and the cells of every row. `skip_missing` applies to the `needed` columns."""
+        missing: list[int] = []
         for block, first, _ in self._blocks(range(len(self.names))):
-            for line, cells in self._rows(block, first):
-                yield f"{self.path}, line {line}", cells
+            for line, cells in self._whole_rows(block, first, needed, missing):
+                yield self.lines.locate(line), cells
+        self._warn_of_missing(missing)
 
     def number(self, place: str, cells: Sequence[str], column: int) -> float:
         cell = cells[column]
@@ -84,15 +104,19 @@ class TextTable:
             fault = f"{quote(cell)} in column {name} {error}" if cell else f"column {name} is empty"
             if self.labels.get(column):
                 fault += f" or one of {listing(list(self.labels[column]))}"
-            raise InputError(f"{place}: {fault}{self._title_advice(place, cells)}") from None
+            advice = self._title_advice(place, cells)
+            if is_missing(cell) and not self._skip_missing:
+                advice = f"; {SKIP_MISSING_ADVICE}"
+            raise InputError(f"{place}: {fault}{advice}") from None
 
     def pieces(self, columns: Sequence[int]) -> Iterator[Piece]:
         relabelled = any(is_number(label) for column in columns for label in self.labels.get(column, ()))
+        missing: list[int] = []
 
         def parse(block: str, first: int, fraction: float) -> Piece:
             values = None if relabelled else self._at_once(block, columns)
-            values = values or self._line_by_line(block, first, columns)
-            return Piece(values, fraction, partial(self._locate, block, first))
+            values = values or self._line_by_line(block, first, columns, missing)
+            return Piece(values, fraction, partial(self._locate, block, first, columns))
 
         # Arrow gives up the interpreter lock, so the next blocks are read and parsed meanwhile.
         with ThreadPoolExecutor(THREADS) as pool:
@@ -103,6 +127,18 @@ class TextTable:
                 piece = ahead.popleft().result()
                 if len(piece.columns[0]):
                     yield piece
+        self._warn_of_missing(missing)
+
+    def _warn_of_missing(self, lines: Sequence[int]) -> None:
+        if lines:
+            self.warnings.append(missing_rows_warning(self.path, len(lines), self.lines.locate(min(lines))))
+
+    def _title_note(self) -> list[str]:
+        if not self.titles:
+            return []
+        titles = [title.strip("\t") for title in self.titles.values()]
+        numbers = sum(is_number(cell) for title in titles for cell in split(title, self._layout.separator))
+        return [f"title {listing(titles)} skipped" + (f", with {numbers:,} number(s)" if numbers else "")]
 
     def _title_advice(self, place: str, cells: Sequence[str]) -> str:
         """Advice to skip the first line, unless it may be a damaged row."""
@@ -129,7 +165,7 @@ class TextTable:
         """The text of the rows. Reading to the end sets `warnings`, judging rows by their `columns`."""
         lost = [line for line, title in self.titles.items() if self._looks_like_row(title, columns)]
         last, first = "", 0
-        for block, first, fraction in text_blocks(self.path):
+        for block, first, fraction in self.lines.blocks():
             above = max(self._layout.first_line - first, 0)
             parts = block.split("\n", above)
             if len(parts) > above and parts[-1]:
@@ -148,7 +184,7 @@ class TextTable:
         if not is_blank(unended) and not self._comment.match(unended):
             line = first + last.count("\n")
             message = (
-                f"{self.path}, line {line}: the last row, {quote(unended)}, has no line end, so the file "
+                f"{self.lines.locate(line)}: the last row, {quote(unended)}, has no line end, so the file "
                 "may have been cut short. Compare it with the original; if it is whole, add a line end."
             )
             self.warnings.append(Notice("cut_short", message))
@@ -173,7 +209,7 @@ class TextTable:
             if tuple(filled) in self._layout.header:
                 continue
             if not len(filled) <= width <= len(cells):
-                place = f"{self.path}, line {line}"
+                place = self.lines.locate(line)
                 advice = self._title_advice(place, cells) or "; mend that line"
                 raise InputError(
                     f"{place}: {quote(text.strip())} has {len(filled)} value(s), "
@@ -181,14 +217,28 @@ class TextTable:
                 )
             yield line, cells
 
-    def _locate(self, block: str, first: int, row: int) -> str:
-        line, _ = next(islice(self._rows(block, first), row, None))
-        return f"{self.path}, line {line}"
+    def _whole_rows(
+        self, block: str, first: int, columns: Sequence[int], missing: list[int]
+    ) -> Iterator[tuple[int, list[str]]]:
+        """The rows that `skip_missing` leaves. The lines of the others are added to `missing`."""
+        for line, cells in self._rows(block, first):
+            if self._skip_missing and any(
+                is_missing(cells[i]) and cells[i] not in self.labels.get(i, ()) for i in columns
+            ):
+                missing.append(line)
+            else:
+                yield line, cells
 
-    def _line_by_line(self, block: str, first: int, columns: Sequence[int]) -> list[Vector]:
+    def _locate(self, block: str, first: int, columns: Sequence[int], row: int) -> str:
+        line, _ = next(islice(self._whole_rows(block, first, columns, []), row, None))
+        return self.lines.locate(line)
+
+    def _line_by_line(
+        self, block: str, first: int, columns: Sequence[int], missing: list[int]
+    ) -> list[Vector]:
         values = [
-            self.number(f"{self.path}, line {line}", cells, column)
-            for line, cells in self._rows(block, first)
+            self.number(self.lines.locate(line), cells, column)
+            for line, cells in self._whole_rows(block, first, columns, missing)
             for column in columns
         ]
         return list(np.array(values).reshape(-1, len(columns)).T.copy())

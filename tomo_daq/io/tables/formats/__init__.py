@@ -1,0 +1,1 @@
+"""Small readers, each of one file format or layout. `catalogue` lists them all."""
