@@ -115,6 +115,39 @@ with t.Client(sys.argv[1]) as client:
         assert all(notice.message in str(estimate) for notice in estimate.warnings)
         print(*(notice.code for notice in estimate.warnings))
 """
+OPEN_RUN = """
+import sys
+
+with t.Sender(sys.argv[1], t.Pauli(1), target="ket:0") as run:
+    run.send(counts=[[550, 450], [400, 600], [700, 300]])
+    print(*run.estimate(intervals=True).intervals["fidelity"])
+print(*run.estimate(intervals=True).intervals["fidelity"])
+"""
+SERVE = """
+import os, subprocess, sys
+
+with t.private_service("runs") as service:
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    program, folder = sys.argv[1:]
+    subprocess.run([sys.executable, "-c", program, service.endpoint], cwd=folder, env=environment, check=True)
+"""
+NEW_CLIENT = """
+import sys
+import pytest
+import tomo_daq as t
+
+assert hasattr(t, "Model"), "this must be the present package"
+with t.Sender(sys.argv[1], t.Pauli(1), target="ket:0", intervals=True) as run:
+
+    def acquire(shots):
+        run.send(counts=[[550, 450], [400, 600], [700, 300]])
+        return run.estimate(intervals=True)
+
+    estimate = t.acquire_until(acquire, width=0.1, max_shots=10**5)
+    assert not estimate.anytime and "only if the number of shots was fixed" in str(estimate)
+    with pytest.raises(t.InputError, match="no anytime intervals"):
+        t.acquire_until(acquire, claim="fidelity > 0.5", max_shots=10**5)
+"""
 PICKLE = """
 import pickle, sys
 
@@ -187,6 +220,30 @@ def test_the_released_client_reads_runs_without_known_phases_and_sees_their_labe
             run.send(quadrature=quadrature, **columns)
         assert run.estimate().model == model
     assert released(WATCH, endpoint).decode().splitlines() == ["phase_recovered unphased", "phase_averaged"]
+
+
+def test_the_released_client_reads_a_run_with_calibration_errors(released, endpoint):
+    rng = np.random.default_rng(0)
+    model = tomo_daq.Homodyne(3, efficiency_error=0.01)
+    with tomo_daq.Sender(endpoint, model, intervals=True) as run:
+        for noise in (0.020, 0.021):
+            run.record_calibration({"vacuum_noise": noise, "vacuum_shots": 1000, "dark_noise": 0.002})
+            run.send(phase=rng.uniform(0, 6.28, 1000), quadrature=rng.normal(0, 0.8, 1000))
+    assert run.estimate(intervals=True).model.scale_error == pytest.approx(4000**-0.5)
+    released(WATCH, endpoint)
+
+
+def test_the_released_client_gets_anytime_intervals_for_an_open_run(released, endpoint):
+    found = np.array(released(OPEN_RUN, endpoint).split(), float).reshape(2, 2)
+    local = tomo_daq.reconstruct(
+        tomo_daq.Pauli(1), target="ket:0", counts=[[550, 450], [400, 600], [700, 300]]
+    )
+    expected = [local.interval("fidelity", anytime=anytime) for anytime in (True, False)]
+    np.testing.assert_allclose(found, expected, atol=2e-3)
+
+
+def test_the_intervals_of_the_released_service_are_known_to_be_plain(released):
+    released(SERVE, NEW_CLIENT, str(Path(__file__).parents[1]))
 
 
 def test_estimates_that_the_release_pickled_still_load(released):

@@ -5,8 +5,10 @@ import sys
 import numpy as np
 import pytest
 
+from tests.support.snapshots import snapshot
 from tomo_daq import Estimate, Homodyne, target_state
 from tomo_daq.cli.convergence import HEIGHT, QUADRATURE_STEP, WIDTH, convergence
+from tomo_daq.cli.report import live_interval
 
 MODEL = Homodyne(cutoff=10)
 
@@ -61,3 +63,11 @@ def test_a_terminal_that_cannot_show_the_picture_gets_the_table(monkeypatch, lim
     text = drawn(monkeypatch, "fock:1", **limits)
     assert "1,000" in text
     assert "Wigner" not in text
+
+
+@pytest.mark.parametrize(("anytime", "valid"), [(True, "whenever you stop"), (False, "for one look only")])
+def test_a_row_says_when_its_interval_is_valid(capsys, anytime, valid):
+    live = snapshot(intervals={"fidelity": (0.6, 0.7)}, confidence=0.95, anytime=anytime)
+    with convergence() as show:
+        show(live.estimate, 0.5, live_interval(live))
+    assert capsys.readouterr().err.endswith(f"fidelity 0.6000 to 0.7000 (95%, valid {valid})\n")

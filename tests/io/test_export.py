@@ -12,6 +12,7 @@ from scipy.io import loadmat
 from tests.support import made_up_estimates as examples
 from tests.support.made_up_estimates import KET, made_up
 from tomo_daq import InputError, Pauli, Window
+from tomo_daq.analysis.uncertainty.claims import Claim
 from tomo_daq.errors import Notice
 from tomo_daq.io.export import export
 
@@ -113,3 +114,27 @@ def test_a_link_and_its_file_mode_survive(tmp_path):
     assert (tmp_path / "link.npz").is_symlink()
     assert (tmp_path / "real.npz").stat().st_mode & 0o777 == 0o600
     assert read(tmp_path / "real.npz")["shots"] == 1000
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_file_holds_both_kinds_of_interval_the_budget_and_the_verdict(tmp_path, suffix):
+    estimate = made_up(
+        Pauli(2),
+        KET,
+        intervals={"purity": (0.7, 1.0)},
+        other_intervals={"purity": (0.8, 1.0)},
+        anytime=True,
+        error_budget={"purity": {"shots": 0.25, "readout": 0.75, "scale": None}},
+        verdict=Claim.parse("purity > 0.5").verdict((0.7, 1.0), 0.95),
+    )
+    export(estimate, tmp_path / f"a{suffix}")
+    found = read(tmp_path / f"a{suffix}")
+    assert found["anytime"]
+    lows = [found[name].ravel()[0] for name in ("intervals", "anytime_intervals", "plain_intervals")]
+    assert lows == [0.7, 0.7, 0.8]
+    assert list(found["source"]) == ["shots", "readout", "scale"]
+    np.testing.assert_array_equal(found["error_budget"].ravel(), [0.25, 0.75, np.nan])
+    assert json.loads(str(found["verdict"])) == estimate.to_dict()["verdict"]
+    assert estimate.to_dict()["error_budget"] == estimate.error_budget
+    assert "variance: shots 25%, readout 75%" in str(estimate)
+    assert "error of the scale unknown, not included" in str(estimate)

@@ -86,3 +86,30 @@ def test_far_fits_are_left_out_also_when_they_are_the_most_or_the_newest(gaps, d
 def test_a_history_without_a_converged_fit_says_so():
     chart = contents(snapshot(history=HISTORY | {"gap": np.full(3, 5e3)}))["panels"][-1]
     assert ([len(each.x) for each in chart.series], chart.note) == ([0] * 4, "no fit is near its maximum")
+
+
+LIVE = {"intervals": {"fidelity": (0.6, 0.7)}, "interval_shots": 400, "confidence": 0.95}
+
+
+def test_the_page_says_how_its_intervals_may_be_used():
+    watched = snapshot(anytime=True, **LIVE)
+    assert tiles(watched)["fidelity"].detail == "0.600 to 0.700\n95%, stop any time"
+    assert "whenever you stop. 95% confidence, from the first 400 shots." in contents(watched)["note"]
+    assert "one look only" in contents(snapshot(run={"window": Window(shots=10)}, **LIVE))["note"]
+    assert "only if the number of shots was fixed" in contents(snapshot(**LIVE))["note"]
+    assert contents(snapshot())["note"] == ""
+
+
+def test_a_finished_run_shows_both_kinds():
+    both = {"intervals": LIVE["intervals"], "other_intervals": {"fidelity": (0.55, 0.75)}}
+    finished = snapshot(both, {"outcome": "completed"}, final=True, **LIVE)
+    assert tiles(finished)["fidelity"].detail == "plain 0.600 to 0.700\nanytime 0.550 to 0.750"
+    assert contents(finished)["note"].startswith("Quote the plain interval only if")
+
+
+def test_a_tile_names_its_largest_calibration_error_and_the_note_an_unknown_one():
+    budget = {"fidelity": {"shots": 0.1, "offset": 0.2, "readout": 0.7, "scale": None}}
+    shown = snapshot(error_budget=budget, **LIVE)
+    assert tiles(shown)["fidelity"].detail.endswith("\n70% from readout")
+    assert tiles(shown)["fidelity"].hover == "variance: shots 10%, readout 70%, offset 20%"
+    assert "Error of the scale unknown, not included." in contents(shown)["note"]

@@ -145,7 +145,9 @@ def _note(snapshot: Snapshot, estimate: Estimate) -> str:
         level += f", from the first {short(snapshot.interval_shots)} shots"
     sentences = [kind, level, wording.left_out(snapshot.error_budget)]
     if any(map(wording.calibration_shares, snapshot.error_budget.values())):
-        sentences.append("a calibration's percentage is its share of the variance")
+        sentences.append(
+            "\N{LEFT DOUBLE QUOTATION MARK}% from\N{RIGHT DOUBLE QUOTATION MARK} is a share of the variance"
+        )
     return " ".join(f"{text[0].upper()}{text[1:]}." for text in sentences if text)
 
 

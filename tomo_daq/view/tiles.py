@@ -65,9 +65,10 @@ def metric_tiles(estimate: EstimateData, intervals: Intervals, about: str, both:
 
 def with_budget(tile: Tile, shares: Shares) -> Tile:
     """The tile with a line for the calibration that adds most to its interval, and all shares on hovering."""
-    for name, share in calibration_shares(shares).items():
-        return replace(tile, detail=f"{tile.detail}\n{name}: {share:.0%}", hover=budget_text(shares))
-    return tile
+    if not (calibrations := calibration_shares(shares)):
+        return tile
+    name, share = next(iter(calibrations.items()))
+    return replace(tile, detail=f"{tile.detail}\n{share:.0%} from {name}", hover=budget_text(shares))
 
 
 def _remark(estimate: EstimateData, name: str, unit: str) -> str:

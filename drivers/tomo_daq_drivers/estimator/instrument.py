@@ -149,7 +149,10 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
             self._live = run, source, stack.pop_all()
 
     def refresh(self) -> Estimate:
-        """Hold the estimate of all shots since `start`, or of the window. Raises a fault of the source."""
+        """Hold the estimate of all shots since `start`, or of the window. Raises a fault of the source.
+
+        Except with a window, its intervals stay valid however often you refresh and whenever you stop.
+        """
         run, source, _ = self._started()
         while source.acquiring and not run.sender.shots:
             time.sleep(_POLL_SECONDS)
@@ -213,11 +216,9 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
         """A run from `start` has no fixed number of shots, so even its last intervals are anytime ones."""
         level = self._level()
         estimate = run.sender.estimate(intervals=level)
-        if level is None or not estimate.anytime_intervals:
-            return estimate
-        if self.claim() is not None:
+        if level is not None and self.claim() is not None and estimate.window is None:
             return judge(estimate, Claim.parse(self.claim()), level)
-        return estimate.preferring(anytime=True)
+        return estimate.preferring(anytime=True) if estimate.anytime_intervals else estimate
 
     def _idle_source(self) -> ShotSource:
         source = self._find_source()

@@ -96,3 +96,28 @@ def test_ctrl_c_keeps_the_run(light, endpoint, runs):
     assert np.array_equal(kept, np.loadtxt(light)[: len(kept), 1])
     assert f"with {len(kept):,} of 3,000 shots" in err
     assert result_of("reconstruct", "run", only_run(runs))["shots"] == len(kept)
+
+
+def test_anytime_gives_the_same_wider_intervals_on_every_path(tmp_path, endpoint):
+    (tmp_path / "ions.csv").write_text(
+        "angle,phase,ion0,ion1,repeats\n0,0,20,1,150\n0,0,20,20,50\n0,0,1,1,200\n"
+    )
+    options = ["ions", tmp_path / "ions.csv", "--ions", 2, "--bright-mean", 20, "--dark-mean", 1]
+    options += ["--target", "ket:11"]
+    both = result_of("replay", *options, "--to", endpoint, "--intervals")
+    assert both["intervals"] == both["plain_intervals"] != both["anytime_intervals"]
+    given = ["--given", "0:1", "--given-target", "ket:1"]
+    for words in (
+        ["replay", *options, "--to", endpoint],
+        ["reconstruct", *options, "--figure", "population:00"],
+        ["reconstruct", *options, *given],
+    ):
+        found = result_of(*words, "--anytime")
+        assert found["anytime"]
+        assert found["intervals"]["fidelity"] == pytest.approx(
+            both["anytime_intervals"]["fidelity"], abs=0.01
+        )
+    assert np.ptp(found["conditional"]["intervals"]["fidelity"]) > 0.18  # The plain one is 0.12 wide.
+    assert "keeps all its shots" in refusal(
+        "replay", *options, "--to", endpoint, "--anytime", "--window-shots", 9
+    )

@@ -1,3 +1,4 @@
+import json
 import math
 
 import psutil
@@ -118,3 +119,44 @@ def test_a_fault_in_the_background_is_raised_by_the_next_refresh(ions, service):
         refresh_until(tomo, lambda _: False)
     assert (newest_run(service).outcome, newest_run(service).shots) == ("failed", pmt.shots())
     assert tomo.acquire().shots == 1800
+
+
+def test_it_acquires_until_a_claim_is_decided(ions):
+    trap, _, tomo = ions()
+    trap.white_noise(0.2)
+    with pytest.raises(InputError, match="`claim` must be"):
+        tomo.claim("fidelity is high")
+    tomo.claim("fidelity > 1/2")
+    with pytest.raises(InputError, match="no fidelity: set a target"):
+        tomo.acquire()
+    tomo.target("bell")
+    tomo.acquire()
+    assert (tomo.verdict(), tomo.anytime(), tomo.shots()) == ("certified", 1, 1800)
+    assert (tomo.fidelity_low(), tomo.fidelity_high()) == tomo.estimate.verdict.interval
+    assert json.loads(tomo.error_budget())["fidelity"]["shots"] == 1
+    assert {tomo.verdict, tomo.anytime, tomo.error_budget} <= set(tomo.columns())
+    tomo.claim("fidelity > 0.85")
+    with pytest.raises(InstrumentError, match=r"tomo\.claim has changed"):
+        tomo.verdict()
+    tomo.max_shots(1800)
+    tomo.acquire()
+    assert (tomo.verdict(), "shot_limit: " in tomo.warnings()) == ("undecided", True)
+    tomo.interval_width(0.1)
+    with pytest.raises(InputError, match="either interval_width or claim"):
+        tomo.acquire()
+
+
+def test_only_a_run_of_fixed_length_reads_plain_intervals(ions):
+    _, _, tomo = ions()
+    tomo.target("bell")
+    tomo.confidence(0.95)
+    fixed = tomo.acquire()
+    assert (tomo.anytime(), tomo.verdict()) == (0, "")
+    assert fixed.anytime_intervals["fidelity"][0] < tomo.fidelity_low()
+    tomo.claim("fidelity > 0.5")
+    tomo.start()
+    refresh_until(tomo, lambda estimate: estimate.verdict)
+    assert (tomo.anytime(), tomo.verdict()) == (1, "certified")
+    stopped = tomo.stop()
+    assert (tomo.anytime(), tomo.verdict()) == (1, "certified")
+    assert tomo.fidelity_low() < stopped.plain_intervals["fidelity"][0]

@@ -11,16 +11,18 @@ BOTH = (
     "and otherwise the anytime one"
 )
 ALIGNING = "in alignment mode each interval is valid for one look only, so some of them will miss"
+NEGLIGIBLE = 0.005
+"""A share of the variance up to this would be written as 0%."""
 
 
 def calibration_shares(shares: Shares) -> dict[str, float]:
-    """The share of each calibration whose error is known, largest first."""
-    known = {name: share for name, share in shares.items() if name != SHOTS and share is not None}
+    """The share of each calibration whose error is known and not negligible, largest first."""
+    known = {name: share for name, share in shares.items() if name != SHOTS and share and share > NEGLIGIBLE}
     return dict(sorted(known.items(), key=lambda item: -item[1]))
 
 
 def budget_text(shares: Shares) -> str:
-    """Such as "variance: shots 10%, readout 90%". It is empty if no calibration has a known error."""
+    """Such as "variance: shots 10%, readout 90%". It is empty if no calibration has a share."""
     if not (calibrations := calibration_shares(shares)):
         return ""
     parts = {SHOTS: shares.get(SHOTS) or 0.0} | calibrations

@@ -4,11 +4,13 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
 
+from tomo_daq.analysis.uncertainty.intervals import at_maximum
 from tomo_daq.errors import TomoError
-from tomo_daq.stream.protocol.estimate_codec import pack
+from tomo_daq.estimation.result import Fit
+from tomo_daq.stream.protocol.estimate_codec import is_close, pack
 from tomo_daq.stream.service.follower import FitResult, Stopped
 
 log = logging.getLogger(__name__)
@@ -21,6 +23,15 @@ def has_every_kind(result: FitResult) -> bool:
     """Whether it has both plain and anytime intervals, or the plain ones that are all a window can have."""
     estimate = result.estimate
     return bool(estimate.plain_intervals and (estimate.anytime_intervals or estimate.window))
+
+
+def _continued(result: FitResult) -> FitResult:
+    """A fit that ran out of time, taken to its maximum. Otherwise its intervals would reach back to it."""
+    assert result.estimate.statistics is not None
+    best = at_maximum(result.estimate.statistics.likelihood(), result.estimate)
+    estimate = replace(result.estimate, **{item.name: getattr(best, item.name) for item in fields(Fit)})
+    # With a serial of its own, it lends its intervals to the newest estimate but never stands in for it.
+    return replace(result, estimate=estimate, serial=f"{result.serial}+")
 
 
 class ErrorBars:
@@ -82,6 +93,8 @@ class ErrorBars:
     def _compute(self, result: FitResult, confidence: float, both: bool) -> None:
         began = time.monotonic()
         try:
+            if not (result.settled or is_close(result.estimate)):
+                result = _continued(result)
             with_intervals = partial(result.estimate.with_intervals, confidence, progress=self._check_stop)
             estimate = with_intervals(anytime=result.estimate.window is None)
             if both and estimate.anytime:

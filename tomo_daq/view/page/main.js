@@ -71,7 +71,9 @@ function showReadings(readings) {
     // The style sheet shrinks each text until its longest line fits the tile.
     for (const field of fields) {
       const lengths = readings[index][field].split("\n").map((line) => line.length);
-      tile.querySelector(`.${field}`).style.setProperty("--letters", Math.max(...lengths, 1));
+      const { style } = tile.querySelector(`.${field}`);
+      style.setProperty("--letters", Math.max(...lengths, 1));
+      style.setProperty("--first-letters", Math.max(lengths[0], 1));
     }
   });
 }
