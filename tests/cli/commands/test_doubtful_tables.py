@@ -220,8 +220,8 @@ HARMFUL_ADVICE = {
     "a damaged first row": ("ions", "0,0,x\n0,0,1\n0,0,2\n", ONE_ION, "--skip-lines"),
     "a damaged first row of counts": ("qubits", "H,7o\nV,3\nD,4\n", (), "--skip-lines"),
     "a short row": ("qubits", PAULI + "Z,1\n", (), "leave it out"),
-    "projectors along both edges": ("qubits", ",H,V\nH,1,2\nV,3,4\n", (), "--columns"),
-    "eigenvalues": ("qubits", "setting,+1,-1\nX,6,4\n", (), "--columns"),
+    "projectors over settings": ("qubits", "setting,H,V\nX,1,2\nZ,3,4\n", (), "--columns"),
+    "products of eigenvalues": ("qubits", "setting,+1,-1\nXX,6,4\n", (), "--columns"),
     "a stated decimal mark": ("qubits", "projector,counts\nH,39.6\n", ("--decimal", "point"), "--decimal"),
     "lines that are skipped already": ("qubits", "words\n" * 2000, ("--skip-lines", 5), "give --skip-lines"),
 }

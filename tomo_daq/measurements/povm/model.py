@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache, partial
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +11,10 @@ from pydantic import field_validator
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch, Likelihood, Matrix, Statistics, Vector
 from tomo_daq.estimation.linalg import is_hermitian
+from tomo_daq.measurements.povm.rates import CountsOrRates
 from tomo_daq.models.arrays import ComplexArray
 from tomo_daq.models.base import MAX_DIMENSION
 from tomo_daq.models.columns import require
-from tomo_daq.models.counts import CountModel
 from tomo_daq.models.dense import DenseMap
 from tomo_daq.models.evidence import Check, Evidence
 from tomo_daq.models.measured_subspace import (
@@ -33,7 +33,7 @@ _ROUNDING = 1e-14
 """A sum of operators that is this close to a multiple of the identity is taken to be one."""
 
 
-class Povm(CountModel):
+class Povm(CountsOrRates):
     """Any measurement, given by the operator of each outcome.
 
     Batches have the column `counts`, of shape (m,). The operators need not sum to the identity. With G their
@@ -42,6 +42,7 @@ class Povm(CountModel):
 
     Args:
         operators: Positive matrices, as an array of shape (m, d, d) or as a list of QuTiP operators.
+        rates: `counts` holds rates or probabilities. They give a state, but no intervals and no test of fit.
 
     Raises:
         InputError: If an operator is not positive, or if d exceeds 1024.
@@ -75,13 +76,15 @@ class Povm(CountModel):
         return operators
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Povm) and np.array_equal(self.operators, other.operators)
+        same_kind = isinstance(other, Povm) and other.rates == self.rates
+        return same_kind and np.array_equal(self.operators, cast(Povm, other).operators)
 
     def __hash__(self) -> int:
         return hash((self.operators + 0).tobytes())  # adding zero turns -0.0 into 0.0
 
-    def __repr_args__(self) -> list[tuple[str, Any]]:
-        return [("outcomes", len(self.operators)), ("dimension", self.dimension)]
+    def __repr_args__(self) -> list[tuple[str | None, Any]]:
+        rates = [("rates", True)] if self.rates else []
+        return [("outcomes", len(self.operators)), ("dimension", self.dimension), *rates]
 
     @property
     def space(self) -> Levels:
@@ -94,7 +97,7 @@ class Povm(CountModel):
         return (len(self.operators),)
 
     def check(self, columns: Mapping[str, ArrayLike]) -> Batch:
-        """Check a batch's one column, `counts`, and return it as an int64 array.
+        """Check a batch's one column, `counts`, and return it as an int64 array, or with `rates` as float64.
 
         Raises:
             InputError: Unless there is a whole number from zero up for each operator, and 0 for a zero one.
@@ -122,7 +125,9 @@ class Povm(CountModel):
 
         A POVM does not say which outcomes share a setting, so measuring them in turn would look like drift.
         """
-        return {code: check for code, check in standard.items() if code != "drift"}
+        return {
+            code: check for code, check in super().diagnostics(evidence, standard).items() if code != "drift"
+        }
 
     def advice(self, code: str) -> str:
         """What to do about the warning whose `code` is "misfit" or "incomplete"."""

@@ -1,31 +1,30 @@
-"""Counts on qubits from a file of any kind, by Pauli setting and outcome or by projector."""
+"""Counts on qubits from files of any layout, by Pauli setting and outcome or by projector."""
 
-import os
-import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, get_args
 
-import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from tomo_daq.errors import InputError, Notice
-from tomo_daq.io.tables.array_files import Array
-from tomo_daq.io.tables.base import TableFormat, listing, one_for_each_code, quote
-from tomo_daq.io.tables.cells import COMMENT
-from tomo_daq.io.tables.open import read_arrays
-from tomo_daq.io.text import read_text
+from tomo_daq.estimation.likelihood import Vector
+from tomo_daq.io.shots import Paths, distinct_files
+from tomo_daq.io.tables.base import TableFormat, one_for_each_code
 from tomo_daq.measurements.povm.model import Povm
-from tomo_daq.measurements.qubits.files.count_dictionaries import dictionary_entries
-from tomo_daq.measurements.qubits.files.labelled_counts import (
-    BIT_ORDER_ADVICE,
-    BitOrder,
-    Entry,
-    pauli_counts,
+from tomo_daq.measurements.qubits.files.data_file import QubitFile
+from tomo_daq.measurements.qubits.files.entries import BIT_ORDER_ADVICE, BitOrder, Entries, letters
+from tomo_daq.measurements.qubits.files.layouts.arrays import no_count_array
+from tomo_daq.measurements.qubits.files.layouts.known import (
+    BASES,
+    BITS,
+    DICTIONARY,
+    TABLE,
+    FileLayout,
+    recognise,
 )
-from tomo_daq.measurements.qubits.files.projector_counts import projector_counts
-from tomo_daq.measurements.qubits.files.text_counts import Note, text_entries
-from tomo_daq.measurements.qubits.model import MAX_QUBITS, Pauli
+from tomo_daq.measurements.qubits.files.pauli_counts import PauliCounts, with_y_reversed
+from tomo_daq.measurements.qubits.files.projector_counts import ProjectorCounts
+from tomo_daq.measurements.qubits.model import Pauli
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,88 +32,140 @@ class QubitCounts:
     """The arguments for `reconstruct(model, counts=counts)`."""
 
     model: Pauli | Povm
-    counts: NDArray[np.int64]
+    counts: NDArray[Any]
+    """Whole numbers, unless they are rates with no counting times."""
     notes: list[str]
     """What was skipped or assumed."""
     warnings: list[Notice] = field(default_factory=list)
-    """Doubts about the file, for `Estimate.with_warnings`."""
+    """Doubts about the files, for `Estimate.with_warnings`."""
 
 
-def _array_entries(path: Path, arrays: dict[str, Array], dataset: str | None, note: Note) -> list[Entry]:
-    """The counts in a file's one array of 3^n settings by 2^n outcomes, or of the transposed shape."""
-    shapes = {(3**qubits, 2**qubits): qubits for qubits in range(1, MAX_QUBITS + 1)}
-    tables = {
-        name: array
-        for name, array in arrays.items()
-        if dataset in (None, name) and tuple(sorted(array.shape, reverse=True)) in shapes
-    }
-    if len(tables) != 1:
-        several = (
-            "only one can be read. If these are parts of one measurement, save their sum; "
-            f"if each is a whole measurement, choose one of {listing(list(tables))} with `dataset`"
+def _layout(file: QubitFile) -> FileLayout:
+    """The file's layout. If it has none, then the nearest, whose reader will name the fault."""
+    if layout := recognise(file):
+        return layout
+    if not file.has_text_cells and file.arrays is not None:
+        raise no_count_array(file)
+    return DICTIONARY if file.is_json else TABLE
+
+
+def _entries(files: Sequence[QubitFile], bit_order: BitOrder | None) -> Iterator[tuple[QubitFile, Entries]]:
+    layouts = [_layout(file) for file in files]
+    bits, bases = (
+        [file for file, each in zip(files, layouts, strict=True) if each is kind] for kind in (BITS, BASES)
+    )
+    for first, second in zip(bits, bases, strict=False):
+        first.partner, second.partner = second, first
+    for file, layout in zip(files, layouts, strict=True):
+        if layout.read is None:
+            raise InputError(f"{file.path}: this file holds {layout.description}. {layout.needs}")
+        needs_order, empty = bit_order is None and layout.needs == BIT_ORDER_ADVICE, layout is not BASES
+        for entries in layout.read(file):
+            if needs_order and any(len(letters(label)) > 1 for label in entries.settings.texts):
+                raise InputError(
+                    f"{file.path}: a dictionary does not say where qubit 0 is; {BIT_ORDER_ADVICE}"
+                )
+            empty = False
+            yield file, entries
+        if empty:
+            raise InputError(f"{file.path}: there are no counts in this file")
+
+
+def _gather(
+    files: Sequence[QubitFile], bit_order: BitOrder | None, notes: list[str]
+) -> tuple[PauliCounts | ProjectorCounts, bool]:
+    """All entries added up, and whether they are rates with no times."""
+    gathered, first = None, None
+    for file, entries in _entries(files, bit_order):
+        by_projector, rates = entries.outcomes is None, file.rates and not entries.counted
+        if gathered is None or first is None:
+            gathered = (ProjectorCounts if by_projector else PauliCounts)(entries, bit_order, notes.append)
+            first = file.path, by_projector, rates
+        if by_projector != first[1]:
+            raise InputError(
+                f"{file.path}: counts by setting and by projector cannot be joined, as with {first[0]}"
+            )
+        if rates != first[2]:
+            raise InputError(
+                f"{file.path}: rates with and without counting times cannot be joined, as with {first[0]}"
+            )
+        entries.check_values(rates)
+        gathered.add(entries)
+    assert gathered
+    assert first
+    return gathered, first[2]
+
+
+def _pauli(gathered: PauliCounts, rates: bool, sign: int, errors: ArrayLike | None) -> tuple[Pauli, Vector]:
+    model, counts = Pauli(gathered.qubits, errors, rates=rates), gathered.table()
+    if sign == 1:
+        return model, counts
+    if any(up != down for up, down in model.readout_errors or ()):
+        raise InputError(
+            "`phase_sign=-1` exchanges the bits of Y, which unequal `readout_errors` do not allow; "
+            "leave it out, and take the complex conjugate of the state"
         )
-        missing = f"{quote(dataset)} is not one" if dataset else "there is none"
-        fault = several if tables else missing
-        raise InputError(f"{path}: counts are an array of 3^n settings by 2^n outcomes; {fault}")
-    (array,) = tables.values()
-    counts: Any = array.read(())
-    if counts.dtype.kind == "c":
-        raise InputError(f"{path}: the counts are complex numbers")
-    counts = counts if len(counts) > len(counts.T) else counts.T
-    qubits = shapes[counts.shape]
-    note(f"read as settings {'X' * qubits} to {'Z' * qubits} by outcomes {'0' * qubits} to {'1' * qubits}")
-    return [
-        Entry(f"{path}, setting {setting}", setting, f"{index:0{qubits}b}", count)
-        for setting, row in zip(Pauli(qubits).settings, counts.tolist(), strict=True)
-        for index, count in enumerate(row)
-        if count
-    ]
+    return model, with_y_reversed(model, counts)
 
 
 def read_qubits(
-    path: str | os.PathLike[str], *, bit_order: BitOrder | None = None, form: TableFormat | None = None
+    path: Paths,
+    *,
+    bit_order: BitOrder | None = None,
+    form: TableFormat | None = None,
+    rates: bool = False,
+    phase_sign: int = 1,
+    readout_errors: ArrayLike | None = None,
 ) -> QubitCounts:
-    """Read qubit counts from a table, an array or a JSON dictionary, and choose the model that fits them.
+    """Read qubit counts from tables, arrays or JSON, and choose the model that fits them.
 
     Counts by setting and outcome, such as XZ and 01, get a `Pauli` model. Counts by projector, written in
-    the letters H V D A R L, get a `Povm`.
+    the letters H V D A R L or as states, get a `Povm`. Each file's layout is recognised by its content.
 
     Args:
-        path: The file.
+        path: The file, or a list of files whose counts add up.
         bit_order: Where qubit 0 stands in the labels: "left"; "right", as in Qiskit; or "outcomes-right",
             for left in settings but right in outcomes. Tables default to "left". A dictionary of several
             qubits must be given one.
         form: What the file does not say of itself, such as what the columns hold or the decimal mark.
+        rates: The numbers are rates. A column of counting times turns them into counts. Without one, the
+            model gives a state, but no intervals and no test of fit.
+        phase_sign: -1 if R is (H + iV) / sqrt 2, or if bit 0 of Y is |-i>. It conjugates the state.
+        readout_errors: As for `Pauli`: (P(1 read, given 0), P(0 read, given 1)) for each qubit.
 
     Returns:
-        The `model` and its `counts`, with `notes` of what was assumed and `warnings` about the file.
+        The `model` and its `counts`, with `notes` of what was assumed and `warnings` about the files.
 
     Raises:
-        InputError: If the file has no counts, or a label or count is wrong or ambiguous.
+        InputError: If a file has no counts, or a label or count is wrong or ambiguous.
 
     Example:
         `data = read_qubits("counts.csv")`, and then `reconstruct(data.model, counts=data.counts)`.
     """
     if bit_order not in (None, *get_args(BitOrder)):
         raise InputError(f"`bit_order` is one of {', '.join(get_args(BitOrder))}, not {bit_order!r}")
-    path, form = Path(path), form or TableFormat()
-    notes: list[str] = []
-    doubts: list[Notice] = []
-    if (arrays := read_arrays(path, form.dataset)) is not None:
-        entries = _array_entries(path, arrays, form.dataset, notes.append)
-    elif re.match(r"\s*(\{|\[\s*\{)", text := COMMENT.sub("", read_text(path))):
-        entries = list(dictionary_entries(path, text))
-        if bit_order is None and any(len(entry.setting) > 1 for entry in entries):
-            raise InputError(f"{path}: a dictionary does not say where qubit 0 is; {BIT_ORDER_ADVICE}")
-    else:
-        entries = text_entries(path, form, notes.append, doubts.append)
-    if not any(entry.shots for entry in entries):
-        raise InputError(f"{path}: there are no counts in this file")
+    if phase_sign not in (1, -1):
+        raise InputError(f"`phase_sign` is 1 or -1, not {phase_sign!r:.40}")
+    paths = distinct_files(path)
+    files = [QubitFile(each, form or TableFormat(), rates, alone=len(paths) == 1) for each in paths]
+    shared_notes: list[str] = []
+    gathered, are_rates = _gather(files, bit_order, shared_notes)
+    name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
+    if not gathered.has_counts:
+        raise InputError(f"{name}: there are no counts in this file")
     model: Pauli | Povm
-    if entries[0].outcome is not None:
-        model, counts = pauli_counts(entries, bit_order, notes.append)
+    if isinstance(gathered, PauliCounts):
+        model, counts = _pauli(gathered, are_rates, phase_sign, readout_errors)
+    elif readout_errors is not None:
+        raise InputError(f"{name}: `readout_errors` needs counts by setting and outcome, not by projector")
     else:
-        model, counts = projector_counts(entries, bit_order)
+        operators, counts = gathered.operators_and_counts()
+        model = Povm(operators if phase_sign == 1 else operators.conj(), rates=are_rates)
+    notes = {str(file.path): file.notes for file in files}
+    notes.setdefault(name, []).extend(shared_notes)
     return QubitCounts(
-        model, counts, [f"{path}: {'; '.join(notes)}"] if notes else [], one_for_each_code(doubts)
+        model,
+        model.check({"counts": counts})["counts"],
+        [f"{source}: {'; '.join(texts)}" for source, texts in notes.items() if texts],
+        one_for_each_code(notice for file in files for notice in file.warnings),
     )

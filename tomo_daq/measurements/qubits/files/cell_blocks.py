@@ -1,0 +1,158 @@
+"""The text cells of a table, a block of rows at a time, and the counts that they spell.
+
+As for tables of numbers, Arrow parses each block at once. A block that it cannot take whole is read line by
+line, which is the definition of the format and the source of every message.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from tomo_daq.errors import InputError
+from tomo_daq.estimation.likelihood import Vector
+from tomo_daq.io.tables.cells import BLANKS, COMMENT_MARKS
+from tomo_daq.io.tables.text_table import Row, TextTable, _single_spaces
+from tomo_daq.measurements.qubits.files.entries import Labels
+
+SHORT_BLOCK = 20_000
+"""A block with fewer characters is read line by line in less time than it takes to load Arrow."""
+
+_CELLS_AT_A_TIME = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class CellBlock:
+    """Consecutive rows of some columns."""
+
+    columns: dict[int, Labels]
+    row: Callable[[int], Row]
+    """The place and the cells of a row. It is slow, and meant for messages."""
+
+    def place(self, row: int) -> str:
+        return self.row(row)[0]
+
+
+def cell_blocks(table: TextTable, columns: Sequence[int], skip: int = 0) -> Iterator[CellBlock]:
+    """The rows after the first `skip`. The first of `columns` must hold labels. It sets `table.warnings`."""
+    if not isinstance(table, TextTable):
+        yield from _row_by_row(islice(table.rows(), skip, None), columns, len(table.names))
+        return
+    for text, first, _ in table._blocks(range(len(table.names))):
+        rows = partial(_rows, table, text, first)
+        if not skip and len(text) > SHORT_BLOCK and (labels := _at_once(table, text, columns)):
+            yield CellBlock(labels, partial(_nth_row, rows))
+        else:
+            yield from _row_by_row(islice(rows(), skip, None), columns, len(table.names))
+            skip = 0
+
+
+def _rows(table: TextTable, text: str, first: int) -> Iterator[Row]:
+    return ((f"{table.path}, line {line}", cells) for line, cells in table._rows(text, first))
+
+
+def _nth_row(rows: Callable[[], Iterator[Row]], index: int) -> Row:
+    return next(islice(rows(), index, None))
+
+
+def _row_by_row(rows: Iterator[Row], columns: Sequence[int], width: int) -> Iterator[CellBlock]:
+    while some := list(islice(rows, _CELLS_AT_A_TIME // width + 1)):
+        labels = {column: Labels.of(cells[column] for _, cells in some) for column in columns}
+        yield CellBlock(labels, some.__getitem__)
+
+
+def _at_once(table: TextTable, text: str, columns: Sequence[int]) -> dict[int, Labels] | None:
+    """The columns, or None unless every line is a plain row."""
+    import pyarrow
+    from pyarrow import csv
+
+    separator, width = table._layout.separator, len(table.names)
+    if any(mark in text for mark in COMMENT_MARKS):
+        text = table._comment.sub("", text)
+    if "#" in text or "%" in text or (separator == BLANKS and (";" in text or not text.isascii())):
+        return None
+    data = text.encode() + b"\n"
+    quoted, mark = b'"' in data, separator.encode()
+    if separator == BLANKS:
+        data = _single_spaces(data)
+    elif not quoted and data[:8192].lstrip(b"\n").partition(b"\n")[0].count(mark) == width:
+        data = data.replace(mark + b"\n", b"\n")
+    names = [str(column) for column in range(width)]
+    wanted = [names[column] for column in columns]
+    try:
+        parsed = csv.read_csv(
+            pyarrow.BufferReader(data),
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+            csv.ParseOptions(delimiter=separator, quote_char='"' if quoted else False),
+            csv.ConvertOptions(
+                column_types=dict.fromkeys(wanted, pyarrow.dictionary(pyarrow.int32(), pyarrow.string())),
+                include_columns=wanted,
+            ),
+        )
+    except pyarrow.ArrowInvalid:
+        return None
+    # An unclosed quote would swallow the rows below it.
+    if not parsed.num_rows or (quoted and parsed.num_rows != len(re.findall(rb"[^\n]+", data))):
+        return None
+    labels = {}
+    for column, chunks in zip(columns, parsed.columns, strict=True):
+        cells = chunks.combine_chunks()
+        texts = [cell.strip() for cell in cells.dictionary.to_pylist()]
+        if quoted and any('"' in cell for cell in texts):
+            return None
+        labels[column] = Labels(texts, np.from_dlpack(cells.indices).copy())
+    # An empty row, or a header that comes again where files were joined, is no row of data.
+    not_data = {"", *(cell for line in table._layout.header for cell in line[columns[0] : columns[0] + 1])}
+    return labels if not_data.isdisjoint(labels[columns[0]].texts) else None
+
+
+class CountCells:
+    """Turns cells into counts, and refuses one such as 2.517, which may mean 2517.
+
+    So may 2.000 among plain counts such as 324. Rates have decimals, so for them only `finish` can tell.
+    """
+
+    def __init__(self, table: TextTable, decimal_is_stated: bool, rates: bool) -> None:
+        self._table, self._stated, self._rates = table, decimal_is_stated, rates
+        self._plain = self._decimals = False
+        self._doubtful: str | None = None
+        self._values: dict[str, float] = {}
+
+    def values(self, block: CellBlock, column: int) -> Vector:
+        labels = block.columns[column]
+        if len(self._values) > _CELLS_AT_A_TIME:
+            self._values.clear()
+        for code, cell in enumerate(labels.texts):
+            if cell not in self._values:
+                self._values[cell] = self._value(block, column, code)
+        return np.array([self._values[cell] for cell in labels.texts])[labels.codes]
+
+    def finish(self) -> None:
+        """Call this after the last row."""
+        if self._doubtful and self._plain and not (self._rates and self._decimals):
+            raise InputError(self._doubtful)
+
+    def _value(self, block: CellBlock, column: int, code: int) -> float:
+        labels = block.columns[column]
+        cell = labels.texts[code]
+        if cell.isdigit():
+            self._plain = True
+        elif not self._stated and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
+            certain = not (self._rates or cell.endswith("000"))
+            if certain or not self._doubtful:
+                self._doubtful = (
+                    f"{block.place(labels.first_row(code))}: {cell} may be in thousands; "
+                    'give `decimal="point"` or `decimal="comma"`'
+                )
+            if certain:
+                raise InputError(self._doubtful)
+        else:
+            self._decimals = True
+        try:
+            return self._table.number("", [cell] * (column + 1), column)
+        except InputError:
+            # Once more, with the row's place in the message.
+            return self._table.number(*block.row(labels.first_row(code)), column)
