@@ -6,13 +6,17 @@ define such groups, so they load NumPy and the rest only inside their functions.
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol
 
 import typer
 
 from tomo_daq.errors import InputError
+from tomo_daq.io.advice import Advice
 from tomo_daq.io.source import Source
+from tomo_daq.io.terminal import say
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -87,6 +91,10 @@ class StoredRunOptions(Protocol):
         """The run's data as these options ask. Refuse them if they are set for another measurement."""
 
 
+Adviser = Callable[[Path, "TableFormat"], Advice]
+"""Says how a measurement would read a file, or raises `InputError` with the reason why it would not."""
+
+
 @dataclass(frozen=True)
 class FileCommand:
     """Register one under the command's name, in the entry-point group `tomo_daq.file_commands`."""
@@ -96,6 +104,27 @@ class FileCommand:
     data: type[DataOptions]
     extras: tuple[type[ExtraOptions], ...] = ()
     stored: tuple[type[StoredRunOptions], ...] = ()
+    advise: Adviser | None = None
+    """For `tomo-daq inspect`. Without it, the measurement is not asked."""
+
+
+@cache
+def file_commands() -> dict[str, FileCommand]:
+    """The installed commands, by name. One that cannot be loaded is reported, and the others still work."""
+    from tomo_daq.entry_points import FILE_COMMANDS, installed, load
+
+    found = {}
+    for name in installed(FILE_COMMANDS):
+        try:
+            found[name] = load(FILE_COMMANDS, name)
+        except InputError as error:
+            say(f"Warning: {error}")
+    return found
+
+
+def advice_from(module: str) -> Adviser:
+    """The function `advise` of a module, which is imported only when a file is inspected."""
+    return lambda path, form: import_module(module).advise(path, form)
 
 
 def parse_cutoff(text: str) -> int | None:

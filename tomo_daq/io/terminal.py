@@ -16,6 +16,7 @@ LOG_SECONDS = 2.0
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _OPTION = re.compile(r"`(\w+)(?:=([^`]+))?`")
 _flags: ContextVar[Mapping[str, str]] = ContextVar("flags", default=MappingProxyType({}))
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 def plain(text: str) -> str:
@@ -49,8 +50,22 @@ def spell(message: str) -> str:
     return _OPTION.sub(as_flag, message)
 
 
+@contextmanager
+def collected_messages() -> Iterator[list[str]]:
+    """Meanwhile, `say` adds its messages to this list, and does not print them."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def say(message: str) -> None:
     """One message on standard error, never read as markup."""
+    if (collected := _collected.get()) is not None:
+        collected.append(spell(message))
+        return
     print(plain(spell(message)), file=sys.stderr, flush=True)
 
 

@@ -77,6 +77,8 @@ class TextTable:
         self.path = path
         self.labels: dict[int, dict[str, int]] = {}
         """For a column, the cells that stand for other numbers than they spell, or that spell none."""
+        self.needed: Sequence[int] = ()
+        """The columns in which `skip_missing` looks for gaps, besides those that `pieces` is asked for."""
         self.names = layout.names
         self.header_line = layout.header_line
         """The line of the header or, if there is none, of the first row."""
@@ -85,13 +87,11 @@ class TextTable:
         self.notes = [*self.lines.notes, *self._title_note()]
         self.warnings: list[Notice] = []
 
-    def rows(self, needed: Sequence[int] = ()) -> Iterator[Row]:
-        """The place and the cells of every row. `skip_missing` applies to the `needed` columns."""
-        missing: list[int] = []
+    def rows(self) -> Iterator[Row]:
+        """The place and the cells of every row."""
         for block, first, _ in self._blocks(range(len(self.names))):
-            for line, cells in self._whole_rows(block, first, needed, missing):
+            for line, cells in self._rows(block, first):
                 yield self.lines.locate(line), cells
-        self._warn_of_missing(missing)
 
     def number(self, place: str, cells: Sequence[str], column: int) -> float:
         cell = cells[column]
@@ -111,27 +111,21 @@ class TextTable:
 
     def pieces(self, columns: Sequence[int]) -> Iterator[Piece]:
         relabelled = any(is_number(label) for column in columns for label in self.labels.get(column, ()))
-        missing: list[int] = []
 
         def parse(block: str, first: int, fraction: float) -> Piece:
             values = None if relabelled else self._at_once(block, columns)
-            values = values or self._line_by_line(block, first, columns, missing)
-            return Piece(values, fraction, partial(self._locate, block, first, columns))
+            values = values or self._line_by_line(block, first, columns)
+            return Piece(values, fraction, partial(self._locate, block, first))
 
         # Arrow gives up the interpreter lock, so the next blocks are read and parsed meanwhile.
         with ThreadPoolExecutor(THREADS) as pool:
-            jobs = (pool.submit(parse, *block) for block in self._blocks(columns))
+            jobs = (pool.submit(parse, *block) for block in self._blocks(columns, needed=columns))
             ahead = deque(islice(jobs, THREADS))
             while ahead:
                 ahead.extend(islice(jobs, 1))
                 piece = ahead.popleft().result()
                 if len(piece.columns[0]):
                     yield piece
-        self._warn_of_missing(missing)
-
-    def _warn_of_missing(self, lines: Sequence[int]) -> None:
-        if lines:
-            self.warnings.append(missing_rows_warning(self.path, len(lines), self.lines.locate(min(lines))))
 
     def _title_note(self) -> list[str]:
         if not self.titles:
@@ -161,18 +155,22 @@ class TextTable:
 
         return shape(cells) == shape(example) and None in shape(cells)
 
-    def _blocks(self, columns: Sequence[int]) -> Iterator[tuple[str, int, float]]:
+    def _blocks(self, columns: Sequence[int], needed: Sequence[int] = ()) -> Iterator[tuple[str, int, float]]:
         """The text of the rows. Reading to the end sets `warnings`, judging rows by their `columns`."""
         lost = [line for line, title in self.titles.items() if self._looks_like_row(title, columns)]
         last, first = "", 0
+        needed = [*needed, *self.needed] if self._skip_missing else []
+        missing: list[int] = []
         for block, first, fraction in self.lines.blocks():
             above = max(self._layout.first_line - first, 0)
             parts = block.split("\n", above)
             if len(parts) > above and parts[-1]:
                 last, first = parts[-1], first + above
                 lost += self._commented_rows(last, first, columns)
-                yield last, first, fraction
+                yield self._without_gaps(last, first, needed, missing) if needed else last, first, fraction
         self.warnings = []
+        if missing:
+            self.warnings.append(missing_rows_warning(self.path, len(missing), self.lines.locate(missing[0])))
         if lost:
             message = (
                 f"{self.path}: {len(lost):,} line(s) look like rows of data, but were left out as comments "
@@ -217,28 +215,23 @@ class TextTable:
                 )
             yield line, cells
 
-    def _whole_rows(
-        self, block: str, first: int, columns: Sequence[int], missing: list[int]
-    ) -> Iterator[tuple[int, list[str]]]:
-        """The rows that `skip_missing` leaves. The lines of the others are added to `missing`."""
+    def _without_gaps(self, block: str, first: int, columns: Sequence[int], missing: list[int]) -> str:
+        """The block with a blank line for each row that lacks a value. Those lines are added to `missing`."""
+        lines = block.split("\n")
         for line, cells in self._rows(block, first):
-            if self._skip_missing and any(
-                is_missing(cells[i]) and cells[i] not in self.labels.get(i, ()) for i in columns
-            ):
+            if any(is_missing(cells[i]) and cells[i] not in self.labels.get(i, ()) for i in columns):
                 missing.append(line)
-            else:
-                yield line, cells
+                lines[line - first] = ""
+        return "\n".join(lines)
 
-    def _locate(self, block: str, first: int, columns: Sequence[int], row: int) -> str:
-        line, _ = next(islice(self._whole_rows(block, first, columns, []), row, None))
+    def _locate(self, block: str, first: int, row: int) -> str:
+        line, _ = next(islice(self._rows(block, first), row, None))
         return self.lines.locate(line)
 
-    def _line_by_line(
-        self, block: str, first: int, columns: Sequence[int], missing: list[int]
-    ) -> list[Vector]:
+    def _line_by_line(self, block: str, first: int, columns: Sequence[int]) -> list[Vector]:
         values = [
             self.number(self.lines.locate(line), cells, column)
-            for line, cells in self._whole_rows(block, first, columns, missing)
+            for line, cells in self._rows(block, first)
             for column in columns
         ]
         return list(np.array(values).reshape(-1, len(columns)).T.copy())
