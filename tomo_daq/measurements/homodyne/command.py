@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from tomo_daq.errors import InputError, Notice
-from tomo_daq.io.file_command import CUTOFF_HELP, FileCommand, PhaseUnit, TableOptions, parse_cutoff
+from tomo_daq.io.file_command import (
+    CUTOFF_HELP,
+    FileCommand,
+    PhaseUnit,
+    TableOptions,
+    advice_from,
+    parse_cutoff,
+)
 from tomo_daq.io.source import Source, aloud
 from tomo_daq.io.terminal import say
 
@@ -310,4 +317,5 @@ COMMAND = FileCommand(
     "A mode of light, from quadratures or from traces, with or without their phases.",
     HomodyneFiles,
     stored=(StoredPhases,),
+    advise=advice_from("tomo_daq.measurements.homodyne.inspection"),
 )
