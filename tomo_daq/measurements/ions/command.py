@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 import typer
 
 from tomo_daq.errors import InputError
-from tomo_daq.io.file_command import Extras, FileCommand, PhaseUnit, TableOptions, load_target
+from tomo_daq.io.file_command import Extras, FileCommand, PhaseUnit, TableOptions, advice_from, load_target
 from tomo_daq.io.source import Source, aloud
 from tomo_daq.io.terminal import progress, say
 
@@ -215,5 +215,8 @@ class Condition:
 
 
 COMMAND = FileCommand(
-    "Ions, from tables of photon counts or from ARTIQ result files.", IonFiles, (Condition,)
+    "Ions, from tables of photon counts or from ARTIQ result files.",
+    IonFiles,
+    (Condition,),
+    advise=advice_from("tomo_daq.measurements.ions.files.inspection"),
 )
