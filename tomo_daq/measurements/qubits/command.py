@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from tomo_daq.errors import InputError
-from tomo_daq.io.file_command import FileCommand, TableOptions
+from tomo_daq.io.file_command import FileCommand, TableOptions, advice_from
 from tomo_daq.io.source import Source
 from tomo_daq.io.terminal import progress, say
 from tomo_daq.measurements.povm.command import Rates
@@ -61,4 +61,8 @@ class QubitFiles:
             ) from None
 
 
-COMMAND = FileCommand("Qubits, from counts by Pauli setting or by projector (H V D A R L).", QubitFiles)
+COMMAND = FileCommand(
+    "Qubits, from counts by Pauli setting or by projector (H V D A R L).",
+    QubitFiles,
+    advise=advice_from("tomo_daq.measurements.qubits.inspection"),
+)
