@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from tomo_daq.io.file_command import FileCommand, TableOptions
+from tomo_daq.io.file_command import FileCommand, TableOptions, advice_from
 from tomo_daq.io.source import Source
 from tomo_daq.io.terminal import say
 
@@ -30,5 +30,7 @@ class PovmFiles:
 
 
 COMMAND = FileCommand(
-    "Any measurement, from arrays of operators and counts: --columns operators=A,counts=B.", PovmFiles
+    "Any measurement, from arrays of operators and counts: --columns operators=A,counts=B.",
+    PovmFiles,
+    advise=advice_from("tomo_daq.measurements.povm.inspection"),
 )
