@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks import workloads
 from benchmarks.harness import Row, timed
-from tests.support import scenarios, workloads
+from tests.support import scenarios
 from tests.support.scenarios import Scenario
 from tomo_daq import Homodyne, OnlineEstimator, Pauli, reconstruct
 from tomo_daq.analysis.checks.shot_sample import ShotSample

@@ -18,13 +18,13 @@ def test_the_threshold_tells_95_from_85_percent():
 @pytest.mark.parametrize(
     ("scenario", "widest"),
     [
-        (scenarios.lossy_cat, {"fidelity": 0.18}),
-        (scenarios.single_photon, {"fidelity": 0.055}),
-        (scenarios.squeezed_light, {"squeezing_db": 1, "squeezing_angle": 1}),
+        (scenarios.lossy_cat, {"fidelity": 0.172}),
+        (scenarios.single_photon, {"fidelity": 0.052}),
+        (scenarios.squeezed_light, {"squeezing_db": 0.56}),
         (scenarios.bell_pair, {"fidelity": 0.011, "purity": 0.022, "concurrence": 0.024}),
-        (scenarios.w_state, {"fidelity": 0.058}),
+        (scenarios.w_state, {"fidelity": 0.055}),
         (scenarios.four_ions, {"heralded": 0.028}),
-        (scenarios.classical_pair, {"negativity": 1}),
+        (scenarios.classical_pair, {"negativity": 0.07}),
     ],
 )
 def test_intervals_cover_the_truth_without_being_wide(scenario, widest):
