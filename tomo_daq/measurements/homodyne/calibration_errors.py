@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from tomo_daq.estimation.likelihood import Likelihood, Vector
 from tomo_daq.measurements.homodyne.description import HomodyneDescription
+from tomo_daq.measurements.homodyne.phase_errors import RECOVERED_PHASE
 from tomo_daq.measurements.homodyne.statistics import Correction, HomodyneStatistics
 from tomo_daq.models.calibration_error import CalibrationUncertainty, CalibrationUse
 
@@ -45,6 +46,8 @@ def calibration_errors(model: HomodyneDescription) -> list[CalibrationUncertaint
             errors.append(error("electronic noise", _move_noise, _shots_for(model.dark_error)))
     if model.efficiency_error:
         errors.append(error("efficiency", _move_efficiency, None))
+    if model.phase_mode == "recover":
+        errors.append(RECOVERED_PHASE)
     return errors
 
 

@@ -23,7 +23,7 @@ StandardError: TypeAlias = Annotated[float, Field(ge=0, le=0.5)]
 """The limit catches an error that was given in percent."""
 _COLUMNS = {
     "known": (("phase", "quadrature"), ()),
-    "recover": (("phase", "quadrature"), ("phased", "stretch")),
+    "recover": (("phase", "quadrature"), ("phased", "stretch", "phase_error")),
     "random": (("quadrature",), ("phase",)),
 }
 """For each phase mode, the columns that a batch must have and those that it may have."""
@@ -78,6 +78,8 @@ class HomodyneDescription(Model):
         if self.phase_mode == "recover":
             batch["phased"] = _flag_column("phased", columns.get("phased", 1))
             batch["stretch"] = count_column("stretch", columns.get("stretch", 0))
+            batch["phase_error"] = error = real_column("phase_error", columns.get("phase_error", 0.0))
+            require("phase_error", error, (error >= 0) & (error <= np.pi), "it must be from 0 to pi radians")
         for name, column in batch.items():
             if column.ndim != 1:
                 raise InputError(f"{name} must be one column, not an array of shape {column.shape}")

@@ -20,9 +20,6 @@ from tomo_daq.models.measured_subspace import MeasuredSubspace
 from tomo_daq.models.plot_spec import Overview, Panel
 from tomo_daq.models.spaces.mode import Mode
 
-RECOVERED_ERROR_FACTOR = 1.5
-"""It covers the scatter that benchmarks/phase_recovery.py measures, in standard errors of the shots."""
-
 
 class Homodyne(HomodyneDescription):
     """Measurements of the quadrature x cos(phase) + p sin(phase) of one mode of light.
@@ -33,7 +30,8 @@ class Homodyne(HomodyneDescription):
     - With `phase_mode="recover"`, the phases are those that `recover_phase` found in the quadratures, so the
       state is fixed only up to a rotation and a mirror image. A batch may also have the columns `phased`,
       which is 0 for a shot that is counted but has no phase and is not fitted, and `stretch`, a whole number
-      that changes wherever the acquisition had a gap.
+      that changes wherever the acquisition had a gap. `phase_error` is the uncertainty of the phases in
+      radians. Intervals include it; without it they take the phases as exact.
     - With `phase_mode="random"`, batches need only `quadrature`, and any `phase` is ignored. The phases must
       be spread evenly. The estimate is the phase-averaged state: its coherences are zero, and not measured.
 
@@ -73,11 +71,6 @@ class Homodyne(HomodyneDescription):
     def rotation_is_arbitrary(self) -> bool:
         """Whether the data fix the state only up to a rotation and a mirror image, as recovered phases do."""
         return self.phase_mode == "recover"
-
-    @property
-    def shot_error_factor(self) -> float:
-        """1.5 for recovered phases, whose own errors add to the noise of the state, and otherwise 1."""
-        return RECOVERED_ERROR_FACTOR if self.phase_mode == "recover" else 1.0
 
     def statistics(self) -> HomodyneStatistics:
         """Make an empty record, to which batches of shots can be added."""

@@ -96,6 +96,6 @@ def _likelihood(densities: Vector, counts: Vector) -> Likelihood:
 @lru_cache(maxsize=4)
 def _bin_densities(dimension: int, correction: Correction, grid: Grid) -> Vector:
     """At [n, bin], the mean density that n photons give after the loss."""
-    efficiency, scale, offset = correction
+    efficiency, scale, offset, _ = correction
     densities = expansion(dimension, efficiency).coefficients[0] @ bin_means(dimension, grid, scale, offset)
     return np.maximum(densities, 0)  # Far out, rounding could leave a density just below zero.

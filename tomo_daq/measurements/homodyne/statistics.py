@@ -23,6 +23,11 @@ class Correction(NamedTuple):
     efficiency: float
     scale: float = 1.0
     offset: float = 0.0
+    warp: complex = 0j
+    """A recorded phase is really phase + Re(warp * exp(2i phase)), in radians."""
+
+    def warped(self, phase: Vector) -> Vector:
+        return phase + (self.warp * np.exp(2j * phase)).real if self.warp else phase
 
 
 class HomodyneStatistics:
@@ -35,6 +40,7 @@ class HomodyneStatistics:
 
     # These defaults also serve statistics that were pickled before the attributes existed.
     unphased = 0
+    _phase_variances = 0.0
     neighbours = Neighbours()
 
     def __init__(self, model: HomodyneDescription) -> None:
@@ -50,6 +56,11 @@ class HomodyneStatistics:
         """All shots but those whose phase could not be recovered."""
         return self.shots - self.unphased
 
+    @property
+    def phase_error(self) -> float:
+        """The root mean square of the usable shots' `phase_error`, in radians."""
+        return float(np.sqrt(self._phase_variances / max(self.usable_shots, 1)))
+
     def add(self, batch: Batch) -> None:
         """Count the shots of a batch that has passed `Homodyne.check`.
 
@@ -62,6 +73,7 @@ class HomodyneStatistics:
         self._require_room(len(quadrature))
         self.shots += shots
         self.unphased += shots - len(quadrature)
+        self._phase_variances += float(np.sum(np.square(batch.get("phase_error", 0.0))))
         if not len(quadrature):
             return
         extreme = float(max(quadrature.max(), quadrature.min(), key=abs))
@@ -80,6 +92,7 @@ class HomodyneStatistics:
         self._require_room(other.usable_shots)
         self.shots += other.shots
         self.unphased += other.unphased
+        self._phase_variances += other._phase_variances
         if kept := other.neighbours.columns():
             self.neighbours = self.neighbours.plus(kept)
         self.histogram.merge(other.histogram)
@@ -114,19 +127,23 @@ class HomodyneStatistics:
             raise InputError(self._describe_outliers() if self.shots else "there are no data to fit")
         if not self.model.exact:
             return self.binned_likelihood(correction)
-        efficiency, scale, offset = correction or Correction(self.model.efficiency)
+        correction = correction or Correction(self.model.efficiency)
+        efficiency, scale, offset, _ = correction
         *phase, quadrature = (np.concatenate(column) for column in zip(*self._samples, strict=True))
-        return self._exact_likelihood(efficiency, *phase, scale * (quadrature - offset))
+        return self._exact_likelihood(
+            efficiency, *map(correction.warped, phase), scale * (quadrature - offset)
+        )
 
     def binned_likelihood(self, correction: Correction | None = None) -> Likelihood:
         """The likelihood of the histogram, per unit quadrature. Each occupied phase bin is a setting."""
-        efficiency, scale, offset = correction or Correction(self.model.efficiency)
+        correction = correction or Correction(self.model.efficiency)
+        efficiency, scale, offset, _ = correction
         # An offset breaks the symmetry between (phase + pi, x) and (phase, -x) that folding relies on.
         d, rows = self.model.dimension, self.histogram.unfolded() if offset else self.histogram.folded()
         first, last = np.flatnonzero(rows.counts.any(axis=0))[[0, -1]]
         measurement = BinnedMap(
             expansion(d, efficiency),
-            harmonics(d, rows.phase, rows.spread),
+            harmonics(d, correction.warped(rows.phase), rows.spread),
             np.ascontiguousarray(bin_means(d, self.histogram.grid, scale, offset)[:, first : last + 1]),
         )
         settings = np.repeat(np.arange(len(rows.phase)), last + 1 - first)
