@@ -38,10 +38,11 @@ class AngleTest:
             for name, figure in figures.items()
             if isinstance(figure, Nonlinear)
             and figure.contrast is not None
-            and self._is_real(name, figure.contrast(rho), rho, statistics)
+            and self.is_positive(name, figure.contrast(rho), rho, statistics)
         )
 
-    def _is_real(self, name: str, observable: Matrix, rho: Matrix, statistics: Statistics) -> bool:
+    def is_positive(self, name: str, observable: Matrix, rho: Matrix, statistics: Statistics) -> bool:
+        """Whether the data rule out a mean of zero or less. A clear case is remembered under `name`."""
         contrast, shots = inner(observable, rho), statistics.shots
         # No measurement does better than one of the observable itself in every shot.
         least_error = math.sqrt(max(inner(observable @ rho, observable) - contrast**2, 0.0) / shots)

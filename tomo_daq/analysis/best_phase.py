@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
-from tomo_daq.estimation.likelihood import Matrix
+from tomo_daq.estimation.likelihood import Matrix, Vector
 from tomo_daq.estimation.linalg import factorise, inner
 from tomo_daq.models.spaces.figures import Figure, Nonlinear
 from tomo_daq.models.spaces.metrics import density_matrix, fidelity, fidelity_gradient, is_pure
@@ -75,6 +75,10 @@ class FreeTarget:
                 return Rotation(mirror_angle, mirrored=True)
         return Rotation(angle)
 
+    def highest_overlap(self, rho: Matrix) -> float:
+        """About the most that Tr(rho target) becomes under a rotation, without the mirror image."""
+        return float(self._overlaps(rho, mirrored=False).max())
+
     def figures(self) -> dict[str, Figure]:
         """The figures "fidelity", at the best rotation, and "target_phase", the angle of that rotation."""
         half = self.period / 2
@@ -97,16 +101,20 @@ class FreeTarget:
         """For each element of a density matrix, the multiple of the angle by which a rotation turns it."""
         return np.subtract.outer(self._generator, self._generator)
 
-    def _peak(self, rho: Matrix, mirrored: bool) -> tuple[float, float]:
-        """The best angle and its fidelity."""
-        # The overlap Tr(rho target) is a Fourier series in the angle. For a pure target it is the fidelity.
+    def _overlaps(self, rho: Matrix, mirrored: bool) -> Vector:
+        """Tr(rho target) at evenly spaced angles over a turn. For a pure target it is the fidelity."""
+        # The overlap is a Fourier series in the angle.
         orders = self._orders()
         terms = rho.conj() * density_matrix(self.rotated(Rotation(0.0, mirrored)))
         series = np.zeros(int(orders.max()) + 1, dtype=np.complex128)
         np.add.at(series, orders[orders >= 0], terms[orders >= 0])
-        points = POINTS_PER_FRINGE * len(series)
-        step = 2 * math.pi / points
-        start = step * float(np.argmax(np.fft.irfft(series, points)))
+        return np.fft.irfft(series, POINTS_PER_FRINGE * len(series), norm="forward")
+
+    def _peak(self, rho: Matrix, mirrored: bool) -> tuple[float, float]:
+        """The best angle and its fidelity."""
+        overlaps = self._overlaps(rho, mirrored)
+        step = 2 * math.pi / len(overlaps)
+        start = step * float(np.argmax(overlaps))
 
         value = self._fidelity_by_angle(rho, mirrored)
         if not self._is_pure:

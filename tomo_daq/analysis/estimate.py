@@ -6,7 +6,9 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
+from tomo_daq.analysis.checks.incomplete import is_fixed
 from tomo_daq.analysis.conversions import to_dict, to_qutip, to_xarray
+from tomo_daq.analysis.determinacy import determinacy
 from tomo_daq.analysis.estimate_data import EstimateData
 from tomo_daq.analysis.figures import FigureRequest, linear_figure
 from tomo_daq.analysis.parallel import check_executor
@@ -25,7 +27,7 @@ from tomo_daq.analysis.uncertainty.response import Response
 from tomo_daq.analysis.uncertainty.threshold import standard_errors
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Likelihood
-from tomo_daq.models.spaces.figures import Figure
+from tomo_daq.models.spaces.figures import Figure, Linear
 
 
 class Estimate(EstimateData):
@@ -196,6 +198,18 @@ class Estimate(EstimateData):
             )
         return self.statistics.likelihood()
 
+    def _fixed(self, figures: Mapping[str, Figure]) -> set[str]:
+        """The names of those nonlinear `figures` that the data are known to fix, and maybe of others."""
+        if self.determined:
+            return figures.keys() - self.undefined
+        further = figures.keys() - self.metric_figures.keys()
+        known = determinacy(self.model, self.statistics)
+        return (self.metrics.keys() - self.undetermined) | {
+            name
+            for name in further
+            if not isinstance(figures[name], Linear) and is_fixed(figures[name], known, self.rho)
+        }
+
     def _intervals(
         self,
         figures: Mapping[str, Figure],
@@ -217,16 +231,13 @@ class Estimate(EstimateData):
                 "set the window to None, or leave out `anytime`"
             )
         likelihood = self._likelihood()
-        fixed = (
-            figures.keys() - self.undefined if self.determined else self.metrics.keys() - self.undetermined
-        )
         intervals, bias = confidence_intervals(
             likelihood,
             self,
             figures,
             confidence=confidence,
             anytime=anytime,
-            fixed=fixed,
+            fixed=self._fixed(figures),
             complete=self.determined,
             error_factor=self.model.shot_error_factor,
             resamples=resamples,

@@ -141,6 +141,7 @@ class OnlineEstimator:
                 self.reference,
                 sample,
                 aligning=data.window is not None,
+                angle_test=self._angle_test,
             ),
         )
 

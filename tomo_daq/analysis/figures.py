@@ -23,12 +23,13 @@ from tomo_daq.models.spaces.metrics import (
     purity_gradient,
 )
 
-FigureRequest: TypeAlias = str | Iterable[str] | Mapping[str, ArrayLike] | None
-"""Names of figures, or observables under names of the user's choice. None asks for every metric."""
+FigureRequest: TypeAlias = str | Iterable[str] | Mapping[str, ArrayLike | Nonlinear] | None
+"""Names of figures, or observables and `Nonlinear` figures under names of the user's choice. None asks for every metric."""
 Reference: TypeAlias = Matrix | FreeTarget | None
 """What the fidelity refers to: one state, the best rotation of a state, or nothing."""
 TOLERANCE = 1e-9
 """A negative eigenvalue or a stray element below this share of the largest is taken for rounding."""
+_SPOKEN = {"wigner_origin": "W(0,0)", "ghz_population": "P(0..0) + P(1..1)"}
 
 
 def metric_figures(model: Model, target: Reference) -> dict[str, Figure]:
@@ -62,7 +63,7 @@ def check_space_figures(model: Model) -> None:
 
 def spoken(name: str) -> str:
     """A figure's name as it stands in a sentence."""
-    return "W(0,0)" if name == "wigner_origin" else name.removesuffix("_db").replace("_", " ")
+    return _SPOKEN.get(name, name.removesuffix("_db").replace("_", " "))
 
 
 def unit_of(figure: Figure | None) -> str:
@@ -73,7 +74,10 @@ def unit_of(figure: Figure | None) -> str:
 def requested_figures(request: FigureRequest, model: Model, target: Reference) -> dict[str, Figure]:
     """The figures that `request` names. An unknown name raises an `InputError` that lists the known ones."""
     if isinstance(request, Mapping):
-        return {str(name): linear_figure(matrix, model) for name, matrix in request.items()}
+        return {
+            str(name): each if isinstance(each, Nonlinear) else linear_figure(each, model)
+            for name, each in request.items()
+        }
     known, space = metric_figures(model, target), model.space
     if request is None:
         return known

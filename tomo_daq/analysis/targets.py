@@ -28,7 +28,7 @@ def target_state(target: str | ArrayLike, model: Model) -> Matrix:
     not normalised again, so that the fidelity is the one to the whole target.
 
     Args:
-        target: A ket, a density matrix, or a name such as "fock:1", "coherent:1+0.5j" or "ghz".
+        target: A ket, a density matrix, or a name such as "fock:1", "coherent:1+0.5j" or "ghz:-pi/2".
         model: The measurement. Its space decides which names there are.
 
     Returns:
@@ -116,6 +116,9 @@ def _named(target: str, space: Space) -> Matrix:
     known = space.named_states()
     try:
         return np.asarray(known[name.lower()].build(space.dimension, *arguments), dtype=np.complex128)
-    except (KeyError, OverflowError, TypeError, ValueError):
+    except (InputError, KeyError, OverflowError, TypeError, ValueError) as error:
+        cause = f": {error}" if isinstance(error, InputError) else ""
         names = ", ".join(state.usage for state in known.values()) or "only a ket or a density matrix"
-        raise InputError(f"{target!r:.60} is not a target for this model, which takes {names}") from None
+        raise InputError(
+            f"{target!r:.60} is not a target for this model, which takes {names}{cause}"
+        ) from None

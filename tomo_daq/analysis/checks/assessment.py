@@ -7,9 +7,11 @@ from functools import cache
 
 import numpy as np
 
+from tomo_daq.analysis.angles import AngleTest
 from tomo_daq.analysis.checks.drift import check_drift, table_comparisons
 from tomo_daq.analysis.checks.incomplete import check_incomplete, undetermined_metrics
 from tomo_daq.analysis.checks.misfit import check_misfit, goodness_of_fit
+from tomo_daq.analysis.checks.rotated_target import check_rotated_target
 from tomo_daq.analysis.checks.shot_sample import ShotSample
 from tomo_daq.analysis.determinacy import determinacy
 from tomo_daq.analysis.figures import Reference, metric_figures
@@ -44,6 +46,8 @@ class Assessment:
     record: ShotSample
     aligning: bool
     """In alignment mode the state is meant to change."""
+    angle_test: AngleTest | None = None
+    """The estimator's own, which remembers what earlier fits have settled."""
     _warnings: tuple[Notice, ...] | None = field(default=None, init=False)
     _undetermined: frozenset[str] | None = field(default=None, init=False)
 
@@ -94,7 +98,12 @@ class Assessment:
             ),
             "incomplete": lambda: check_incomplete(model, known(), self.target, self.undetermined),
         }
-        return model.diagnostics(evidence, standard)
+        return {
+            **model.diagnostics(evidence, standard),
+            "rotated_target": lambda: check_rotated_target(
+                model.space, self.target, evidence, known, self.angle_test or AngleTest()
+            ),
+        }
 
 
 def _check_convergence(fit: Fit) -> Notice | None:

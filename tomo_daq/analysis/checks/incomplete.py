@@ -15,10 +15,10 @@ def undetermined_metrics(model: Model, known: Determinacy, rho: Matrix, target: 
     if known.fixes_state(rho):
         return frozenset()
     figures = metric_figures(model, target)
-    return frozenset(name for name, figure in figures.items() if not _is_fixed(figure, known, rho))
+    return frozenset(name for name, figure in figures.items() if not is_fixed(figure, known, rho))
 
 
-def _is_fixed(figure: Figure, known: Determinacy, rho: Matrix) -> bool:
+def is_fixed(figure: Figure, known: Determinacy, rho: Matrix) -> bool:
     """A nonlinear figure needs all the observables that it depends on, and a ratio its denominator too."""
     if not isinstance(figure, Linear):
         observables = None if figure.depends_on is None else figure.depends_on()

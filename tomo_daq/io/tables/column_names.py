@@ -11,15 +11,7 @@ import numpy as np
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.io.tables.base import Piece, Table, listing, quote
-
-RADIANS = {
-    **dict.fromkeys(("rad", "rads", "radian", "radians"), 1.0),
-    **dict.fromkeys(("deg", "degs", "degree", "degrees", "°"), math.pi / 180),
-    **dict.fromkeys(("pi", "π", "pi rad", "π rad", "units of pi"), math.pi),
-    **dict.fromkeys(("turn", "turns", "cycle", "cycles", "2pi", "2π"), math.tau),
-    "mrad": 1e-3,
-}
-"""The size of each unit of angle."""
+from tomo_daq.models.angle_text import RADIANS as RADIANS
 
 PhaseUnit: TypeAlias = Literal["rad", "deg", "pi", "turns"]
 """What `phase_unit` takes."""

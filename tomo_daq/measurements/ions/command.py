@@ -188,9 +188,14 @@ class Condition:
     given_target: Annotated[
         str | None, typer.Option(help="Give that state's fidelity to this one.", metavar="STATE")
     ] = None
+    given_best_phase: Annotated[
+        bool, typer.Option("--given-best-phase", help="Rotate that target to where it fits best.")
+    ] = False
 
     def prepare(self, model: "Model", confidence: float | None = None) -> Extras:
         """Checks the options now, and returns what applies them to the estimate."""
+        if self.given_best_phase and self.given_target is None:
+            raise InputError("--given-best-phase needs --given-target")
         if self.given is None:
             if self.given_target is not None:
                 raise InputError("--given-target needs --given")
@@ -211,6 +216,7 @@ class Condition:
             )
         target = load_target(self.given_target, Pauli(model.ions - seen))
         options: dict[str, Any] = {"detector": detector, "bright": bright, "target": target}
+        options["best_phase"] = self.given_best_phase
         return {"conditional": partial(conditional_state, confidence=confidence, **options)}
 
 

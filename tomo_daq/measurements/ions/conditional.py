@@ -1,20 +1,24 @@
 """The state of some ions, given what a detector found of the others."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from tomo_daq.analysis.angles import AngleTest
+from tomo_daq.analysis.checks.incomplete import is_fixed
 from tomo_daq.analysis.determinacy import determinacy
 from tomo_daq.analysis.estimate import Estimate
-from tomo_daq.analysis.targets import target_state
+from tomo_daq.analysis.targets import free_target, target_state
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Matrix
+from tomo_daq.estimation.linalg import inner
 from tomo_daq.measurements.ions.model import Ions
 from tomo_daq.measurements.qubits.model import Pauli
 from tomo_daq.models.arrays import complex_json
+from tomo_daq.models.spaces.figures import Nonlinear
 from tomo_daq.models.spaces.metrics import density_matrix, fidelity, is_pure
 
 
@@ -27,6 +31,8 @@ class Conditional:
         rho: Their density matrix, given the condition.
         probability: The probability that the condition is met.
         fidelity: The fidelity of `rho` to the target, or None if no target was given.
+        target_phase: With `best_phase`, the rotation of the target in radians, at which the fidelity is
+            given. It is None if the data show no preferred angle.
     """
 
     ions: tuple[int, ...]
@@ -34,9 +40,10 @@ class Conditional:
     probability: float
     fidelity: float | None
     undetermined: frozenset[str]
-    """Those of "rho", "probability" and "fidelity" that the measurement does not fix."""
+    """Those of "rho", "probability", "fidelity" and "target_phase" that the measurement does not fix."""
     intervals: Mapping[str, tuple[float, float]]
-    """For the probability and the fidelity to a pure target, if a confidence was given."""
+    """If a confidence was given. The fidelity to a mixed target has one only with `best_phase`."""
+    target_phase: float | None = None
 
     @property
     def determined(self) -> bool:
@@ -44,10 +51,8 @@ class Conditional:
         return ("rho" if self.fidelity is None else "fidelity") not in self.undetermined
 
     def _figures(self) -> list[tuple[str, float]]:
-        return [
-            ("probability", self.probability),
-            *([] if self.fidelity is None else [("fidelity", self.fidelity)]),
-        ]
+        values = {name: getattr(self, name) for name in ("probability", "fidelity", "target_phase")}
+        return [(name, value) for name, value in values.items() if value is not None]
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON values. A figure that is undetermined is left out."""
@@ -69,12 +74,60 @@ class Conditional:
         return "\n".join(lines)
 
 
+@dataclass(frozen=True, eq=False)
+class _Selection:
+    """Goes between the whole state and that of the other ions, given the condition."""
+
+    states: NDArray[np.int64]
+    """A row for each basis state of the detector's ions that meets it, a column for each of the others."""
+    dimension: int
+
+    def part(self, rho: Matrix) -> Matrix:
+        """The other ions' state, times the probability of the condition."""
+        return np.asarray(rho[self.states[:, :, None], self.states[:, None, :]].sum(axis=0))
+
+    def embedded(self, observable: ArrayLike) -> Matrix:
+        """An observable of the other ions, times the projector on the condition."""
+        whole = np.zeros((self.dimension, self.dimension), dtype=np.complex128)
+        whole[self.states[:, :, None], self.states[:, None, :]] = observable
+        return whole
+
+    def conditioned(self, figure: Nonlinear) -> Nonlinear:
+        """A figure of the other ions' state, as a figure of the whole state."""
+        identity = np.eye(self.states.shape[1])
+
+        def split(rho: Matrix) -> tuple[Matrix, float]:
+            part = self.part(rho) + 1e-14 * identity  # A fit to few shots may never meet the condition.
+            probability = float(part.trace().real)
+            return part / probability, probability
+
+        def gradient(rho: Matrix) -> Matrix:
+            assert figure.gradient is not None
+            state, probability = split(rho)
+            slope = figure.gradient(state)
+            return self.embedded(slope - inner(slope, state) * identity) / probability
+
+        def depends_on() -> list[Matrix] | None:
+            observables = None if figure.depends_on is None else figure.depends_on()
+            return None if observables is None else [self.embedded(each) for each in (identity, *observables)]
+
+        contrast = figure.contrast
+        return replace(
+            figure,
+            function=lambda rho: figure(split(rho)[0]),
+            gradient=gradient,
+            depends_on=depends_on,
+            contrast=None if contrast is None else lambda rho: self.embedded(contrast(split(rho)[0])),
+        )
+
+
 def conditional_state(
     estimate: Estimate,
     *,
     detector: int = 0,
     bright: int | Collection[int],
     target: str | ArrayLike | None = None,
+    best_phase: bool = False,
     confidence: float | None = None,
 ) -> Conditional:
     """The state of all other ions, given how many of one detector's ions are bright before any pulse.
@@ -88,8 +141,9 @@ def conditional_state(
         detector: The detector's index in the model's `detectors`.
         bright: The number of its ions that are bright, or several numbers, any of which is accepted.
         target: A name, ket or density matrix of the other ions, to which the fidelity is given.
+        best_phase: Rotate the target to where it fits best, as `reconstruct` does.
         confidence: A level such as 0.95. Adds likelihood-ratio intervals for the probability, and for the
-            fidelity if the target is pure.
+            fidelity if the target is pure or `best_phase` is on.
 
     Returns:
         A `Conditional`, with the state `rho`, the `probability` of the condition and the `fidelity`.
@@ -118,12 +172,11 @@ def conditional_state(
     if not others:
         raise InputError(f"detector {detector} sees every ion, so none is left to have a state")
 
-    # A row for each basis state of the group that meets the condition, a column for each of the others.
     states = np.arange(model.dimension).reshape((2,) * model.ions).transpose(*group, *others)
     states = states.reshape(2 ** len(group), -1)
     states = states[np.isin(model.bright_ions()[detector, states[:, 0]], results)]
-    blocks = states[:, :, None], states[:, None, :]
-    rho = estimate.rho[blocks].sum(axis=0)
+    selection = _Selection(states, model.dimension)
+    rho, embedded = selection.part(estimate.rho), selection.embedded
     probability = float(rho.trace().real)
     if probability * estimate.shots < 0.5:
         raise InputError(f"no shot has had {bright} bright ions before detector {detector}")
@@ -131,12 +184,6 @@ def conditional_state(
     rho.setflags(write=False)
 
     known = determinacy(model, estimate.statistics)
-
-    def embedded(observable: ArrayLike) -> Matrix:
-        whole = np.zeros_like(estimate.rho)
-        whole[blocks] = observable
-        return whole
-
     # The data fix a random observable only if they fix every observable, and so the whole state.
     generic = np.random.default_rng(0).normal(size=(*rho.shape, 2)) @ [1, 1j]
     condition = embedded(np.eye(len(rho)))
@@ -144,11 +191,29 @@ def conditional_state(
     value, intervals = None, {}
     if confidence is not None:
         intervals["probability"] = estimate.interval(condition, confidence)
-    if target is not None:
-        state = density_matrix(target_state(target, Pauli(qubits=len(others))))
+    rest = Pauli(qubits=len(others))
+    given = None if target is None else target_state(target, rest)
+    phase = None
+    if free := free_target(given, rest, best_phase):
+        figures = {k: selection.conditioned(v) for k, v in free.figures().items() if isinstance(v, Nonlinear)}
+        fixed |= {
+            name: known.complete or is_fixed(each, known, estimate.rho) for name, each in figures.items()
+        }
+        value, data = figures["fidelity"](estimate.rho), estimate.statistics
+        if data is None or AngleTest().defined(figures, estimate.rho, data):
+            phase = figures["target_phase"](estimate.rho)
+        else:
+            del figures["target_phase"]
+        if confidence is not None:
+            # Under their plain names they would be taken for the metrics of the whole state.
+            wanted = {f"conditional {name}": figure for name, figure in figures.items()}
+            found = estimate.with_intervals(confidence, figures=wanted, anytime=estimate.anytime).intervals
+            intervals |= {name: found[f"conditional {name}"] for name in figures}
+    elif given is not None:
+        state = density_matrix(given)
         value, pure = fidelity(rho, state), is_pure(state)
         fixed["fidelity"] = fixed["probability"] and (known.fixes(embedded(state)) if pure else fixed["rho"])
         if confidence is not None and pure:
             intervals["fidelity"] = estimate.interval(embedded(state), confidence, given=condition)
     undetermined = frozenset(name for name in fixed if not fixed[name])
-    return Conditional(others, rho, probability, value, undetermined, intervals)
+    return Conditional(others, rho, probability, value, undetermined, intervals, phase)

@@ -12,10 +12,13 @@ from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.measurements.ions.readout.distributions import MAX_IONS
 from tomo_daq.models.arrays import complex_array, complex_json
 from tomo_daq.models.frozen import Frozen
+from tomo_daq.models.spaces.parity import OSCILLATION, POPULATION, resolves_oscillation
 
 MAX_PULSES = 256
 _UNITARY_TOLERANCE = 1e-3
 """How far an element of U U^dagger may be from the identity's, so that a rounded matrix passes."""
+_NEARLY_HALF_PI = 0.1
+"""Radians. A pulse this close to pi/2 counts as the analysis pulse of a parity scan."""
 
 
 class Pulse(Frozen):
@@ -163,3 +166,26 @@ class Setting(Frozen):
         """
         pulses = reduce(np.kron, self.rotations(ions, detectors))
         return pulses if self.unitary is None else pulses @ self.unitary.matrix()
+
+
+def scanned_figures(
+    settings: Sequence[Setting], ions: int, detectors: Sequence[Sequence[int]]
+) -> tuple[str, ...]:
+    """The names of the figures that a parity scan of all ions among `settings` fixes. Maybe none.
+
+    Args:
+        settings: The experiment's settings.
+        ions: The number of ions in the trap.
+        detectors: The ions that each detector sees, in the order of detection.
+    """
+    plain = [[each for each in setting.pulses if each.angle] for setting in settings if not setting.unitary]
+    phases = [
+        pulses[0].phase
+        for pulses in plain
+        if len(pulses) == 1
+        and abs(abs(pulses[0].angle) - np.pi / 2) < _NEARLY_HALF_PI
+        and len(pulses[0].targets(ions, detectors)) == ions
+    ]
+    if not (phases and 1 < ions == sum(map(len, detectors)) and resolves_oscillation(phases, ions)):
+        return ()
+    return (*OSCILLATION, POPULATION) if [] in plain else OSCILLATION

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
 from tomo_daq.estimation.likelihood import Matrix
+from tomo_daq.models.angle_text import parse_angle
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,14 @@ def _real(text: str) -> float:
     return float(text)
 
 
+def _angle(text: str) -> float:
+    """Radians. A plain number is taken as radians, and other text needs a unit, as in "pi/2" or "90deg"."""
+    try:
+        return _real(text.replace("\u2212", "-"))
+    except ValueError:
+        return parse_angle("its angle", text)
+
+
 def _fock(d: int, photons: str) -> ArrayLike:
     if int(photons) < 0:
         raise ValueError(photons)
@@ -76,14 +85,14 @@ def _cat(d: int, amplitude: str, parity: str = "even") -> ArrayLike:
 
 def _squeezed(d: int, squeezing: str, angle: str = "0") -> ArrayLike:
     r, n = _real(squeezing), np.arange(2, d, 2)
-    ratios = -np.exp(2j * _real(angle)) * np.tanh(r) * np.sqrt((n - 1) / n)
+    ratios = -np.exp(2j * _angle(angle)) * np.tanh(r) * np.sqrt((n - 1) / n)
     ket = np.zeros(d, dtype=np.complex128)
     ket[::2] = np.cumprod([1, *ratios]) / np.sqrt(np.cosh(r))
     return ket
 
 
 def _ghz(d: int, phase: str = "0") -> ArrayLike:
-    return _HALF * np.array([1, *[0] * (d - 2), np.exp(1j * _real(phase))])
+    return _HALF * np.array([1, *[0] * (d - 2), np.exp(1j * _angle(phase))])
 
 
 def _w(d: int) -> ArrayLike:

@@ -1,7 +1,7 @@
 """A register of qubits. Qubit 0 is the first bit of a label and the left tensor factor."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from tomo_daq.models.spaces.entanglement import (
 )
 from tomo_daq.models.spaces.figures import Figure, Nonlinear
 from tomo_daq.models.spaces.named_states import QUBIT_STATES, NamedState
+from tomo_daq.models.spaces.parity import parity_figures
 
 MAX_LABELS = 16
 """With more basis states than this, an axis labels only eight evenly spaced ones and the last."""
@@ -29,9 +30,11 @@ class Qubits(Space):
 
     Args:
         count: The number of qubits. The density matrix has the size 2^`count`.
+        reported: The names of those `optional_figures` that every estimate is to report.
     """
 
     count: int
+    reported: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def dimension(self) -> int:
@@ -61,20 +64,21 @@ class Qubits(Space):
         return np.arange(self.dimension) // (self.dimension // 2)
 
     def figures(self) -> dict[str, Figure]:
-        if self.count != 2:
-            return {}
-        return {
-            "concurrence": Nonlinear(concurrence, (0.0, 1.0), concurrence_gradient),
-            **self.optional_figures(),
-        }
+        figures: dict[str, Figure] = {}
+        if self.count == 2:
+            figures["concurrence"] = Nonlinear(concurrence, (0.0, 1.0), concurrence_gradient)
+            figures["negativity"] = self._negativity()
+        if self.reported:
+            optional = self.optional_figures()
+            figures |= {name: optional[name] for name in self.reported}
+        return figures
 
     def optional_figures(self) -> dict[str, Figure]:
-        """Beyond two qubits the negativity depends on the cut, so it is not reported unasked."""
-        if self.count < 2:
-            return {}
-        return {
-            "negativity": Nonlinear(negativity, (0.0, (2 ** (self.count // 2) - 1) / 2), negativity_gradient)
-        }
+        """The figures of a parity scan, and the negativity, which beyond two qubits depends on the cut."""
+        return {"negativity": self._negativity(), **parity_figures(self.count)} if self.count > 1 else {}
+
+    def _negativity(self) -> Nonlinear:
+        return Nonlinear(negativity, (0.0, (2 ** (self.count // 2) - 1) / 2), negativity_gradient)
 
     def basis_axis(self) -> Axis:
         size, labels = self.dimension, self.labels

@@ -23,7 +23,7 @@ from tomo_daq import (
     purification_experiment,
 )
 from tomo_daq.measurements.ions.files.experiment import read_experiment
-from tomo_daq.measurements.ions.files.experiment_values import angle
+from tomo_daq.models.angle_text import parse_angle as angle
 
 TEXT = FORMAT_1.read_text(encoding="utf-8")
 MODEL = Ions(
