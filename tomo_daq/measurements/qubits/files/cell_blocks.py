@@ -36,12 +36,18 @@ class CellBlock:
         return self.row(row)[0]
 
 
-def cell_blocks(table: TextTable, columns: Sequence[int], skip: int = 0) -> Iterator[CellBlock]:
-    """The rows after the first `skip`. The first of `columns` must hold labels. It sets `table.warnings`."""
-    if not isinstance(table, TextTable):
-        yield from _row_by_row(islice(table.rows(), skip, None), columns, len(table.names))
-        return
-    for text, first, _ in table._blocks(range(len(table.names))):
+def cell_blocks(
+    table: TextTable, columns: Sequence[int], needed: Sequence[int] = (), skip: int = 0
+) -> Iterator[CellBlock]:
+    """The cells of some columns, in all rows. Reading to the end sets `table.warnings`.
+
+    Args:
+        table: The open table.
+        columns: The columns to read. The first must hold labels.
+        needed: The columns in which a missing value makes the option `skip_missing` leave the row out.
+        skip: How many rows to pass over at the start.
+    """
+    for text, first, _ in table._blocks(range(len(table.names)), needed):
         rows = partial(_rows, table, text, first)
         if not skip and len(text) > SHORT_BLOCK and (labels := _at_once(table, text, columns)):
             yield CellBlock(labels, partial(_nth_row, rows))
@@ -51,7 +57,7 @@ def cell_blocks(table: TextTable, columns: Sequence[int], skip: int = 0) -> Iter
 
 
 def _rows(table: TextTable, text: str, first: int) -> Iterator[Row]:
-    return ((f"{table.path}, line {line}", cells) for line, cells in table._rows(text, first))
+    return ((table.lines.locate(line), cells) for line, cells in table._rows(text, first))
 
 
 def _nth_row(rows: Callable[[], Iterator[Row]], index: int) -> Row:
@@ -115,8 +121,8 @@ class CountCells:
     So may 2.000 among plain counts such as 324. Rates have decimals, so for them only `finish` can tell.
     """
 
-    def __init__(self, table: TextTable, decimal_is_stated: bool, rates: bool) -> None:
-        self._table, self._stated, self._rates = table, decimal_is_stated, rates
+    def __init__(self, table: TextTable, checks_thousands: bool, rates: bool) -> None:
+        self._table, self._checks, self._rates = table, checks_thousands, rates
         self._plain = self._decimals = False
         self._doubtful: str | None = None
         self._values: dict[str, float] = {}
@@ -140,7 +146,7 @@ class CountCells:
         cell = labels.texts[code]
         if cell.isdigit():
             self._plain = True
-        elif not self._stated and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
+        elif self._checks and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
             certain = not (self._rates or cell.endswith("000"))
             if certain or not self._doubtful:
                 self._doubtful = (

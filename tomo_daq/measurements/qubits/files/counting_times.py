@@ -48,7 +48,9 @@ def rate_unit(header: str) -> float | None:
 
 
 def _numbers(table: TextTable, column: int) -> Vector:
-    return np.concatenate([piece.columns[0] for piece in table.pieces([column])])
+    if not (parts := [piece.columns[0] for piece in table.pieces([column])]):
+        raise InputError(f"{table.place}: the column {quote(table.names[column])} is empty")
+    return np.concatenate(parts)
 
 
 def _ambiguous(table: TextTable, column: int) -> InputError:
@@ -69,11 +71,11 @@ def _is_clock(table: TextTable, column: int, times: Vector) -> bool:
     raise _ambiguous(table, column)
 
 
-def _codes(table: TextTable, column: int) -> NDArray[np.int32]:
-    """A number for each row, which is the same where the column's text is."""
+def _codes(table: TextTable, column: int, timer: int) -> NDArray[np.int32]:
+    """A number for each row that has a time, which is the same where the column's text is."""
     known: dict[str, int] = {}
-    parts = []
-    for block in cell_blocks(table, [column]):
+    parts = [np.zeros(0, np.int32)]
+    for block in cell_blocks(table, [column], [timer]):
         labels = block.columns[column]
         parts.append(
             np.array([known.setdefault(text, len(known)) for text in labels.texts], np.int32)[labels.codes]
@@ -81,11 +83,14 @@ def _codes(table: TextTable, column: int) -> NDArray[np.int32]:
     return np.concatenate(parts)
 
 
-def _differs(table: TextTable, values: NDArray[np.number], labels: tuple[int, int] | None) -> bool:
+def _differs(
+    table: TextTable, timer: int, values: NDArray[np.number], labels: tuple[int, int] | None
+) -> bool:
     """Whether `values` differ between projectors, or between the outcomes of one setting."""
-    if labels is None or values.min() == values.max():
-        return bool(values.min() != values.max())
-    settings, outcomes = (_codes(table, column).astype(np.int64) for column in labels)
+    varies = bool((values != values[:1]).any())
+    if labels is None or not varies:
+        return varies
+    settings, outcomes = (_codes(table, column, timer).astype(np.int64) for column in labels)
     width, (distinct, which) = outcomes.max() + 1, np.unique(values, return_inverse=True)
     cells = settings * width + outcomes
     # They agree if each value that occurs in a setting occurs with all of that setting's outcomes.
@@ -101,14 +106,14 @@ def _holds_counting_times(file: QubitFile, column: int, labels: tuple[int, int] 
     try:
         times = _numbers(table, column)
     except InputError:
-        if not file.rates and not _differs(table, _codes(table, column), labels):
+        if not file.rates and not _differs(table, column, _codes(table, column, column), labels):
             return False
         if certain or not all(re.search(r"\d[:/-]\d", cell) and not is_number(cell) for cell in cells):
             raise
     else:
         # Equal times cancel, unless they turn rates into counts or are compared with another file's.
         other_files = labels is None and not file.alone
-        if not _differs(table, times, None if file.rates else labels):
+        if not _differs(table, column, times, None if file.rates else labels):
             if other_files and not certain:
                 raise _ambiguous(table, column)
             return file.rates or other_files
@@ -149,13 +154,9 @@ def find_time_column(file: QubitFile, used: Collection[int], labels: tuple[int, 
     return found[0] if found else None
 
 
-def counting_times(file: QubitFile, column: int) -> Vector:
-    """Each row's counting time, in seconds where the unit matters. Each must be above zero."""
+def time_scale(file: QubitFile, column: int) -> float:
+    """The unit of the counting times in seconds, or 1 where only their ratios matter. It notes their use."""
     table, header = file.table, file.table.names[column]
-    parts = []
-    for piece in table.pieces([column]):
-        piece.require("the counting time", piece.columns[0], piece.columns[0] > 0, "it must be above zero")
-        parts.append(piece.columns[0])
     name, unit = name_and_unit(header)
     # The unit may also be the last word, as in duration_ms.
     unit = unit or next((word for word in name.split()[1:][-1:] if word in _SECONDS), "")
@@ -164,7 +165,7 @@ def counting_times(file: QubitFile, column: int) -> Vector:
         raise InputError(f"{table.place}: {quote(header)} has an unknown unit; use s, ms, us, ns, min or h")
     assumed = ", in seconds" if matters and not unit else ""
     file.notes.append(f"{quote(header or f'column {column + 1}')} is read as the counting time{assumed}")
-    return np.concatenate(parts) * (_SECONDS[unit] if matters else 1)
+    return _SECONDS[unit] if matters else 1.0
 
 
 def as_counts(file: QubitFile, rates: Iterable[Entries], header: str) -> Iterator[Entries]:

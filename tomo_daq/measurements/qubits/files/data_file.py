@@ -127,9 +127,9 @@ class QubitFile:
 
     def _open_table(self) -> TextTable:
         table = open_table(self.path, self.form, ROLES.knows)
-        if not hasattr(table, "rows"):
+        if not isinstance(table, TextTable):
             raise InputError(f"{self.path}: this file holds only numbers, and no labels of settings")
-        return cast(TextTable, table)
+        return table
 
     def _parse_json(self) -> Any:
         def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

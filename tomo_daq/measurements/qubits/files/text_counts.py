@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from tomo_daq.errors import InputError, Notice
-from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.io.tables.base import listing, quote
 from tomo_daq.io.tables.column_names import Roles, name_and_unit, require_roles, unused
 from tomo_daq.io.tables.spare_columns import spare_column_warnings
@@ -16,9 +15,9 @@ from tomo_daq.measurements.qubits.files.cell_blocks import CellBlock, CountCells
 from tomo_daq.measurements.qubits.files.counting_times import (
     TIME_NAMES,
     as_counts,
-    counting_times,
     find_time_column,
     rate_unit,
+    time_scale,
 )
 from tomo_daq.measurements.qubits.files.data_file import NAMES, ROLES, QubitFile
 from tomo_daq.measurements.qubits.files.entries import Entries, Labels, is_setting, letters, outcome_digits
@@ -75,13 +74,15 @@ def _entries(
     setting: int,
     outcome: int | Mapping[int, str] | None,
     counts: Sequence[int],
-    times: Vector | None,
+    timer: int | None,
 ) -> Iterator[Entries]:
     """The entries of every row. `outcome` is a column, or the outcome of each of the columns `counts`."""
-    cells = CountCells(file.table, file.form.decimal is not None, file.rates)
-    labelled, start = [setting, outcome] if isinstance(outcome, int) else [setting], 0
+    cells = CountCells(file.table, file.form.decimal is None, file.rates)
+    time_cells, scale = CountCells(file.table, False, False), 1 if timer is None else time_scale(file, timer)
+    labelled = [setting, outcome] if isinstance(outcome, int) else [setting]
+    numbers = [*counts] if timer is None else [*counts, timer]
     skip = file.header_rows if isinstance(outcome, Mapping) else 0
-    for block in cell_blocks(file.table, [*labelled, *counts], skip):
+    for block in cell_blocks(file.table, [*labelled, *numbers], numbers, skip):
         settings, width = block.columns[setting], len(counts)
         rows = len(settings.codes)
         if isinstance(outcome, Mapping):
@@ -92,15 +93,24 @@ def _entries(
         def locate(entry: int, block: CellBlock = block, width: int = width) -> str:
             return block.place(entry // width)
 
+        times = None if timer is None else time_cells.values(block, timer)
+        if times is not None and times.min() <= 0:
+            place = block.place(int(times.argmin()))
+            raise InputError(f"{place}: the counting time is {times.min():g}, but must be above zero")
         yield Entries(
             Labels(settings.texts, settings.codes.repeat(width)),
             outcomes,
             np.column_stack([cells.values(block, column) for column in counts]).ravel(),
             locate,
-            None if times is None else times[start : start + rows].repeat(width),
+            None if times is None else scale * times.repeat(width),
         )
-        start += rows
     cells.finish()
+    has_gaps = file.form.skip_missing and any(doubt.code == "skipped_rows" for doubt in file.table.warnings)
+    if has_gaps and isinstance(outcome, int):
+        raise InputError(
+            f"{file.path}: `skip_missing` cannot leave out a single outcome, which would then pass for a "
+            "count of zero. Fill in the missing values, or take out all rows of their settings"
+        )
 
 
 def list_entries(file: QubitFile, found: dict[str, list[int]]) -> Iterable[Entries]:
@@ -111,7 +121,6 @@ def list_entries(file: QubitFile, found: dict[str, list[int]]) -> Iterable[Entri
     used, header = [columns[0] for columns in found.values()], file.table.names[count]
     if not file.form.columns:
         timer = find_time_column(file, used, None if outcome is None else (setting, outcome))
-    times = None if timer is None else counting_times(file, timer)
     account_for_columns(file, used if timer is None else [*used, timer], outcome is None)
     if not file.rates and (rate_unit(header) or _RATE_ROLES.of(header) == "counts"):
         file.warn(
@@ -119,8 +128,8 @@ def list_entries(file: QubitFile, found: dict[str, list[int]]) -> Iterable[Entri
             f"{quote(header)} is read as numbers of events. If it holds rates, the intervals and the test of "
             "fit are wrong, and so is the state if the counting times differ: give `rates=True`.",
         )
-    entries = _entries(file, setting, outcome, [count], times)
-    return as_counts(file, entries, header) if file.rates and times is not None else entries
+    entries = _entries(file, setting, outcome, [count], timer)
+    return as_counts(file, entries, header) if file.rates and timer is not None else entries
 
 
 def grid_entries(
@@ -132,10 +141,9 @@ def grid_entries(
         timer = next(iter(find_roles(file).get("time", ())), None)
     elif file.rates or one_rate:
         timer = find_time_column(file, used, None)
-    times = None if timer is None else counting_times(file, timer)
     account_for_columns(file, used if timer is None else [*used, timer], one_rate)
-    entries = _entries(file, setting, outcomes, list(outcomes), times)
-    return as_counts(file, entries, outcomes[used[1]]) if file.rates and times is not None else entries
+    entries = _entries(file, setting, outcomes, list(outcomes), timer)
+    return as_counts(file, entries, outcomes[used[1]]) if file.rates and timer is not None else entries
 
 
 def _qubits_of_setting(row: Row, column: int) -> int:
@@ -179,10 +187,10 @@ def _judge_last_total(totals: Counter[str], setting: str, notice: Notice) -> Not
 def whole_table(file: QubitFile, parts: Iterable[Entries]) -> Iterator[Entries]:
     """Pass on the entries of `file.table`, and then its notes and its signs that rows have been lost."""
     table = file.table
-    for line, title in getattr(table, "titles", {}).items():
+    for line, title in table.titles.items():
         if re.match(rf"\W*([XYZ]|[HVDARL]){{{len(file.first_rows[0][1][0])}}}\b", title):
             raise InputError(
-                f"{file.path}, line {line}: {quote(title)} is above the table, but looks like a row of it"
+                f"{table.lines.locate(line)}: {quote(title)} is above the table, but looks like a row of it"
             )
     file.notes[:0] = table.notes
     written: Counter[str] = Counter()

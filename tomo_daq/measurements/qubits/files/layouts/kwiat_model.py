@@ -98,7 +98,7 @@ def _exposures(file: QubitFile, data: Projections) -> Vector:
         file.warn(
             "unequal_times",
             "the counting times differ, and each projector is weighted by its own. The Kwiat lab's program "
-            "uses them only for accidentals, so its state will differ. If the counts or the intensities allow "
+            "uses them only for accidentals, so its state differs. If the counts or the intensities allow "
             "for the times already, make the times equal.",
         )
     return data.times * data.intensities * data.efficiencies
