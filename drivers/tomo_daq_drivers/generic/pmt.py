@@ -121,4 +121,4 @@ def _find_function(name: str) -> CountsFunction:
         ) from None
     if not callable(found):
         raise InputError(f"`counts` names {name!r:.80}, which is not a function")
-    return found  # type: ignore[no-any-return]
+    return found

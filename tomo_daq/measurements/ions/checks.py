@@ -28,8 +28,12 @@ def ion_checks(evidence: Evidence) -> dict[str, Check]:
     """The checks for drift and misfit, by warning code."""
     statistics = cast(IonStatistics, evidence.statistics)
     compare = partial(_comparisons, statistics.model)
-    advice = ADVICE["misfit"]
-    if any(reference_runs(readout) and not readout.refined_errors for readout in statistics.model.readout):
+    model, advice = statistics.model, ADVICE["misfit"]
+    if len(model.detectors) > 1:
+        advice += ". If light from one ion reaches another's detector, check the model's `crosstalk`"
+    if not model.crosstalk and any(
+        reference_runs(each) and not each.refined_errors for each in model.readout
+    ):
         advice += ". References much shorter than the run can be the whole cause: then use `refine_readout`"
     return {
         "drift": lambda: check_drift(evidence.sample(), compare, ADVICE["drift"]),
@@ -40,10 +44,9 @@ def ion_checks(evidence: Evidence) -> dict[str, Check]:
 def _comparisons(model: IonDescription, sample: Batch) -> list[Comparison]:
     """What to compare over time: each shot's bin of counts, and its likeliest number of bright ions."""
     levels, bright = [], []
-    detectors = zip(model.readout, model.detectors, cell_edges(model), sample["photons"].T, strict=True)
-    for readout, group, edges, photons in detectors:
+    for detector, (edges, photons) in enumerate(zip(cell_edges(model), sample["photons"].T, strict=True)):
         levels.append(edges.searchsorted(photons, "right") - 1)
-        bright.append(readout.log_probabilities(edges, len(group)).argmax(axis=1)[levels[-1]])
+        bright.append(model.count_logs(detector)[edges].argmax(axis=1)[levels[-1]])
     return count_comparisons(sample["setting"], levels, bright)
 
 

@@ -6,16 +6,19 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import Field, NonNegativeInt, model_validator
+from pydantic import Field, NonNegativeInt, ValidationInfo, field_validator, model_validator
 
 from tomo_daq.errors import InputError
-from tomo_daq.estimation.likelihood import Batch
+from tomo_daq.estimation.likelihood import Batch, Vector
 from tomo_daq.measurements.ions.maps import DenseSettings, PatternMeasurement, ProductSettings
+from tomo_daq.measurements.ions.readout.coupled import CoupledDetectors
+from tomo_daq.measurements.ions.readout.crosstalk import Shares, crosstalk_matrix, require_modelled
 from tomo_daq.measurements.ions.readout.distributions import MAX_IONS, AnyReadout, Readout
 from tomo_daq.measurements.ions.settings import Setting
 from tomo_daq.measurements.ions.symmetry import Symmetry
 from tomo_daq.models.base import Model
 from tomo_daq.models.columns import MAX_COUNT, count_column, require, require_equal_lengths, require_names
+from tomo_daq.models.frozen import ADDED_LATER
 from tomo_daq.models.spaces.qubits import Qubits
 
 MAX_SETTINGS = 10_000
@@ -38,6 +41,11 @@ class IonDescription(Model):
     """One for each detector. A single readout may be given for all."""
     bright_state: Literal[0, 1] = 0
     """The qubit state that fluoresces."""
+    crosstalk: Annotated[Shares, ADDED_LATER] = ()
+    """At [g][h], the photons that detector g gets for each one that a bright ion adds to its own detector h.
+
+    May be given as one number, for the detectors of neighbouring ions. Empty if there is no crosstalk.
+    """
 
     @model_validator(mode="before")
     @classmethod
@@ -56,6 +64,15 @@ class IonDescription(Model):
         if isinstance(fields.get("readout"), Readout | dict) and hasattr(fields["detectors"], "__len__"):
             fields["readout"] = [fields["readout"]] * len(fields["detectors"])
         return fields
+
+    @field_validator("crosstalk", mode="before")
+    @classmethod
+    def _expand_crosstalk(cls, value: Any, info: ValidationInfo) -> Shares:
+        ions, detectors = info.data.get("ions", 0), info.data.get("detectors", ())
+        # Bad ions or detectors are left for their own checks to complain of.
+        return (
+            crosstalk_matrix(value, detectors, ions) if 0 < len(detectors) <= ions and all(detectors) else ()
+        )
 
     @model_validator(mode="after")
     def _check_detectors(self) -> Self:
@@ -90,6 +107,14 @@ class IonDescription(Model):
         _ = self.ideal  # Settings that need too much memory are refused now, not at the first estimate.
         return self
 
+    @model_validator(mode="after")
+    def _check_crosstalk(self) -> Self:
+        if self.crosstalk:
+            pauses = {pulse.after for setting in self.settings for pulse in setting.pulses}
+            require_modelled(self.crosstalk, self.readout, pauses)
+            _ = self.coupled  # Too many jumps are refused now, not at the first estimate.
+        return self
+
     @property
     def space(self) -> Qubits:
         """One qubit for each ion."""
@@ -119,6 +144,17 @@ class IonDescription(Model):
         return PatternMeasurement(
             settings, np.asarray(np.ravel_multi_index(tuple(self.bright_ions()), shape))
         )
+
+    @cached_property
+    def coupled(self) -> CoupledDetectors | None:
+        """The joint distribution of the detectors' counts, or None if there is no crosstalk."""
+        return CoupledDetectors(self.crosstalk, self.readout, self.detectors) if self.crosstalk else None
+
+    def count_logs(self, detector: int) -> Vector:
+        """log P(count | k of a detector's ions are bright) at [count, k], averaged over any crosstalk."""
+        if self.coupled:
+            return self.coupled.averaged_logs(detector)
+        return self.readout[detector].log_table(len(self.detectors[detector]))
 
     @cached_property
     def symmetry(self) -> Symmetry:
@@ -175,4 +211,5 @@ class IonDescription(Model):
     def __repr_args__(self) -> Any:
         # Thousands of settings would bury the rest.
         for name, value in super().__repr_args__():
-            yield (name, value) if name != "settings" else ("number_of_settings", len(self.settings))
+            if name != "crosstalk" or value:
+                yield (name, value) if name != "settings" else ("number_of_settings", len(self.settings))

@@ -8,7 +8,14 @@ from numpy.typing import NDArray
 
 from tomo_daq.estimation.likelihood import Batch, Matrix, Vector
 from tomo_daq.measurements.ions.description import IonDescription
-from tomo_daq.measurements.ions.readout.bins import Edges, bin_indices, bin_probabilities, coarse_edges
+from tomo_daq.measurements.ions.readout.bins import (
+    Edges,
+    bin_indices,
+    bin_probabilities,
+    binned,
+    coarse_edges,
+    peak_edges,
+)
 
 _MAX_BINS = 256
 """In a histogram, and in all detectors' cells together. With more, each would hold too few shots."""
@@ -35,11 +42,15 @@ def detector_frequencies(
     """
     readout, ions = model.readout[detector], len(model.detectors[detector])
     if edges is None:
-        size = len(readout.log_table(ions))
+        size = len(model.count_logs(detector))
         edges = np.arange(0, size, -(-size // _MAX_BINS))
     observed = _observed(model, batch, bin_indices(edges, batch["photons"][:, detector]), len(edges))
-    others = tuple(1 + other for other in range(len(model.detectors)) if other != detector)
-    expected = pattern_probabilities(model, rho).sum(axis=others) @ bin_probabilities(readout, ions, edges).T
+    patterns = pattern_probabilities(model, rho)
+    if model.coupled:
+        expected = patterns.reshape(len(patterns), -1) @ binned(model.coupled.tables[detector], edges).T
+    else:
+        others = tuple(1 + other for other in range(len(model.detectors)) if other != detector)
+        expected = patterns.sum(axis=others) @ bin_probabilities(readout, ions, edges).T
     return observed, expected * observed.sum(axis=1, keepdims=True)
 
 
@@ -51,20 +62,29 @@ def cell_edges(model: IonDescription) -> list[Edges]:
     # The half keeps an exact root from being rounded down.
     room = ((_MAX_BINS + 0.5) / model.ideal.pattern_count) ** (1 / len(model.detectors))
     parts = int(np.clip(room, 1, _MAX_BINS_PER_PEAK))
+    if model.crosstalk:
+        return [peak_edges(model.count_logs(detector), parts) for detector in range(len(model.detectors))]
     return [coarse_edges(r, len(g), parts) for r, g in zip(model.readout, model.detectors, strict=True)]
 
 
-def cell_counts(model: IonDescription, batch: Batch) -> Vector:
-    """The shots in each coarse cell of all detectors' counts together, shape (settings, cells)."""
+def cell_indices(model: IonDescription, batch: Batch) -> tuple[NDArray[np.intp], int]:
+    """The coarse cell of all detectors' counts together that each row falls in, and the number of cells."""
     edges = cell_edges(model)
     shape = [len(each) for each in edges]
     bins = tuple(bin_indices(each, photons) for each, photons in zip(edges, batch["photons"].T, strict=True))
-    return _observed(model, batch, np.asarray(np.ravel_multi_index(bins, shape)), int(np.prod(shape)))
+    return np.asarray(np.ravel_multi_index(bins, shape)), int(np.prod(shape))
+
+
+def cell_counts(model: IonDescription, batch: Batch) -> Vector:
+    """The shots in each cell of `cell_indices`, shape (settings, cells)."""
+    return _observed(model, batch, *cell_indices(model, batch))
 
 
 def cell_probabilities(model: IonDescription, rho: Matrix) -> Vector:
     """P(cell | setting) for the cells of `cell_counts`, shape (settings, cells). Rows add up to 1."""
     result = pattern_probabilities(model, rho)
+    if model.coupled:
+        return result.reshape(len(result), -1) @ model.coupled.cell_probabilities(cell_edges(model))
     for readout, group, edges in zip(model.readout, model.detectors, cell_edges(model), strict=True):
         result = np.tensordot(result, bin_probabilities(readout, len(group), edges), axes=(1, 1))
     return result.reshape(len(result), -1)

@@ -70,8 +70,8 @@ def refine_readout(model: Ions, **columns: ArrayLike) -> RefinedReadout:
         A `RefinedReadout`. Reconstruct the same shots with its `model`, and read its `warnings`.
 
     Raises:
-        InputError: If the model is not `Ions`, no readout has references, they are too short to tell the
-            peaks apart, or the shots cannot be used.
+        InputError: If the model is not `Ions` or has crosstalk, no readout has references, they are too
+            short to tell the peaks apart, or the shots cannot be used.
 
     Example:
         `reconstruct(refine_readout(model, **shots).model, **shots).with_intervals()`
@@ -83,6 +83,11 @@ def refine_readout(model: Ions, **columns: ArrayLike) -> RefinedReadout:
 
 def refine_from_batches(model: Ions, batches: Iterable[Batch]) -> RefinedReadout:
     """`refine_readout` for shots that come in several checked batches."""
+    if model.crosstalk:
+        raise InputError(
+            "`refine_readout` cannot fit a model with crosstalk, since it takes the detectors to be "
+            "independent: use the readout as calibrated, with longer references if its error is too large"
+        )
     groups = [group for group in sharing_detectors(model.readout) if reference_runs(model.readout[group[0]])]
     if not groups:
         raise InputError(

@@ -4,7 +4,7 @@ The chain is: state -> populations after each setting -> patterns -> counts. A p
 ions before each detector, numbered in C order.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -139,20 +139,30 @@ def response_matrix(settings: NDArray[np.intp], count: int, factors: Sequence[Ve
     `settings` gives each outcome's setting, out of `count`.
     """
     patterns = int(np.prod([factor.shape[1] for factor in factors]))
-    step = 2**20 // patterns
-    blocks = []
-    for start in range(0, len(settings), step):
-        rows = slice(start, start + step)
+
+    def block(rows: slice) -> Vector:
         # Outcomes run along the last axis, where NumPy's inner loops are long.
         product = factors[0][rows].T
         for factor in factors[1:]:
             product = (product[:, None] * factor[rows].T).reshape(-1, product.shape[1])
-        kept = product.T > NEGLIGIBLE
+        return product.T
+
+    return sparse_response(settings, count, patterns, block)
+
+
+def sparse_response(
+    settings: NDArray[np.intp], count: int, patterns: int, block: Callable[[slice], Vector]
+) -> sparse.csr_array:
+    """The same from `block(rows)`, which gives the values for some outcomes, at [outcome, pattern]."""
+    step = 2**20 // patterns
+    blocks = []
+    for start in range(0, len(settings), step):
+        rows = slice(start, start + step)
+        values = block(rows)
+        kept = values > NEGLIGIBLE
         columns = (settings[rows, None] * patterns).astype(np.int32) + np.arange(patterns, dtype=np.int32)
         starts = np.r_[0, np.cumsum(kept.sum(axis=1))].astype(np.int32)
-        blocks.append(
-            sparse.csr_array((product.T[kept], columns[kept], starts), (len(kept), count * patterns))
-        )
+        blocks.append(sparse.csr_array((values[kept], columns[kept], starts), (len(kept), count * patterns)))
     if not blocks:
         return sparse.csr_array((0, count * patterns))
     return blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csr")

@@ -1,6 +1,7 @@
 """The model of ions that are read out by counting their fluorescence."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -10,7 +11,7 @@ from tomo_daq.measurements.ions.checks import ADVICE, ion_checks
 from tomo_daq.measurements.ions.description import IonDescription
 from tomo_daq.measurements.ions.pictures import count_chart, parity_chart
 from tomo_daq.measurements.ions.readout.distributions import Readout
-from tomo_daq.measurements.ions.readout.errors import readout_errors
+from tomo_daq.measurements.ions.readout.errors import REFINE, readout_errors
 from tomo_daq.measurements.ions.settings import Setting
 from tomo_daq.measurements.ions.statistics import IonStatistics
 from tomo_daq.measurements.ions.subspace import ion_subspace
@@ -25,7 +26,7 @@ class Ions(IonDescription):
 
     Counts n after setting s have the operator U_s^dagger [sum_b prod_g P_g(n_g | k_g(b)) |b><b|] U_s, where
     k_g(b) is the number of ions of detector g that are bright in the basis state b, and P_g is its readout.
-    Ion 0 is the left tensor factor.
+    With crosstalk, P_g also depends on the other detectors' ions. Ion 0 is the left tensor factor.
 
     Batches have the columns `setting`, an index into `settings`; `photons`, of shape (shots, detectors), or
     (shots,) for one detector; and optionally `repeats`, the number of shots that each row stands for.
@@ -37,6 +38,9 @@ class Ions(IonDescription):
         detectors: "all" for one count of all ions together, "each" for a count per ion, or the ions that
             each detector sees, in the order of detection.
         bright_state: The qubit state that fluoresces, 0 or 1.
+        crosstalk: The share of a bright ion's light that its neighbours' detectors count too. Or a matrix,
+            with at [g][h] the photons in detector g for each one in the ion's own detector h. Each readout
+            must then describe its detector while the ions of the other detectors are dark.
 
     Raises:
         InputError: If the arguments do not agree with each other, or would need too much memory.
@@ -55,6 +59,7 @@ class Ions(IonDescription):
             readout: Readout | Sequence[Readout],
             detectors: str | Sequence[Sequence[int]] = "all",
             bright_state: int = 0,
+            crosstalk: float | Sequence[Sequence[float]] = 0.0,
         ) -> None: ...
 
     def statistics(self) -> IonStatistics:
@@ -78,7 +83,12 @@ class Ions(IonDescription):
 
     def calibration_errors(self) -> Sequence[CalibrationUncertainty]:
         """The error of each readout. Detectors that were calibrated on the same references share one."""
-        return readout_errors(self.readout, tuple(map(len, self.detectors)))
+        errors = readout_errors(self.readout, tuple(map(len, self.detectors)))
+        if not self.crosstalk:
+            return errors
+        # `refine_readout` refuses crosstalk, so it must not be advised.
+        errors = tuple(replace(error, advice="") if error.advice == REFINE else error for error in errors)
+        return (*errors, CalibrationUncertainty("crosstalk", None))
 
     def pictures(self, overview: Overview) -> list[Panel]:
         """The parity curve and the histogram of photon counts, where `overview` has their data."""

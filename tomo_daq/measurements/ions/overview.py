@@ -8,7 +8,12 @@ from numpy.typing import NDArray
 
 from tomo_daq.estimation.likelihood import Batch, Matrix, Vector
 from tomo_daq.measurements.ions.description import IonDescription
-from tomo_daq.measurements.ions.frequencies import detector_frequencies, pattern_probabilities
+from tomo_daq.measurements.ions.frequencies import (
+    cell_edges,
+    cell_indices,
+    detector_frequencies,
+    pattern_probabilities,
+)
 from tomo_daq.measurements.ions.readout.distributions import Readout
 
 MAX_BINS = 160
@@ -21,8 +26,8 @@ def count_histograms(model: IonDescription, table: Batch, rho: Matrix) -> dict[s
     `histogram` and `histogram_model` (detectors, bins) are the shots seen and expected.
     """
     top = 0
-    for readout, group in zip(model.readout, model.detectors, strict=True):
-        brightest = np.cumsum(np.exp(readout.log_table(len(group))[:, -1]))
+    for detector in range(len(model.detectors)):
+        brightest = np.cumsum(np.exp(model.count_logs(detector)[:, -1]))
         top = max(top, int(np.searchsorted(brightest, 0.9995 * brightest[-1])))
     # Room for counts that are higher than the model expects, but not for a few wild ones.
     highest = table["photons"].max(axis=1, initial=0)
@@ -48,15 +53,16 @@ def parity_curve(model: IonDescription, table: Batch, rho: Matrix) -> dict[str, 
     seen = sorted((setting for setting in scan if shots[setting]), key=scan.__getitem__)
     if not seen:
         return {}
-    scores, predicted = np.ones(len(table["setting"])), pattern_probabilities(model, rho)
-    for detector, (readout, group) in enumerate(zip(model.readout, model.detectors, strict=True)):
-        signs = np.ones(len(group) + 1)
-        if detector in detectors:
-            flip = (-1) ** len(group) if model.bright_state == 0 else 1
-            signs = flip * (-1.0) ** np.arange(len(group) + 1)
-            score = _parity_scores(readout, len(group))
-            scores *= flip * score[np.minimum(table["photons"][:, detector], len(score) - 1)]
-        predicted = np.tensordot(predicted, signs, axes=(1, 0))
+    signs = _parity_signs(model, detectors)
+    predicted = pattern_probabilities(model, rho).reshape(len(model.settings), -1) @ signs
+    if model.coupled:
+        cells = model.coupled.cell_probabilities(cell_edges(model))
+        scores = _cell_scores(cells, signs)[cell_indices(model, table)[0]]
+    else:
+        scores = np.full(len(table["setting"]), signs[0])
+        for detector in detectors:
+            score = _parity_scores(model.readout[detector], len(model.detectors[detector]))
+            scores *= score[np.minimum(table["photons"][:, detector], len(score) - 1)]
     mean, square = (
         np.bincount(table["setting"], table["repeats"] * scores**power)[seen] / shots[seen]
         for power in (1, 2)
@@ -67,6 +73,23 @@ def parity_curve(model: IonDescription, table: Batch, rho: Matrix) -> dict[str, 
         "parity_error": np.sqrt((np.maximum(square - mean**2, 0) + 1 / shots[seen]) / shots[seen]),
         "parity_model": predicted[seen],
     }
+
+
+def _parity_signs(model: IonDescription, detectors: list[int]) -> Vector:
+    """Z Z ... of the ions of these `detectors`, for each pattern of bright ions."""
+    sizes = np.array([len(group) for group in model.detectors])
+    bright = np.indices(tuple(sizes + 1)).reshape(len(sizes), -1)
+    in_state_1 = bright if model.bright_state == 1 else sizes[:, None] - bright
+    return np.asarray((-1.0) ** in_state_1[detectors].sum(axis=0))
+
+
+def _cell_scores(cells: Vector, signs: Vector) -> Vector:
+    """The function of the cell whose mean is each pattern's sign, with the least variance.
+
+    `cells` is P(cell) at [pattern, cell]. With crosstalk, no product of a score for each detector would do.
+    """
+    posterior = (cells / np.maximum(cells.sum(axis=0), 1e-300)).T
+    return np.asarray(posterior @ np.linalg.lstsq(cells @ posterior, signs)[0])
 
 
 def _parity_scan(model: IonDescription) -> tuple[dict[int, float], list[int]]:

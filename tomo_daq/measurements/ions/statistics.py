@@ -3,16 +3,19 @@
 import copy
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Batch, Likelihood, Matrix, Vector
 from tomo_daq.measurements.ions.description import IonDescription
-from tomo_daq.measurements.ions.maps import CountMeasurement, response_matrix
+from tomo_daq.measurements.ions.maps import CountMeasurement, response_matrix, sparse_response
 from tomo_daq.measurements.ions.overview import count_histograms, parity_curve
+from tomo_daq.measurements.ions.readout.coupled import CoupledDetectors
 
 MAX_OUTCOMES = 2**22
 MAX_RESPONSE = 2**26
@@ -98,28 +101,62 @@ class IonStatistics:
     def likelihood(self, corrections: Mapping[int, Vector] | None = None) -> Likelihood:
         """The likelihood. `corrections` are added to the `log_table` of some detectors' readouts."""
         table, model = self.table(), self.model
-        counts = table["repeats"].astype(np.float64)
+        counts, settings = table["repeats"].astype(np.float64), table["setting"].astype(np.intp)
+        build = (
+            partial(self._coupled_response, model.coupled) if model.coupled else self._independent_response
+        )
+        response, constant = build(settings, counts, corrections or {})
+        measurement = CountMeasurement(model.ideal, response)
+        return Likelihood(measurement, counts, settings, constant, symmetrise=model.symmetry)
+
+    def _independent_response(
+        self, settings: NDArray[np.intp], counts: Vector, corrections: Mapping[int, Vector]
+    ) -> tuple[sparse.csr_array, float]:
+        """The scaled P(outcome | setting, pattern), and the log-likelihood that the scaling takes out."""
+        table, model = self.table(), self.model
         factors, constant = [], 0.0
         for detector, (group, readout) in enumerate(zip(model.detectors, model.readout, strict=True)):
             values, index = _distinct(table["photons"][:, detector])
             logs = readout.log_probabilities(values, len(group))
-            if corrections and detector in corrections:
+            if detector in corrections:
                 logs = logs + corrections[detector].take(values, axis=0, mode="clip")
             peak = logs.max(axis=1)
             factors.append(np.exp(logs - peak[:, None]).take(index, axis=0))
             constant += float(counts @ peak[index])
-        settings = table["setting"].astype(np.intp)
-        response = response_matrix(settings, len(model.settings), factors)
-        measurement = CountMeasurement(model.ideal, response)
-        return Likelihood(measurement, counts, settings, constant, symmetrise=model.symmetry)
+        return response_matrix(settings, len(model.settings), factors), constant
+
+    def _coupled_response(
+        self,
+        coupled: CoupledDetectors,
+        settings: NDArray[np.intp],
+        counts: Vector,
+        corrections: Mapping[int, Vector],
+    ) -> tuple[sparse.csr_array, float]:
+        """The same with crosstalk."""
+        photons, peaks = self.table()["photons"], np.empty(len(settings))
+        changes = {each: coupled.log_change(each, correction) for each, correction in corrections.items()}
+
+        def block(rows: slice) -> Vector:
+            logs = coupled.log_probabilities(photons[rows])
+            for detector, change in changes.items():
+                logs += change.take(photons[rows, detector], axis=0, mode="clip")
+            peaks[rows] = logs.max(axis=1)
+            return np.asarray(np.exp(logs - peaks[rows, None]))
+
+        response = sparse_response(settings, len(self.model.settings), self.model.ideal.pattern_count, block)
+        return response, float(counts @ peaks)
 
     def wild(self) -> NDArray[np.bool_]:
         """For each count in `table`, whether no number of bright ions explains it."""
         table, model = self.table(), self.model
         columns = []
-        for group, readout, photons in zip(model.detectors, model.readout, table["photons"].T, strict=True):
+        for detector, photons in enumerate(table["photons"].T):
             values, index = _distinct(photons)
-            best = readout.log_probabilities(values, len(group)).max(axis=1)
+            if model.coupled:
+                logs = np.log(model.coupled.tables[detector].take(values, axis=0, mode="clip"))
+            else:
+                logs = model.readout[detector].log_probabilities(values, len(model.detectors[detector]))
+            best = logs.max(axis=1)
             columns.append((best < np.log(WILD / max(self.shots, 1)))[index])
         return np.column_stack(columns)
 

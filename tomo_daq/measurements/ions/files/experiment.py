@@ -12,7 +12,7 @@ from typing import Any
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.io.tables.base import one_for_each_code
 from tomo_daq.io.text import read_text
-from tomo_daq.measurements.ions.files.experiment_readout import read_readouts
+from tomo_daq.measurements.ions.files.experiment_readout import correct_for_crosstalk, read_readouts
 from tomo_daq.measurements.ions.files.experiment_schema import (
     ExperimentTable,
     ScheduleTable,
@@ -133,7 +133,10 @@ def _build(description: Mapping[str, Any], folder: Path, fallback: Sequence[Sett
     model = Ions(**layout, settings=settings or fallback, readout=_ANY_READOUT)
     doubts: list[Notice] = []
     readouts, calibrations = read_readouts(table.readout, model.detectors, folder, doubts.append)
-    return Experiment(model.replace(readout=readouts), calibrations, doubts)
+    model = model.replace(readout=readouts, **table.given("crosstalk"))
+    if model.crosstalk and calibrations:
+        model = correct_for_crosstalk(model, table.readout, calibrations.keys())
+    return Experiment(model, calibrations, doubts)
 
 
 def _schedule(table: ScheduleTable, layout: dict[str, Any]) -> Sequence[Setting]:

@@ -1,13 +1,15 @@
 """The readout in an experiment's description: given as numbers, or fitted to reference files."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.measurements.ions.files.experiment_schema import ReferenceTable, check_keys, within
 from tomo_daq.measurements.ions.files.references import read_references
+from tomo_daq.measurements.ions.model import Ions
 from tomo_daq.measurements.ions.readout.calibration import ReadoutCalibration, calibrate_readout
+from tomo_daq.measurements.ions.readout.crosstalk import without_stray_light
 from tomo_daq.measurements.ions.readout.distributions import (
     DecayReadout,
     HistogramReadout,
@@ -54,6 +56,31 @@ def read_readouts(
             else:
                 readouts.append(_from_numbers(fields))
     return readouts, calibrations
+
+
+def correct_for_crosstalk(model: Ions, entries: Sequence[Any], calibrated: Iterable[int]) -> Ions:
+    """The model, with other ions' light taken out of the readouts whose bright references include it.
+
+    `calibrated` are the detectors whose readout was fitted to reference files.
+    """
+    lit = []
+    for index in calibrated:
+        fields, ions = entries[index % len(entries)], len(model.detectors[index])
+        if not any(model.crosstalk[index]):
+            continue
+        if fields.get("other_ions") is None:
+            raise InputError(
+                'readout: with crosstalk, add other_ions = "bright" if all ions were bright together in the '
+                'bright reference, or other_ions = "dark" if only this detector\'s were'
+            )
+        if fields["other_ions"] == "bright":
+            if fields.get("reference_ions", ions) != ions or fields.get("partly_bright"):
+                raise InputError(
+                    'readout: other_ions = "bright" needs references of all the ions, so it cannot go with '
+                    "reference_ions or partly_bright"
+                )
+            lit.append(index)
+    return model.replace(readout=without_stray_light(model.readout, model.crosstalk, model.detectors, lit))
 
 
 def _from_numbers(fields: Mapping[str, Any]) -> Readout:

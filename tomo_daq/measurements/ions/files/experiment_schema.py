@@ -14,7 +14,7 @@ from pydantic import BaseModel, BeforeValidator, StrictBool, ValidationError, mo
 from tomo_daq.errors import InputError
 from tomo_daq.measurements.ions.files.experiment_values import Angle, FilePath, Phases, UnitaryOrFile
 
-_TOP_KEYS = ("ions", "detectors", "bright_state", "format", "schedule")
+_TOP_KEYS = ("ions", "detectors", "bright_state", "crosstalk", "format", "schedule")
 """Keys that are easily written below a [table] heading, where TOML makes them part of that table."""
 _SCHEDULE_KEYS = {"parity": {"phases", "ions", "after"}, "pauli": set(), "purification": {"phases"}}
 
@@ -129,6 +129,8 @@ class ReferenceTable(TomlTable):
     reference_ions: Any = None
     column: Any = None
     histograms: StrictBool = False
+    other_ions: Literal["dark", "bright"] | None = None
+    """The state of the other detectors' ions during the bright reference. It matters only with crosstalk."""
 
 
 class ExperimentTable(TomlTable):
@@ -138,6 +140,7 @@ class ExperimentTable(TomlTable):
     ions: Any = None
     detectors: Any = None
     bright_state: Any = None
+    crosstalk: Any = None
     readout: Tables[Any]
     schedule: Annotated[ScheduleTable | None, BeforeValidator(_as_schedule)] = None
     settings: Tables[SettingTable] = ()

@@ -14,9 +14,14 @@ Edges = NDArray[np.int64]
 
 def bin_probabilities(readout: Readout, ions: int, edges: Edges) -> Vector:
     """P(bin | k of `ions` are bright), shape (bins, ions + 1)."""
-    table = np.exp(readout.log_table(ions))
+    return binned(np.exp(readout.log_table(ions)), edges)
+
+
+def binned(table: Vector, edges: Edges) -> Vector:
+    """P(bin) at [bin, column], from P(count) at [count, column]. Any shortfall goes to the last count."""
+    table = table.copy()
     table[-1] += np.maximum(1 - table.sum(axis=0), 0)
-    result = np.zeros((len(edges), ions + 1))
+    result = np.zeros((len(edges), table.shape[1]))
     np.add.at(result, bin_indices(edges, np.arange(len(table))), table)
     return result
 
@@ -29,7 +34,11 @@ def bin_indices(edges: Edges, photons: NDArray[np.int64]) -> NDArray[np.intp]:
 @lru_cache(maxsize=64)
 def coarse_edges(readout: Readout, ions: int, parts: int) -> Edges:
     """Bins that cut the peak of each number of bright ions into up to `parts` equally likely pieces."""
-    logs = readout.log_table(ions)
+    return peak_edges(readout.log_table(ions), parts)
+
+
+def peak_edges(logs: Vector, parts: int) -> Edges:
+    """`coarse_edges` from log P(count | bright ions) at [count, bright ions]."""
     likeliest = np.maximum.accumulate(logs.argmax(axis=1))
     edges = []
     for bright in np.unique(likeliest):

@@ -108,12 +108,12 @@ def _table(readout: Readout, ions: int) -> Vector:
     return table
 
 
-def _beyond_the_tail(mean: float) -> int:
+def beyond_the_tail(mean: float) -> int:
     """A count that a Poisson distribution never reaches: nine standard deviations up, and more if dim."""
     return int(mean + 9 * mean**0.5) + 16
 
 
-def _log_poisson(photons: NDArray[np.int64], means: Vector) -> Vector:
+def log_poisson(photons: NDArray[np.int64], means: Vector) -> Vector:
     # A mean of exactly zero would make one stray photon infinitely unlikely.
     means = np.maximum(means, 1e-12)
     return xlogy(photons[:, None], means) - means - gammaln(photons[:, None] + 1.0)
@@ -146,7 +146,7 @@ class _Rates(Readout):
 
     def _table_length(self, ions: int) -> int:
         most = float(self._means(ions, ions))
-        return _beyond_the_tail(most)
+        return beyond_the_tail(most)
 
 
 class PoissonReadout(_Rates):
@@ -171,7 +171,7 @@ class PoissonReadout(_Rates):
     kind: Literal["poisson"] = "poisson"
 
     def _evaluate(self, photons: NDArray[np.int64], ions: int) -> Vector:
-        return _log_poisson(photons, self._means(np.arange(ions + 1), ions))
+        return log_poisson(photons, self._means(np.arange(ions + 1), ions))
 
 
 class DecayReadout(_Rates):
@@ -201,18 +201,25 @@ class DecayReadout(_Rates):
     dark_to_bright: Switches = 0.0
     """The rate at which a dark ion turns bright, times the length of the gate: gate / lifetime."""
 
+    def bright_time(self, ions: int, steps: int) -> Vector:
+        """At [i, k], the probability that `ions` are bright for i / `steps` gates in all if k begin so.
+
+        `steps` must be even.
+        """
+        dark = _time_unchanged(self.dark_to_bright, self.bright_to_dark, steps)[::-1]
+        bright = _time_unchanged(self.bright_to_dark, self.dark_to_bright, steps)
+        return np.transpose(
+            [_distribution_of_sum([bright] * k + [dark] * (ions - k)) for k in range(ions + 1)]
+        )
+
     def _evaluate(self, photons: NDArray[np.int64], ions: int) -> Vector:
         # Steps of an eighth of a photon, except where that many would take too long.
         steps = min(128 * int(np.ceil(self.bright_mean / 16)), 2048 // ions // 2 * 2)
-        dark = _time_unchanged(self.dark_to_bright, self.bright_to_dark, steps)[::-1]
-        bright = _time_unchanged(self.bright_to_dark, self.dark_to_bright, steps)
-        weights = np.transpose(
-            [_distribution_of_sum([bright] * k + [dark] * (ions - k)) for k in range(ions + 1)]
-        )
+        weights = self.bright_time(ions, steps)
         means = self._means(np.arange(ions * steps + 1) / steps, ions)
         parts = []
         for start in range(0, len(photons), 512):
-            logs = _log_poisson(photons[start : start + 512], means)
+            logs = log_poisson(photons[start : start + 512], means)
             peak = logs.max(axis=1, keepdims=True)
             parts.append(peak + np.log(np.maximum(np.exp(logs - peak) @ weights, 1e-300)))
         return np.concatenate(parts)
@@ -286,7 +293,7 @@ class HistogramReadout(Readout):
 
     def _table_length(self, ions: int) -> int:
         longest = max(map(len, self.histograms)) * (ions if len(self.histograms) == 2 else 1)
-        return _beyond_the_tail(longest)
+        return beyond_the_tail(longest)
 
     def _evaluate(self, photons: NDArray[np.int64], ions: int) -> Vector:
         size = self._table_length(ions)
@@ -310,9 +317,9 @@ def _smoothed(shots: Vector, size: int, log_ratio: float) -> Vector:
     result = -0.5 * np.expm1(log_ratio) * np.exp(log_ratio * photons)
     result[: len(shots)] += shots - spread
     for count in np.flatnonzero(shots):
-        end = _beyond_the_tail(int(count))
+        end = beyond_the_tail(int(count))
         near = slice(max(2 * count - end, 0), end)
-        result[near] += spread[count] * np.exp(_log_poisson(photons[near], np.array([float(count)]))[:, 0])
+        result[near] += spread[count] * np.exp(log_poisson(photons[near], np.array([float(count)]))[:, 0])
     return result / (shots.sum() + 0.5)
 
 
