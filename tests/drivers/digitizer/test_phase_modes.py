@@ -62,7 +62,7 @@ def test_a_triangle_without_a_monitor_gives_the_state(scan, kind, use_ramp):
     assert model.phase_mode == "recover"
     truth = np.pad(bench.rho, (0, 15))[:15, :15]
     assert best_fidelity(reconstruct(model, **columns).rho, truth / truth.trace()) > 0.95
-    assert not digitizer.last_recording.warnings
+    assert list(digitizer.last_recording.warnings) == ["phase_uncertain"]
 
 
 def test_random_phases_need_neither_a_monitor_nor_a_lock(rig, kind):
