@@ -53,7 +53,7 @@ def test_the_squeezer_is_found_with_no_phase_monitor(tmp_path):
     assert result["metrics"]["fidelity"] > 0.97
     assert result["metrics"]["squeezing_db"] == pytest.approx(10 * np.log10(np.exp(-1.2)), abs=0.7)
     codes = {warning["code"] for warning in result["warnings"]}
-    assert {"phase_recovered"} <= codes <= {"phase_recovered", "unphased"}
+    assert codes - {"unphased", "calibration_limited"} == {"phase_recovered", "phase_uncertain"}
 
 
 def test_the_shortest_ion_demo_still_measures_a_fidelity_to_any_target(tmp_path):
