@@ -134,3 +134,20 @@ def test_a_sawtooth_is_left_as_it_is():
         found = phases_from_monitor(volts, times)
         assert watch.directed(found, sampler("tilted").sample(phases, np.random.default_rng(seed))) is found
         assert not watch.notices(found)
+
+
+@pytest.mark.parametrize(("fringes", "run"), [(3.3, 1), (3.3, 8), (3.3, 10), (3.3, 22), (1.5, 7)])
+def test_an_instant_jump_is_not_taken_for_a_turn(fringes, run):
+    watch = ScanWatch()
+    for block in range(3):
+        times, phases, volts = scan(100 * run + block, shots=2000, fringes=fringes, fly_back=1e-9)
+        found = phases_from_monitor(volts, times)
+        assert watch.directed(found, sampler("tilted").sample(phases, np.random.default_rng(block))) is found
+        assert not watch.notices(found)
+
+
+def test_a_jump_to_the_same_monitor_voltage_in_every_period_is_still_a_sawtooth():
+    phases, watch = np.tile(np.linspace(-1, 1 + 4 * np.pi, 1000), 6), ScanWatch()
+    found = phases_from_monitor(np.cos(phases), np.arange(6000.0))
+    assert watch.directed(found, sampler("tilted").sample(phases, np.random.default_rng(0))) is found
+    assert not watch.notices(found)

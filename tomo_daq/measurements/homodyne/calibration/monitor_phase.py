@@ -67,8 +67,10 @@ _MAX_TURN_SHARE, _CHANCE_TURNS = 0.3, 2
 """The share of the breaks, and the number besides, that may look like changes of direction by chance."""
 _TRIAL_BLOCKS, _SURE_FLY_BACKS = 12, 3
 """For so many blocks, or until so many fly-backs, the quadratures are searched for a backward sweep."""
-_BACKWARDS_EVIDENCE = 30.0
-"""Nats by which those quadratures must favour that."""
+_DECISIVE = 30.0
+"""Nats by which the quadratures must favour a direction to settle it."""
+_ONE_SIDED = 10.0
+"""A scan runs one way if the evidence for rising phases is so many times that for falling ones."""
 
 
 class FringeError(InputError):
@@ -188,7 +190,7 @@ class ScanWatch:
 
     def __init__(self) -> None:
         self._blocks = self._longest = self._breaks = self._turns = self._fly_backs = self._slow_turns = 0
-        self._fast_share = 0.0
+        self._fast_share = self._rising_nats = self._falling_nats = 0.0
         self._slowest, self._fastest = np.inf, 0.0
         self._signs = PhaseSigns()
         self._compared_blocks = 0
@@ -205,14 +207,14 @@ class ScanWatch:
             quadrature: That of each of its shots, with a vacuum variance of 1/2.
         """
         fly_backs = self._fly_backs + scan.fly_backs
-        turning = self._slow_turns + scan.slow_turns > fly_backs
-        self._two_way = turning or self._ran_backwards or self._return_is_slow()
-        if not self._two_way and (fly_backs >= _SURE_FLY_BACKS or self._blocks >= _TRIAL_BLOCKS):
+        extra_turns = self._slow_turns + scan.slow_turns - fly_backs
+        self._two_way = extra_turns > _CHANCE_TURNS or self._ran_backwards or self._return_is_slow()
+        on_trial = extra_turns > 0 or (fly_backs < _SURE_FLY_BACKS and self._blocks < _TRIAL_BLOCKS)
+        if not (self._two_way or on_trial):
             return scan
         angle = np.where(scan.known, np.abs(scan.phases), np.arccos(scan.cosine))
-        pieces = fringe_pieces(
-            angle, ~scan.in_fly_back if self._two_way else scan.known, scan.step, scan.noise
-        )
+        usable = ~scan.in_fly_back if self._two_way or extra_turns > 0 else scan.known
+        pieces = fringe_pieces(angle, usable, scan.step, scan.noise)
         try:
             signs, evidence = self._signs.choose(pieces, quadrature)
         except InputError as error:
@@ -220,11 +222,22 @@ class ScanWatch:
                 raise FringeError(f"the scan's direction cannot be found, because {error}") from error
             return scan
         self._compared_blocks += 1
-        if not self._two_way:
-            if evidence @ (signs - np.sign(scan.phases)) / 2 < _BACKWARDS_EVIDENCE:
-                return scan
-            self._ran_backwards = self._two_way = True
-        return replace(scan, phases=signs * angle, known=pieces.usable)
+        self._weigh((evidence * signs)[scan.known], (signs * scan.phases)[scan.known] >= 0)
+        return replace(scan, phases=signs * angle, known=usable) if self._two_way else scan
+
+    def _weigh(self, nats: Vector, rising: NDArray[np.bool_]) -> None:
+        """Let the quadratures overrule the monitor, to which a jump from theta to -theta looks like a turn.
+
+        Args:
+            nats: By how much each shot favours the sign that was chosen for it.
+            rising: Whether that sign is the one that a sawtooth would have.
+        """
+        falling_nats = float(nats[~rising].sum())
+        self._rising_nats += float(nats[rising].sum())
+        self._falling_nats += falling_nats
+        self._ran_backwards |= falling_nats >= _DECISIVE
+        only_rises = self._rising_nats > _DECISIVE + _ONE_SIDED * max(self._falling_nats, 0)
+        self._two_way = self._ran_backwards or (self._two_way and not only_rises)
 
     def _return_is_slow(self) -> bool:
         """Whether the blocks so far show a return that is too slow to be told from the ramp by its speed."""

@@ -21,6 +21,8 @@ FIRST_SHOTS = 400
 FIRST_ROUNDS, LATER_ROUNDS = 4, 1
 CERTAIN = 1e3
 """Nats of evidence that settle a sign."""
+LEANING = 0.1
+"""Nats a radian: enough to break a tie, and no more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,16 +69,20 @@ class PhaseSigns:
         earlier = len(self._phase)
         state = WorkingState(np.concatenate([self._quadrature, quadrature]), self._rho)
         usable = state.ordinary & np.concatenate([np.ones(earlier, bool), pieces.usable])
+        first, last = pieces.rising
+        middle, rise = (first + last) // 2, np.sign(pieces.angle[last] - pieces.angle[first])
         if self._rho is None:
-            first, last = pieces.rising
-            evidence, chosen = np.zeros(len(quadrature)), np.zeros(len(quadrature), bool)
-            evidence[(first + last) // 2] = CERTAIN * np.sign(pieces.angle[last] - pieces.angle[first])
+            # Where the monitor leaves the sign open, as after a jump, start from a rising phase.
+            evidence, chosen = LEANING * np.gradient(pieces.angle), np.zeros(len(quadrature), bool)
+            evidence[middle] = CERTAIN * rise
             chosen[first : max(last, first + FIRST_SHOTS)] = True
             state.fit(pieces.likeliest_signs(evidence) * pieces.angle, chosen & usable)
         signs, evidence = _signs_under(state, pieces, earlier)
         for _ in range(FIRST_ROUNDS if self._rho is None else LATER_ROUNDS):
             state.fit(np.concatenate([self._phase, signs * pieces.angle]), usable)
             signs, evidence = _signs_under(state, pieces, earlier)
+        if self._rho is None and signs[middle] == -rise:  # the fits have settled on the mirror image
+            signs, evidence, state.rho = -signs, -evidence, state.rho.conj()
         self._rho = state.rho
         self._phase = np.concatenate([self._phase, signs * pieces.angle])[usable][-MEMORY:]
         self._quadrature = np.concatenate([self._quadrature, quadrature])[usable][-MEMORY:]
