@@ -1,7 +1,6 @@
 """Phases recovered from the quadratures against the true phases: accuracy, refusals, intervals and time."""
 
 import time
-from collections import Counter
 from collections.abc import Iterator
 from itertools import product
 
@@ -28,7 +27,7 @@ STATES = {
 
 
 def run() -> Iterator[Row]:
-    for part in (accuracy, widths, drifts, coverage, speed):
+    for part in (accuracy, widths, narrow_sines, drifts, coverage, speed):
         yield from part()
 
 
@@ -63,6 +62,16 @@ def widths(runs: int = 18) -> Iterator[Row]:
         yield Row(work, measured, "all" if wanted else "none", len(loss) == wanted)
 
 
+def narrow_sines(runs: int = 30) -> Iterator[Row]:
+    cases = list(product((0.1, 0.2, 0.3, 0.4), range(runs)))
+    found = 0
+    for number, (fringes, _) in enumerate(cases):
+        x = scanned("squeezed:0.6", "sine", 30_000, SEED + number, fringes=fringes, periods=3 + number % 4)[1]
+        found += recover_phase(x).status == "recovered"
+    work = "Squeezed, 30,000 shots of a sine over 0.1 to 0.4 fringes"
+    yield Row(work, f"{found} of {len(cases)} recovered", "none", not found)
+
+
 def drifts(runs: int = 24) -> Iterator[Row]:
     for kind in ("offset", "gain"):
         cases = list(product(("vacuum", "thermal", "fock:1"), range(runs)))
@@ -74,39 +83,41 @@ def drifts(runs: int = 24) -> Iterator[Row]:
         yield Row(work, f"{found} of {len(cases)} given phases", "none", not found)
 
 
-def coverage(runs: int = 48, names: tuple[str, ...] = ("squeezed:0.6", "single-rail")) -> Iterator[Row]:
-    for name in names:
-        pure, lossy = scans.state(name), scans.truth(name, 40)
-        pure = np.pad(pure, (0, 41))[:41, :41]
+def coverage(runs: int = 48) -> Iterator[Row]:
+    """Three periods give about 3,600 shots a fringe, and 11 periods 1,000. The bench's scan has 190."""
+    for name, periods in [
+        ("squeezed:0.6", 3),
+        ("single-rail", 3),
+        ("squeezed:0.6", 11),
+        ("squeezed:0.6", None),
+    ]:
+        pure, lossy = np.pad(scans.state(name), (0, 41))[:41, :41], scans.truth(name, 40)
         truths = {
             "fidelity": fidelity(lossy, pure / pure.trace()),
             "mean_photon_number": mean_photon_number(lossy),
             "squeezing_db": scans.squeezing_db(lossy),
         }
-        model = Homodyne(cutoff=12 if name.startswith("squeezed") else 4)
-        held: Counter[tuple[str, str]] = Counter()
-        errors: dict[tuple[str, str], list[float]] = {key: [] for key in product(truths, ("found", "true"))}
-        for number in range(runs):
-            phase, x, _ = scanned(name, SHAPES[number % 3], 50_000, SEED + number)
+        model = Homodyne(cutoff=12 if name.startswith("squeezed") else 4, phase_mode="recover")
+        found = []
+        for number in range(runs if periods == 3 else runs // 2):
+            if periods is None:
+                phase, x, *_ = scans.on_the_bench(name, 50_000, SEED + number, scan_shape="triangle")
+            else:
+                phase, x, _ = scanned(name, SHAPES[number % 3], 50_000, SEED + number, periods=periods)
             result = recover_phase(x)
-            if result.status != "recovered":
-                continue
-            for phases, columns in (("found", result.columns), ("true", {"phase": phase, "quadrature": x})):
-                estimate = reconstruct(model, target=scans.ket(name), best_phase=True, **columns)
-                for figure, truth in truths.items():
-                    low, high = estimate.interval(figure)
-                    held[figure, phases] += low <= truth <= high
-                    errors[figure, phases].append(((low + high) / 2 - truth) / ((high - low) / 3.92))
-        for figure in truths:
-            found, true = np.array(errors[figure, "found"]), np.array(errors[figure, "true"])
-            measured = (
-                f"{held[figure, 'found']} of {len(found)} (true phases: {held[figure, 'true']}; "
-                f"1.5 times as wide: {np.sum(np.abs(found) < 1.5 * 1.96)}); error "
-                f"{found.mean():+.1f} ± {found.std():.1f} standard errors "
-                f"({true.mean():+.1f} ± {true.std():.1f})"
-            )
-            work = f"95% interval of `{figure}`, 50,000 shots: {STATES[name]}"
-            yield Row(work, measured, "90% of runs", held[figure, "found"] >= 0.9 * len(found))
+            if result.status == "recovered":
+                batches = result.batch, {"phase": phase, "quadrature": x}
+                fits = [reconstruct(model, target=scans.ket(name), **batch) for batch in batches]
+                intervals = [fit.with_intervals(figures=list(truths)).intervals for fit in fits]
+                found.append([[each[figure] for each in intervals] for figure in truths])
+        scan = "the simulated bench's fast triangle" if periods is None else f"{periods} periods"
+        for (figure, truth), ends in zip(truths.items(), np.transpose(found, (1, 3, 2, 0)), strict=True):
+            low, high = ends  # each at [recovered or true phases, run]
+            held, widths = np.sum((low <= truth) & (truth <= high), axis=1), np.median(high - low, axis=1)
+            measured = f"{held[0]} of {len(found)} (true phases: {held[1]}); "
+            measured += f"{widths[0] / widths[1]:.1f} times as wide"
+            work = f"95% interval of `{figure}`, 50,000 shots, {scan}: {STATES[name]}"
+            yield Row(work, measured, "90% of runs", held[0] >= 0.9 * len(found))
 
 
 def speed() -> Iterator[Row]:

@@ -28,6 +28,7 @@ def test_each_file_is_a_stretch_and_every_shot_is_kept(tmp_path):
     truth = np.concatenate([start + np.linspace(0, 4 * np.pi, 4000) for start in (1, 3)])
     assert np.mean(np.abs(np.cos(found["phase"]) - np.cos(truth))[found["phased"] == 1]) < 0.1
     assert "'piezo' is the ramp" in shots.notes[0]
+    assert f"uncertain by {found['phase_error'].max():.2f} rad" in shots.warnings["phase_uncertain"].message
 
 
 def test_a_replayed_scan_can_be_recovered_again_or_averaged(tmp_path, endpoint, runs):

@@ -5,7 +5,7 @@ import pytest
 
 from tests.support import phase_scans as scans
 from tests.support.phase_scans import against_true_phases, best_fidelity, fit, scanned, truth
-from tomo_daq import InputError, fidelity, recover_phase
+from tomo_daq import Homodyne, InputError, fidelity, reconstruct, recover_phase
 
 
 @pytest.mark.parametrize(
@@ -36,6 +36,19 @@ def test_a_fast_scan_states_how_much_squeezing_it_hides():
     result = recover_phase(x)
     assert 0 < against_true_phases("squeezed:0.6", phase, x, result.columns)[1] < result.extra_errors[1]
     assert f"{result.extra_errors[1]:.2f} dB" in result.notice.message
+
+
+def test_the_interval_reaches_the_squeezing_that_a_fast_scan_hides():
+    _, x, _, _ = scans.on_the_bench("squeezed:0.6", 50_000, scan_shape="triangle")
+    batch, model = recover_phase(x).batch, Homodyne(cutoff=12, phase_mode="recover")
+    true_db = scans.squeezing_db(truth("squeezed:0.6", 30))
+    low, high = reconstruct(model, **batch).interval("squeezing_db")
+    assert low < true_db < high
+    assert true_db < reconstruct(model, **batch | {"phase_error": 0}).interval("squeezing_db")[0]
+
+
+def test_the_course_of_a_sine_scan_is_stiff():
+    assert recover_phase(scanned("subtracted", "sine", 150_000, seed=70_001)[1]).phase_error < 0.02
 
 
 def test_a_flyback_does_not_spoil_strong_squeezing():
@@ -74,8 +87,21 @@ def test_little_more_than_half_a_fringe_is_enough_with_a_ramp(shape):
     assert against_true_phases("squeezed:0.6", phase, x, result.columns)[0] < 0.003
 
 
-def test_a_scan_that_never_turns_is_recovered_with_a_caution():
-    x = scans.sampler("squeezed:0.6").sample(np.linspace(0, 20, 20_000), np.random.default_rng(0))
+@pytest.mark.parametrize(("fringes", "seed"), [(0.3, 3), (0.3, 13), (0.3, 21), (0.2, 3), (0.1, 13)])
+def test_a_narrow_sine_is_not_taken_for_a_weaker_state(fringes, seed):
+    x = scanned("squeezed:0.6", "sine", 30_000, seed, fringes=fringes, periods=6)[1]
+    assert recover_phase(x).notice.code == "phase_not_recovered"
+
+
+def test_an_even_swing_of_the_variance_needs_the_ramp():
+    phase = np.linspace(0, 20, 20_000)
+    x = scans.sampler("squeezed:0.6").sample(phase, np.random.default_rng(0))
+    assert recover_phase(x).status == "ambiguous"
+    assert recover_phase(x, ramp=phase).status == "recovered"
+
+
+def test_a_mean_that_never_turns_is_recovered_with_a_caution():
+    x = scans.sampler("coherent:1.5").sample(np.linspace(0, 20, 20_000), np.random.default_rng(0))
     assert "check that it covers more than half a fringe" in recover_phase(x).notice.message
     assert "check that" not in recover_phase(scanned("squeezed:0.6")[1]).notice.message
 

@@ -24,6 +24,7 @@ class HeldShots:
         self._stretch = -1
         self._refused_shots = 0
         self._last_good_batch = 0
+        self._largest_error = 0.0
         self.refusals = 0
         """How many batches in a row could not be recovered, up to the latest."""
         self.notices: dict[str, Notice] = {}
@@ -56,7 +57,9 @@ class HeldShots:
         results, self._results = self._results, []
         for result in results:
             self._note(result)
-        return self._release(np.concatenate([np.empty(0), *(result.phase for result in results)]))
+        phase = np.concatenate([np.empty(0), *(result.phase for result in results)])
+        error = np.concatenate([np.empty(0), *(result.batch["phase_error"] for result in results)])
+        return self._release(phase, error)
 
     def finish(self) -> None:
         """Recover what can be recovered of the shots that still wait, so that `ready` gives them."""
@@ -73,7 +76,7 @@ class HeldShots:
     def abandon(self) -> Batch:
         """Hand over all shots that are left, with no phase."""
         self._results = []
-        return self._release(np.full(len(self), np.nan))
+        return self._release(np.full(len(self), np.nan), np.zeros(len(self)))
 
     def _note(self, result: RecoveredPhase) -> None:
         notice = result.notice
@@ -84,10 +87,13 @@ class HeldShots:
             self._refused_shots += len(result.phase)
             count = f"{self._refused_shots} shots are stored but not fitted, since they have no phase."
             notice = Notice(notice.code, f"{count} {notice.message}")
-        if result.status != "recovered":  # The model itself says what recovered phases leave open.
-            self.notices[notice.code] = notice
+        if result.status == "recovered":  # The run's warning is that of its least certain batch.
+            if result.phase_error < self._largest_error:
+                return
+            self._largest_error = result.phase_error
+        self.notices[notice.code] = notice
 
-    def _release(self, phase: Vector) -> Batch:
+    def _release(self, phase: Vector, phase_error: Vector) -> Batch:
         """The oldest shots, one for each phase. NaN stands for no phase."""
         quadratures, stretches = np.empty(len(phase)), np.empty(len(phase), np.int64)
         start = 0
@@ -104,4 +110,5 @@ class HeldShots:
             "quadrature": quadratures,
             "phased": phased,
             "stretch": stretches,
+            "phase_error": phase_error,
         }

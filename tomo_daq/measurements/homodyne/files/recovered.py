@@ -10,7 +10,7 @@ from tomo_daq.io.shots import Shots
 from tomo_daq.measurements.homodyne.recovery.recover import recover_phase
 
 BATCH_SHOTS = 2**18
-PHASE_WARNINGS = ("no_phase", "phase_not_recovered", "not_phase", "file_order")
+PHASE_WARNINGS = ("no_phase", "phase_uncertain", "phase_not_recovered", "not_phase", "file_order")
 """The stored warnings that concern a run's phases, and so no longer hold once those are set aside."""
 
 
@@ -23,7 +23,7 @@ def with_recovered_phases(
         batches: `quadrature` at a vacuum variance of 1/2; and in all or none of them `ramp`, and a `stretch`
             that changes at each gap. Any `phase` is ignored.
         place: The file or files, for messages.
-        warnings: Gains `no_phase` if the state is the same at every phase.
+        warnings: Gains `phase_uncertain`, or `no_phase` if the state is the same at every phase.
 
     Returns:
         Every shot, in batches for `Homodyne(phase_mode="recover")`; and a note of how many have no phase.
@@ -49,8 +49,7 @@ def with_recovered_phases(
         raise InputError(
             f"{place}: the phases cannot be recovered, so nothing was fitted. {result.notice.message}"
         )
-    if result.status != "recovered":  # The model itself says what recovered phases leave open.
-        warnings[result.notice.code] = result.notice
+    warnings[result.notice.code] = result.notice
     whole = {**result.batch, "stretch": stretch}
     lost = shots - int(np.count_nonzero(result.kept))
     note = (

@@ -10,7 +10,12 @@ from tomo_daq.measurements.homodyne.recovery.densities import Densities
 from tomo_daq.measurements.homodyne.recovery.residuals import ShotResiduals
 from tomo_daq.measurements.homodyne.recovery.result import Status
 from tomo_daq.measurements.homodyne.recovery.smoother import SmoothCourse
-from tomo_daq.measurements.homodyne.recovery.sweeps import dwell_ratios, legs, passes_real_extremes
+from tomo_daq.measurements.homodyne.recovery.sweeps import (
+    dwell_ratios,
+    legs,
+    may_be_narrow,
+    passes_real_extremes,
+)
 
 MIN_SWEEP = np.pi
 """Half a fringe holds every quadrature, since the other half only has the opposite signs."""
@@ -53,7 +58,8 @@ def judge(
         harmonic: 1 if the mean changes most, and 2 if the variance does.
         follows_ramp: Whether the course turns where a recorded ramp does.
     """
-    sweeps, whole_legs = _sweeps_and_whole_legs(course, densities.signal_angle(course.phase, harmonic))
+    angle = densities.signal_angle(course.phase, harmonic)
+    sweeps, whole_legs = _sweeps_and_whole_legs(course, angle)
     widths = [np.ptp(sweep) / harmonic for sweep in sweeps]
     if max(widths) < MIN_SWEEP:
         return CourseVerdict("too_narrow")
@@ -76,6 +82,12 @@ def judge(
             return CourseVerdict("too_narrow")
         if not _is_steady(sweeps, periods=travel / (2 * np.pi)):
             return CourseVerdict("unsteady")
+    # A narrow scan of a mean gives itself away by an offset, and one with fly-backs by the width of its legs.
+    flies_back = proven and len(sweeps) > course.blocks.after_gap.sum()
+    if harmonic == 2 and not (follows_ramp or flies_back):
+        stretches = np.split(angle, np.flatnonzero(course.blocks.after_gap)[1:])
+        if may_be_narrow(stretches, travel / sum(map(len, sweeps))):
+            return CourseVerdict("ambiguous")
     return CourseVerdict("too_fast" if course.phase_error > MAX_PHASE_ERROR else "recovered", proven)
 
 

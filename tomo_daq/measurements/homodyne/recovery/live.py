@@ -127,7 +127,7 @@ class LivePhaseRecovery:
         if result.status == "recovered" or shots >= self._longest:
             return False
         if self._reference is not None:  # the scan is known, so more shots will rarely help
-            return result.status == "too_narrow" and shots < PATIENCE * self._usual
+            return result.status in ("too_narrow", "ambiguous") and shots < PATIENCE * self._usual
         if result.status in ("no_phase", "no_scan", "too_fast"):
             return not self._answered and shots < PATIENCE * self._shortest
         return True

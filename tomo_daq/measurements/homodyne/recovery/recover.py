@@ -46,7 +46,7 @@ def recover_phase(
         seed: For the random numbers. The same seed and data give the same phases.
 
     Returns:
-        The phases and a status. Fit its `columns`, which are empty for a refused scan, and show its `notice`.
+        The phases and a status. Fit its `batch` with `phase_mode="recover"`, and show its `notice`.
 
     Raises:
         InputError: If there are fewer than 500 shots, or the arrays are not finite or do not fit together.

@@ -8,16 +8,23 @@ import numpy as np
 
 from tomo_daq.errors import Notice
 from tomo_daq.estimation.likelihood import Batch, Matrix, Vector
+from tomo_daq.measurements.homodyne.phase_errors import blurred
 from tomo_daq.measurements.homodyne.recovery.record import Mask
 from tomo_daq.models.spaces.squeezing import NoiseEllipse
 
 Status: TypeAlias = Literal[
-    "recovered", "no_phase", "no_scan", "too_fast", "too_narrow", "unsteady", "unexplained", "too_bright"
+    "recovered",
+    "no_phase",
+    "no_scan",
+    "too_fast",
+    "too_narrow",
+    "ambiguous",
+    "unsteady",
+    "unexplained",
+    "too_bright",
 ]
 
 MESSAGES: dict[Status, str] = {
-    "recovered": "The phases were recovered from the quadratures, which fix the state only up to a rotation "
-    "and a mirror image.",
     "no_phase": "There is no phase to find: the mean and the variance of the quadrature change by no more "
     "than noise or a drift of the detector could cause. The result is the phase-averaged state. That is "
     "right for vacuum, thermal light and Fock states. If you expected more, check that the phase is scanned.",
@@ -27,6 +34,9 @@ MESSAGES: dict[Status, str] = {
     "too_narrow": "The scan cannot be seen to cover more than half a fringe (pi) without a gap. Widen the "
     "scan to over a fringe. If the shots come in separate acquisitions, such as an oscilloscope's sequences, "
     "each must hold that much: scan faster, or take more shots in each.",
+    "ambiguous": "The variance swings evenly, and the data do not show where the scan turns. A steady scan "
+    "of one state and a narrow sine scan of a more strongly squeezed one both give such data. Record the "
+    "ramp too, or scan over more than a fringe and include its turns or fly-backs in each acquisition.",
     "unsteady": "The signal changes, but not as in a steady scan. The scan may turn back too soon or right "
     "at an extreme of the signal, each acquisition may hold less than half a fringe, or the phase, offset or "
     "gain may be drifting. Widen the scan, make it faster, or record its ramp too.",
@@ -65,30 +75,29 @@ class RecoveredPhase:
 
     @property
     def columns(self) -> dict[str, Vector]:
-        """The shots that have a phase, as a `Homodyne` model takes them."""
+        """The shots that have a phase, for a plain `Homodyne`, whose intervals take the phases as exact."""
         kept = self.kept
         return {"phase": self.phase[kept], "quadrature": self.quadrature[kept]}
 
     @property
     def batch(self) -> Batch:
         """All shots, for `phase_mode="recover"`. A shot with no phase has `phased` 0 and `phase` 0."""
-        kept = self.kept
-        phase = np.where(kept, self.phase, 0.0)
-        return {"phase": phase, "quadrature": self.quadrature, "phased": kept.astype(np.int64)}
+        return {
+            "phase": np.nan_to_num(self.phase),
+            "quadrature": self.quadrature,
+            "phased": self.kept.astype(np.int64),
+            "phase_error": self.kept * np.nan_to_num(self.phase_error),
+        }
 
     @property
     def extra_errors(self) -> tuple[float, float]:
-        """The errors that intervals do not include: that of a fidelity, and that of the squeezing in dB.
-
-        They are the changes that phase noise of the size `phase_error` would make to the state.
-        """
+        """The fidelity, and the squeezing in dB, that phase noise of the size `phase_error` would cost."""
         if self.rho is None:
             return 0.0, 0.0
-        levels = np.arange(len(self.rho))
-        blurred = self.rho * np.exp(-((np.subtract.outer(levels, levels) * self.phase_error) ** 2) / 2)
-        overlap = np.vdot(self.rho, self.rho - blurred).real / np.vdot(self.rho, self.rho).real
+        noisy = blurred(self.rho, self.phase_error**2)
+        overlap = np.vdot(self.rho, self.rho - noisy).real / np.vdot(self.rho, self.rho).real
         return float(overlap), abs(
-            10 * math.log10(NoiseEllipse.of(blurred).least / NoiseEllipse.of(self.rho).least)
+            10 * math.log10(NoiseEllipse.of(noisy).least / NoiseEllipse.of(self.rho).least)
         )
 
     @property
@@ -96,18 +105,16 @@ class RecoveredPhase:
         """For recovered phases, how much they add to the errors of the state, in words and numbers."""
         fidelity, decibels = np.maximum(self.extra_errors, (0.0001, 0.01))  # so that neither reads as zero
         text = (
-            f"The phases are uncertain by {self.phase_error:.2f} rad, which the intervals do not include: "
-            f"make each 1.5 times as wide, and allow for a further {fidelity:.4f} in a fidelity and "
-            f"{decibels:.2f} dB in the squeezing, which tends to be understated. A slower scan reduces this."
+            f"The recovered phases are uncertain by {self.phase_error:.2f} rad. Phase noise of that size "
+            f"lowers a fidelity by {fidelity:.4f} and hides {decibels:.2f} dB of squeezing. The values are "
+            "not corrected for it, but their intervals include it. A slower scan reduces it."
         )
         return text if self.proven_wide else f"{text} {UNPROVEN}"
 
     @property
     def notice(self) -> Notice:
         """What to show the user beside the state, or instead of it."""
-        message = MESSAGES[self.status]
         if self.status == "recovered":
-            return Notice("phase_recovered", f"{message} {self.uncertainty}")
-        if self.status == "no_phase":
-            return Notice("no_phase", message)
-        return Notice("phase_not_recovered", message)
+            return Notice("phase_uncertain", self.uncertainty)
+        code = "no_phase" if self.status == "no_phase" else "phase_not_recovered"
+        return Notice(code, MESSAGES[self.status])

@@ -1,11 +1,16 @@
 """Refine a rough course into a smooth one, and say how uncertain that is.
 
 The unknowns are the phase and the speed at the centre of each short block. Between blocks the phase wanders
-and the speed bends, each by a Gaussian step. The sizes of those steps are the ones under which the data are
-most likely. Each round is one step of Fisher scoring, which solves a banded linear system.
+and the acceleration changes (the jerk), each by a Gaussian step, and at a turn the speed may jump. The sizes
+of those steps are the ones under which the data are most likely. Each round is one step of Fisher scoring,
+which solves a banded linear system.
+
+The course must be as stiff as the scan allows. A loose one can run ahead at the same point of every fringe,
+and the state then bends to match. So a steady acceleration, as in a sine scan, costs next to nothing.
 """
 
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
@@ -26,13 +31,17 @@ MIN_ISLAND = 9
 """Fewer blocks than this between two lost ones are too few to find the scan again."""
 SEARCH_FACTOR = 3.0
 ROUGHNESS_RANGE = (1e-10, 1e-1)
+PERSISTENCE = 0.995
+"""The share of the acceleration that lasts from one block to the next."""
+BANDS = 4
+"""The diagonals of the linear system above the main one."""
 
 
 @dataclass(frozen=True, eq=False)
 class _ScoringStep:
     evidence: float
     """The logarithm of the marginal likelihood, but for a constant."""
-    roughness: tuple[float, float]
+    roughness: tuple[float, ...]
     step: Vector
     factor: Vector
 
@@ -55,8 +64,8 @@ class SmoothCourse:
         """True between two blocks whose phases are unrelated."""
         typical = float(np.sqrt(np.mean(self._speed**2))) + 1e-3
         turning = widened(np.diff(np.sign(course.speed), prepend=np.sign(course.speed[0])) != 0)[parent]
-        self._turns = turning[1:] * typical**2 * len(course.blocks) / len(blocks)
-        self._roughness = ((0.1 * typical) ** 2, (0.02 * typical) ** 2)
+        self._turns = turning[1:] * len(course.blocks) / len(blocks)
+        self._roughness: tuple[float, ...] = ((0.1 * typical) ** 2, (0.003 * typical) ** 2, 0.1 * typical**2)
         self._noise = rng.standard_normal(2 * len(blocks))
         self.error: Vector = np.zeros(len(blocks))
         """One random draw of the error of `phase`, in radians."""
@@ -97,46 +106,47 @@ class SmoothCourse:
         information = self.blocks.sums(densities.information.take(rows) * usable) * ~self.lost
         self._has_data = information > 0
         best = self._solve(self._roughness, score, information)
-        for axis in (0, 1):
+        for axis in range(len(self._roughness)):
             for factor in (SEARCH_FACTOR, 1 / SEARCH_FACTOR):
                 trial = list(best.roughness)
                 trial[axis] = float(np.clip(trial[axis] * factor, *ROUGHNESS_RANGE))
-                other = self._solve((trial[0], trial[1]), score, information)
+                other = self._solve(tuple(trial), score, information)
                 if other.evidence > best.evidence:
                     best = other
                     break
         self._roughness = best.roughness
         self.phase = self.phase + np.clip(best.step[0::2], -MAX_STEP, MAX_STEP)
         self._speed = self._speed + best.step[1::2]
-        self.error = solve_banded((0, 3), best.factor, self._noise, check_finite=False)[0::2]
+        self.error = solve_banded((0, BANDS), best.factor, self._noise, check_finite=False)[0::2]
 
-    def _solve(self, roughness: tuple[float, float], score: Vector, information: Vector) -> _ScoringStep:
-        """One step of Fisher scoring, for these variances of the wander and of the bend."""
-        wander = 1 / (roughness[0] + self._turns / 4 + FREE * self.breaks)
-        bend = 1 / (roughness[1] + self._turns + FREE * self.breaks)
+    def _solve(self, roughness: tuple[float, ...], score: Vector, information: Vector) -> _ScoringStep:
+        """One step of Fisher scoring, for these variances of the wander, the jerk and the turns."""
+        wander, jerk, turn = roughness
+        kinks = turn * self._turns + FREE * self.breaks
         half = self._spacing / 2
-        slip = np.diff(self.phase) - half * (self._speed[1:] + self._speed[:-1])
-        change = np.diff(self._speed)
-        # The unknowns alternate: phase, speed, phase, speed. Each step between blocks involves four of them.
-        size = 2 * len(score)
-        bands, gradient = np.zeros((4, size)), np.zeros(size)
-        slopes = (-1.0, -half, 1.0, -half)
-        for i in range(4):
-            weighted = wander * slopes[i]
-            gradient[i : size - 2 + i : 2] -= weighted * slip
-            for j in range(i, 4):
-                bands[3 + i - j, j : size - 2 + j : 2] += weighted * slopes[j]
-        for i, sign in ((1, -1), (3, 1)):
-            gradient[i : size - 2 + i : 2] -= sign * bend * change
-            bands[3, i : size - 2 + i : 2] += bend
-        bands[1, 3::2] -= bend
-        bands[3] += ANCHOR
-        bands[3, 0::2] += information
+        # The unknowns alternate: phase, speed, phase, speed. Each Gaussian step is a sum over a few of them,
+        # given here as its variance and the factor of each unknown, counted from the step's first block.
+        steps: list[tuple[Vector, dict[int, float | Vector]]] = [
+            (wander + kinks / 4, {0: -1.0, 1: -half, 2: 1.0, 3: -half}),
+            (jerk + kinks[1:] + kinks[:-1], {1: PERSISTENCE, 3: -1 - PERSISTENCE, 5: 1.0}),
+        ]
+        unknowns = np.column_stack([self.phase, self._speed]).ravel()
+        bands, gradient = np.zeros((BANDS + 1, len(unknowns))), np.zeros(len(unknowns))
+        evidence = 0.0
+        for variance, factors in steps:
+            places = {i: slice(i, i + 2 * len(variance), 2) for i in factors}
+            value = sum(factors[i] * unknowns[places[i]] for i in factors)
+            evidence -= np.sum(value**2 / variance + np.log(variance)) / 2
+            for i in factors:
+                gradient[places[i]] -= factors[i] * value / variance
+            for i, j in combinations_with_replacement(factors, 2):
+                bands[BANDS + i - j, places[j]] += factors[i] * factors[j] / variance
+        bands[BANDS] += ANCHOR
+        bands[BANDS, 0::2] += information
         gradient[0::2] += score
         factor = cholesky_banded(bands, check_finite=False)
         step = cho_solve_banded((factor, False), gradient, check_finite=False)
-        fit = gradient @ step - wander @ slip**2 - bend @ change**2
-        evidence = (fit + np.log(wander * bend).sum()) / 2 - np.log(factor[3]).sum()
+        evidence += gradient @ step / 2 - np.log(factor[BANDS]).sum()
         return _ScoringStep(float(evidence), roughness, step, factor)
 
 

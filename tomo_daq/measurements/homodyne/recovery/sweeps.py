@@ -8,6 +8,7 @@ signal, in which an extreme lies at each multiple of pi. A sweep is the angle in
 from itertools import pairwise
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.measurements.homodyne.recovery.record import Mask
@@ -21,6 +22,13 @@ OFF_CENTRE = 0.2
 STALL_RANGE, STALL_FACTOR = (4.0, 12.0), 1.5
 """A signal has stalled if it takes 4 times as long as usual from one extreme to the other, and also 1.5 times
 as long as in the second-longest wait, since a sine scan lingers at every turn. At 12 times it always has."""
+NARROW_TRAVEL = (0.7, 2.2)
+"""The periods of its variance that a scan of under half a fringe seems to pass in one period of the drive:
+one or two, with a margin."""
+MAX_MISMATCH = 0.25
+"""The mean square by which the cosine of the angle may differ from one period to the next, and still repeat.
+It allows for a wandering phase. Unrelated angles give 1."""
+LAGS_PER_PERIOD = 40
 
 
 def legs(sweep: Vector) -> list[tuple[float, float]]:
@@ -71,6 +79,29 @@ def dwell_ratios(sweep: Vector) -> tuple[Vector, Vector]:
     clean = np.append(True, straight)[:-2] & straight[:-1] & straight[1:]
     which = np.minimum(border[new][1:], border[new][:-1]) % 4
     return np.diff(dwell, 2)[clean] / 2, which[1:-1][clean]
+
+
+def may_be_narrow(stretches: list[Vector], speed: float) -> bool:
+    """Whether a narrow sine scan could have made this signal.
+
+    Such a scan slows down at its turns just as the cosine does at its extremes, so it can give the very same
+    data as a steady scan of a weaker state. But its signal repeats with the drive, after one or two apparent
+    periods. A wide scan does not, once it turns, jumps or changes its speed.
+
+    Args:
+        stretches: The angle in each block, for each stretch without a gap.
+        speed: The mean size of the angle's change in a block, in radians.
+    """
+    signal = np.concatenate([np.cos(stretch) for stretch in stretches])
+    stretch_of = np.repeat(np.arange(len(stretches)), [len(stretch) for stretch in stretches])
+    period = 2 * np.pi / speed
+    window = max(round(period), 1)
+    shortest, longest = (max(round(travel * period), 1) for travel in NARROW_TRAVEL)
+    for lag in range(shortest, longest + 1, max(window // LAGS_PER_PERIOD, 1)):
+        squares = (signal[lag:] - signal[:-lag]) ** 2 * (stretch_of[lag:] == stretch_of[:-lag])
+        if uniform_filter1d(squares, window, mode="constant").max(initial=0) < MAX_MISMATCH:
+            return True
+    return False
 
 
 def stalled(angle: Vector) -> Mask:
