@@ -239,7 +239,6 @@ class Estimate(EstimateData):
             anytime=anytime,
             fixed=self._fixed(figures),
             complete=self.determined,
-            error_factor=self.model.shot_error_factor,
             resamples=resamples,
             seed=seed,
             executor=executor,

@@ -56,14 +56,6 @@ class Model(Frozen):
         return False
 
     @property
-    def shot_error_factor(self) -> float:
-        """How many times larger the noise of an estimate is than its likelihood says. Intervals include it.
-
-        It is above 1 if the likelihood takes as exact something that was itself fitted to the same shots.
-        """
-        return 1.0
-
-    @property
     def corrected_efficiency(self) -> float:
         """The detection efficiency that the state is corrected for: the field `efficiency`, or else 1."""
         efficiency = getattr(self, "efficiency", 1.0)

@@ -64,13 +64,11 @@ def confidence_intervals(
     seed: int,
     executor: Executor | None,
     progress: Callable[[float], object] | None,
-    error_factor: float = 1.0,
 ) -> tuple[dict[str, Interval], dict[str, float]]:
     """The interval of each figure from the noise of the shots, and the bias of the nonlinear ones.
 
     The arguments are those of `Estimate.with_intervals`. `complete` is whether the data fix the whole state,
-    and `fixed` names the nonlinear figures that they are known to fix. `error_factor` is the model's
-    `shot_error_factor`.
+    and `fixed` names the nonlinear figures that they are known to fix.
     """
     if resamples == 0:
         figures = {name: figure for name, figure in figures.items() if isinstance(figure, Linear)}
@@ -83,7 +81,7 @@ def confidence_intervals(
             progress(fits / work if work else 1.0)
 
     report(0)
-    z = error_factor * standard_errors(confidence, float(likelihood.counts.sum()), anytime)
+    z = standard_errors(confidence, float(likelihood.counts.sum()), anytime)
     best = at_maximum(likelihood, fit)
     intervals: dict[str, Interval] = {}
     biases = {}
