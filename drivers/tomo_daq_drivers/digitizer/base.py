@@ -31,6 +31,11 @@ __all__ = ["Deliver", "DigitizerKWArgs", "HomodyneDigitizer", "Traces", "Warn"]
 
 Deliver = Callable[[Traces, Traces | None, float], bool]
 """Takes signal traces, the monitor's, and the seconds that they span. Returns whether it wants more."""
+_WITHIN_CYCLE = (
+    "the vacuum was recorded twice within one cycle of the phases, so different phases have different errors "
+    "of scale. The intervals assume that those errors average out at every phase, and may be too narrow: "
+    "make vacuum_interval longer than a cycle, or lower shots_per_block"
+)
 
 
 class HomodyneDigitizer(DigitizerSettings):
@@ -124,7 +129,10 @@ class HomodyneDigitizer(DigitizerSettings):
             )
 
     def calibrate_vacuum(self) -> None:
-        """Measure the offset and shot-noise scale again. During a run, it follows the present block."""
+        """Measure the offset and shot-noise scale again. During a run, it follows the present block.
+
+        The new record replaces the old one for all later shots. The two are not pooled.
+        """
         self._lab_parameter("signal_shutter", self._signal_shutter)
         if self.acquiring:
             self._vacuum_requested.set()
@@ -155,6 +163,7 @@ class HomodyneDigitizer(DigitizerSettings):
             block_is_open = run.add(signal, monitor, seconds)
             return block_is_open or (not stepped and not run.complete and not vacuum_due())
 
+        blocks_since_vacuum = math.inf
         self._prepare(monitored)
         with run.sending_all():
             for step, phase in itertools.cycle(enumerate(phases)):
@@ -162,13 +171,16 @@ class HomodyneDigitizer(DigitizerSettings):
                     self._repeat_vacuum(already_blocked=blocked)
                     self._prepare(monitored)
                     run.recalibrate(self.calibration)
-                    vacuum_time = time.monotonic()
+                    if blocks_since_vacuum < len(phases):
+                        sink.warn("vacuum_within_cycle", _WITHIN_CYCLE)
+                    vacuum_time, blocks_since_vacuum = time.monotonic(), 0
                 if stop.is_set() or (step == 0 and run.complete):
                     return
                 if phase is not None:
                     self._move("phase_control", self._phase_control, float(phase))
                 with run.block(phase):
                     self._capture(deliver, monitored, sink.warn, stop)
+                blocks_since_vacuum += 1
 
     def no_triggers_error(self) -> InstrumentError:
         """Return the error that `capture_traces` raises when no triggers come within `trigger_timeout`."""

@@ -110,12 +110,17 @@ def test_a_version_2_file_still_reads():
     calibration = HomodyneCalibration.load(VERSION_1.with_name("homodyne_calibration_v2.json"))
     assert calibration.efficiency == pytest.approx(0.8 * 0.99)
     assert (calibration.processing, calibration.input_settings) == ("a digital filter", "DC 50 ohm")
+    model = calibration.model(3)
+    assert (model.scale_error, model.dark_error, model.efficiency_error) == pytest.approx(
+        (0.005, 0.01, 0.0198)
+    )
 
 
 def test_a_version_1_file_still_reads():
     calibration = HomodyneCalibration.load(VERSION_1)
     assert calibration.efficiency == pytest.approx(0.8 * 0.99)
     assert calibration.mode.times == pytest.approx([20e-9, 21e-9])
+    assert (calibration.model(3).scale_error, calibration.model(3).dark_error) == (pytest.approx(0.005), None)
 
 
 @pytest.mark.parametrize(

@@ -72,10 +72,13 @@ class Moments:
         return cls(shots, first, second, x, variance, fourth)
 
 
-def check_offset(moments: Moments, error_factor: float = 1.0, cause: str = OFFSET_CAUSE) -> Notice | None:
+def check_offset(
+    moments: Moments, error_factor: float = 1.0, cause: str = OFFSET_CAUSE, offset_error: float = 0.0
+) -> Notice | None:
     """Warn of a mean that is common to all phases. It needs three phases well apart, or two opposite ones.
 
-    `error_factor` widens the standard error for correlated shots, and `cause` explains the mean.
+    `error_factor` widens the standard error for correlated shots, and `cause` explains the mean. The
+    calibration's `offset_error` is allowed for, since a mean within it is no fault.
     """
     n = moments.shots
     lever = 1 - fitted(moments.first_harmonic[1:], np.ones(len(n)), n)
@@ -90,6 +93,7 @@ def check_offset(moments: Moments, error_factor: float = 1.0, cause: str = OFFSE
     prior = max(np.average(moments.variance, weights=n), MIN_PRIOR_VARIANCE)
     variance = (n * moments.variance + PRIOR_SHOTS * prior) / (n + PRIOR_SHOTS)
     error = error_factor * float(np.sqrt((n * lever**2) @ variance) / weight)
+    error = float(np.hypot(error, offset_error))
     if abs(offset) < max(SIGMAS * error, MIN_OFFSET):
         return None
     return Notice(
@@ -108,12 +112,15 @@ def reported_offset(message: str) -> float | None:
     return None if found is None else float(found[1])
 
 
-def check_scale(moments: Moments, efficiency: float, error_factor: float = 1.0) -> Notice | None:
+def check_scale(
+    moments: Moments, efficiency: float, error_factor: float = 1.0, scale_error: float = 0.0
+) -> Notice | None:
     """Warn of variances below the uncertainty relation, in a form of it that holds for any set of phases.
 
     A mean of the variances with weights w is at least sqrt(1 - |mean of exp(2 i phase)|^2) / 2, the ground
     state of that quadratic Hamiltonian. Weights 1 / V make this tight for a squeezed state seen at two
-    phases, and 1 / V^2 for a scan. `error_factor` widens the margin for correlated shots.
+    phases, and 1 / V^2 for a scan. `error_factor` widens the margin for correlated shots, and
+    `scale_error` for the calibration.
     """
     n = moments.shots
     overall = np.average(moments.variance, weights=n)
@@ -133,7 +140,8 @@ def check_scale(moments: Moments, efficiency: float, error_factor: float = 1.0) 
         relative_error = np.sqrt((w * w / n) @ np.maximum(moments.fourth, 3 * smooth**2)) / max(
             variance, MIN_VARIANCE
         )
-        margin = max(min(SIGMAS * error_factor * relative_error, MAX_LOG_MARGIN), MIN_SHORTFALL)
+        relative_error = np.hypot(error_factor * relative_error, 2 * scale_error)
+        margin = max(min(SIGMAS * relative_error, MAX_LOG_MARGIN), MIN_SHORTFALL)
         if variance * np.exp(margin) < least and least > MIN_BOUND:
             shares.append(variance / least)
     if not shares:

@@ -11,7 +11,7 @@ from tomo_daq.errors import Notice
 from tomo_daq.measurements.homodyne.checks.correlation import find_correlation, independent_shots
 from tomo_daq.measurements.homodyne.checks.drift import check_quadrature_drift
 from tomo_daq.measurements.homodyne.checks.misfit import quadrature_goodness
-from tomo_daq.measurements.homodyne.checks.moments import Moments, check_offset, check_scale
+from tomo_daq.measurements.homodyne.checks.moments import OFFSET_CAUSE, Moments, check_offset, check_scale
 from tomo_daq.measurements.homodyne.checks.phase_dependence import Swings, check_phase_dependence, skewness
 from tomo_daq.measurements.homodyne.checks.phase_unit import check_phases
 from tomo_daq.measurements.homodyne.checks.truncation import check_cutoff
@@ -107,14 +107,16 @@ class _Checks:
 
     def offset(self) -> Notice | None:
         if self.model.phase_mode != "random":
-            return None if self.misread_phases() else check_offset(self.moments(), self._error_factor())
+            return None if self.misread_phases() else self._offset(OFFSET_CAUSE)
         # An offset neither skews the distribution nor makes it swing. What does is a signal with a phase.
         if self.swings().to_and_fro or self._skewness() is not None:
             return None
-        return check_offset(self.moments(), self._error_factor(), OFFSET_WITHOUT_PHASES)
+        return self._offset(OFFSET_WITHOUT_PHASES)
 
     def scale(self) -> Notice | None:
-        notice = check_scale(self.moments(), self.model.efficiency, self._error_factor())
+        notice = check_scale(
+            self.moments(), self.model.efficiency, self._error_factor(), self.model.scale_error or 0.0
+        )
         if notice is None or self.model.phase_mode != "random":
             return notice
         return Notice("scale", f"{notice.message} Squeezed light at unevenly spread phases also does this.")
@@ -129,8 +131,11 @@ class _Checks:
         return check_misfit(self.goodness(), self.statistics.usable_shots, self.model.advice("misfit"))
 
     def phase_dependent(self) -> Notice | None:
-        has_mean = check_offset(self.moments(), self._error_factor()) is not None
+        has_mean = self._offset(OFFSET_CAUSE) is not None
         return check_phase_dependence(self.swings(), has_mean, self._skewness(), self.drift() is not None)
+
+    def _offset(self, cause: str) -> Notice | None:
+        return check_offset(self.moments(), self._error_factor(), cause, self.model.offset_error)
 
     def _misread_phases(self) -> Notice | None:
         return check_phases(self.model, self.sample()) if self.model.phase_mode == "known" else None
