@@ -14,7 +14,8 @@ from playwright.sync_api import expect
 from tests.support import made_up_estimates as examples
 from tests.support.made_up_estimates import quadratures
 from tests.support.stream_rig import ServiceProcess, numbered, stored_run, until
-from tomo_daq import Client, Homodyne, Pauli, Sender, Window
+from tomo_daq import Client, Homodyne, Pauli, Sender, Window, target_state
+from tomo_daq.models.spaces.metrics import density_matrix
 from tomo_daq.view import live_view
 from tomo_daq_simulators import states
 
@@ -229,3 +230,20 @@ def test_each_kind_of_silence_is_obvious_and_the_page_recovers(page, tmp_path):
                 expect(banner).to_contain_text("no shots have arrived")
                 expect(page.locator("#panels")).to_have_css("opacity", "0.5")
                 until(lambda: run.send(**numbered(run.shots, 10)) or status.inner_text() == "Live")
+
+
+def test_the_kind_of_interval_is_named_and_every_text_fits_its_tile(page, seen, served):
+    service, view = served
+    overflowing = """() => [...document.querySelectorAll(".reading > *")]
+        .filter(part => part.scrollWidth > part.clientWidth).map(part => part.textContent)"""
+    model = Homodyne(cutoff=6, efficiency=0.9, efficiency_error=0.01)
+    squeezed = density_matrix(target_state("squeezed:0.3", model))
+    with Sender(service.endpoint, model, target="squeezed:0.3", best_phase=True, intervals=True) as run:
+        run.send(**quadratures(squeezed, 20_000))
+        page.goto(f"{view.url}?run={run.id}")
+        expect(page.locator("#note")).to_contain_text("whenever you stop")
+        expect(reading(page, "antisqueezing_db")).to_be_visible()
+        assert page.evaluate(overflowing) == []
+    expect(page.locator("#note")).to_contain_text("Quote the plain interval only if")
+    expect(page.locator('[data-key="purity"] .detail')).to_contain_text("anytime 0.")
+    assert (page.evaluate(overflowing), seen.errors) == ([], [])
