@@ -24,7 +24,7 @@ from tomo_daq.models.spaces.metrics import (
 )
 
 FigureRequest: TypeAlias = str | Iterable[str] | Mapping[str, ArrayLike | Nonlinear] | None
-"""Names of figures, or observables and `Nonlinear` figures under names of the user's choice. None asks for every metric."""
+"""Names of figures, or observables or `Nonlinear` figures under any names. None asks for every metric."""
 Reference: TypeAlias = Matrix | FreeTarget | None
 """What the fidelity refers to: one state, the best rotation of a state, or nothing."""
 TOLERANCE = 1e-9

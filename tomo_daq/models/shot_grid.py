@@ -20,33 +20,36 @@ def is_shot_grid(columns: Mapping[str, ArrayLike]) -> bool:
         return False
 
 
-def listed_shots(columns: Mapping[str, ArrayLike], settings: int, detectors: int) -> Batch:
-    """List the shots of such a batch one by one, as the columns `setting` and `photons`.
+def listed_shots(
+    photons: ArrayLike, setting: ArrayLike | None, settings: int, detectors: int, confirm: str | None
+) -> Batch:
+    """List the shots of such an array one by one, as the columns `setting` and `photons`.
 
     Args:
-        columns: `photons` of shape (rows, shots, detectors), or (rows, shots) for one detector. Without a
-            column `setting`, row i holds the shots of setting i.
+        photons: Of shape (rows, shots, detectors), or (rows, shots) for one detector.
+        setting: The setting of each row. With None, row i holds the shots of setting i.
         settings: The number of the model's settings.
         detectors: The number of its detectors.
+        confirm: How the user can confirm the order of the axes, or None if they have done so.
 
     Raises:
-        InputError: If the shape does not fit, or if there is no `setting` and it fits in two ways.
+        InputError: If the shape does not fit, or if it fits in two ways and is not confirmed.
     """
-    photons = count_column("photons", columns["photons"])
-    shape, labelled = photons.shape, "setting" in columns
-    setting = count_column("setting", columns["setting"]).ravel() if labelled else np.arange(settings)
-    if photons.ndim == 2 and detectors == 1:
-        photons = photons[..., np.newaxis]
-    if photons.ndim != 3 or photons.shape[::2] != (len(setting), detectors):
-        needed = f"({len(setting)}, shots{f', {detectors}' * (detectors > 1)})"
+    counts = count_column("photons", photons)
+    shape, several = counts.shape, detectors > 1
+    labels = np.arange(settings) if setting is None else count_column("setting", setting).ravel()
+    if counts.ndim == 2 and not several:
+        counts = counts[..., np.newaxis]
+    if counts.ndim != 3 or counts.shape[::2] != (len(labels), detectors):
         raise InputError(
-            f"photons has shape {shape}, but a row of shots for each setting would be {needed}. Put the axes "
-            "in that order, or give the setting of each shot in a column called setting"
+            f"photons has shape {shape}, but a row of shots for each setting would be "
+            f"({len(labels)}, shots{f', {detectors}' * several}). Put the axes in that order, or give the "
+            "setting of each shot in a column called setting"
         )
     lengths = [length for length in shape if length > 1]
-    if not labelled and len(set(lengths)) < len(lengths):
+    if confirm and len(set(lengths)) < len(lengths):
         raise InputError(
             f"photons has shape {shape}, which does not show which axis is which. If the order is settings, "
-            f"shots{', detectors' * (detectors > 1)}, confirm it with setting=np.arange({settings})[:, None]"
+            f"shots{', detectors' * several}, confirm it with {confirm}"
         )
-    return {"setting": np.repeat(setting, photons.shape[1]), "photons": photons.reshape(-1, detectors)}
+    return {"setting": np.repeat(labels, counts.shape[1]), "photons": counts.reshape(-1, detectors)}

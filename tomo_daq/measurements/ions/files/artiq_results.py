@@ -5,7 +5,7 @@ has its preallocated values, and nothing marks them. They are recognised here by
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,18 +16,20 @@ from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.io.tables.array_files import Array, hdf5_arrays
 from tomo_daq.io.tables.base import listing
-from tomo_daq.io.tables.spare_columns import longest_series, stem
+from tomo_daq.io.tables.spare_columns import stem
+from tomo_daq.measurements.ions.files.artiq_datasets import choices, scan_points
+from tomo_daq.measurements.ions.files.shot_arrays import MAX_VALUES
 from tomo_daq.measurements.ions.model import Ions
 from tomo_daq.models.columns import count_column
 
-MAX_VALUES = 2**24
-"""In one dataset, which is read whole."""
 _SUSPECT_ZEROS = 10
 """This many shots of zero photons at the end of a row may be preallocation, however dark the ions are."""
 _SUSPECT_CHANCE = 1e-4
 """Fewer zeros are suspect too, if even dark ions would give them with less than this probability."""
 
 Mask = NDArray[np.bool_]
+Part = tuple[str, NDArray[Any], NDArray[Any]]
+"""A dataset's name, its counts with the detectors last, and the settings along its leading axes."""
 
 
 def is_artiq_results(path: Path) -> bool:
@@ -55,7 +57,8 @@ def read_artiq_results(
         path: The HDF5 file.
         model: The experiment that was run.
         counts_dataset: The dataset of photon counts. Its last axis is the detector if the model has several.
-            Negative or NaN counts at the end of a row are left out, with a warning.
+            Negative or NaN counts at the end of a row are left out, with a warning. If each scan point has
+            its own dataset, such as raw/0 and raw/1, give the name before the number, "raw".
         settings_dataset: The dataset of setting indices, which covers the leading axes of the counts. With
             None, row i of the counts holds the shots of setting i.
         trailing_zeros: Whether to "keep" zeros at the end of a row as dark shots, or "drop" them as never
@@ -76,60 +79,93 @@ def read_artiq_results(
     }
     notices: list[Notice] = []
     try:
-        photons = _by_detector(_load(datasets, counts, "counts_dataset"), counts, len(model.detectors))
-        series = [name for name, array in datasets.items() if array.shape and stem(name) == stem(counts)]
-        if len(series) > 1:
-            message = (
-                f"only {counts!r} was read, of the {len(series)} datasets {listing(series)}. "
-                "If they are parts of one measurement, save them as one array."
-            )
-            notices.append(Notice("unused_data", message))
-        if settings is None or (settings not in datasets and len(model.settings) == 1):
-            labels = _row_settings(photons, counts, model)
-        else:
-            labels = _load(datasets, settings, "settings_dataset")
-            labels = _aligned(labels, photons.shape[:-1], f"{counts!r} and {settings!r}", notices)
-        labels = np.broadcast_to(labels.T, photons.shape[-2::-1]).T
-        unfilled = _unfilled(photons, model, trailing_zeros, counts)
-        if unfilled.all():
+        points = [] if counts in datasets else scan_points(datasets, counts)
+        read = _scan_points if points else _one_array
+        batches, places, missing = [], 0, 0
+        for name, photons, labels in read(datasets, counts, settings, model, notices):
+            unfilled = _unfilled(photons, model, trailing_zeros, name)
+            # Checked in the file's own shape, so that an error gives the index that the user would look up.
+            shown = np.where(unfilled[..., np.newaxis], 0, photons)
+            count_column(name, shown[..., 0] if len(model.detectors) == 1 else shown)
+            setting = np.broadcast_to(labels.T, photons.shape[-2::-1]).T
+            batches.append({"setting": setting[~unfilled], "photons": photons[~unfilled]})
+            places, missing = places + unfilled.size, missing + int(unfilled.sum())
+        if missing == places:
             raise InputError(f"{counts!r} holds no shots")
-        # Checked in the file's own shape, so that an error gives the index that the user would look up.
-        shown = np.where(unfilled[..., np.newaxis], 0, photons)
-        count_column(counts, shown[..., 0] if len(model.detectors) == 1 else shown)
-        batch = model.check({"setting": labels[~unfilled], "photons": photons[~unfilled]})
+        batch = model.check({name: np.concatenate([each[name] for each in batches]) for name in batches[0]})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    if unfilled.any():
-        message = f"{unfilled.sum():,} of the {unfilled.size:,} places in {counts!r} were never filled in"
+    if missing:
+        message = f"{missing:,} of the {places:,} places in {counts!r} were never filled in"
         notices.append(Notice("unfilled", f"{message}, and were left out: did the run end early?"))
     return batch, [Notice(notice.code, f"{path}: {notice.message}") for notice in notices]
 
 
-def _choices(datasets: Mapping[str, Array], option: str, missing: str) -> str:
-    """What `option` could name. One dataset of a series is not offered, since it has only some shots."""
-    arrays = [name for name, array in datasets.items() if array.shape]
-    series = longest_series(arrays)
-    series = series if len(series) > 1 else []
-    whole = [name for name in arrays if name not in series]
-    advice = (
-        f"give `{option}`, from:"
-        if missing in ("pmt.counts", "pmt.settings")
-        else f"`{option}` must be one of"
-    )
-    parts = [f"{advice} {listing(whole)}"] if whole else []
-    if series:
-        parts.append(
-            f"the {len(series)} datasets {listing(series)} seem to be one for each scan point or detector, "
-            "and must be saved as one array"
+def _one_array(
+    datasets: Mapping[str, Array], counts: str, settings: str | None, model: Ions, notices: list[Notice]
+) -> Iterator[Part]:
+    """The counts, where one dataset has all of them."""
+    photons = _by_detector(_load(datasets, counts, "counts_dataset"), counts, len(model.detectors))
+    series = [name for name, array in datasets.items() if array.shape and stem(name) == stem(counts)]
+    if len(series) > 1:
+        unread = sum(math.prod(datasets[name].shape) for name in series if name != counts)
+        message = (
+            f"only {counts!r} was read, of the {len(series)} datasets {listing(series)}, which leaves out "
+            f"{unread:,} numbers. If there is one for each scan point, give the name before the number as "
+            "`counts_dataset`."
         )
-    if option == "settings_dataset":
-        parts.append(f"if row i of the counts is setting i, give `{option}=None`")
-    return "; ".join(parts) or "the file has no arrays"
+        notices.append(Notice("unused_data", message))
+    if settings is None or (settings not in datasets and len(model.settings) == 1):
+        yield counts, photons, _row_settings(photons, counts, model)
+    else:
+        labels = _load(datasets, settings, "settings_dataset")
+        yield counts, photons, _aligned(labels, photons.shape[:-1], f"{counts!r} and {settings!r}", notices)
+
+
+def _scan_points(
+    datasets: Mapping[str, Array], counts: str, settings: str | None, model: Ions, notices: list[Notice]
+) -> Iterator[Part]:
+    """The counts, where each scan point has a numbered dataset. They may differ in length."""
+    names = scan_points(datasets, counts)
+    if sum(math.prod(datasets[name].shape) for name in names) > MAX_VALUES:
+        raise InputError(f"the datasets of {counts!r} hold more than {MAX_VALUES:,} values")
+    if settings is None:
+        labels = np.arange(len(names))
+        if len(names) != len(model.settings):
+            raise InputError(
+                f"{counts!r} has {len(names):,} numbered datasets, but the experiment has "
+                f"{len(model.settings):,} settings. Give each one's setting with `settings_dataset`"
+            )
+    else:
+        labels = _load(datasets, settings, "settings_dataset")
+        labels = _aligned(labels, (len(names),), f"{counts!r} and {settings!r}", notices)
+    for index, name in enumerate(names):
+        photons = _point(_load(datasets, name, "counts_dataset"), name, len(model.detectors))
+        yield name, photons, labels[index : index + 1]
+
+
+def _point(counts: NDArray[Any], name: str, detectors: int) -> NDArray[Any]:
+    """One scan point's counts as (shots, detectors). Programs save them with either axis first."""
+    if counts.ndim == 1 and detectors == 1:
+        return counts[:, np.newaxis]
+    if counts.ndim != 2 or detectors not in counts.shape:
+        raise InputError(
+            f"{name!r} has shape {counts.shape}, but must hold one scan point's shots for {detectors} detector(s)"
+        )
+    if counts.shape == (detectors, detectors) and detectors > 1:
+        raise InputError(f"{name!r} has shape {counts.shape}, so either axis could be the detectors")
+    return counts if counts.shape[1] == detectors else counts.T
 
 
 def _load(datasets: Mapping[str, Array], name: str, option: str) -> NDArray[Any]:
     if name not in datasets:
-        raise InputError(f"no dataset of numbers is named {name!r}; {_choices(datasets, option, name)}")
+        is_default = name in ("pmt.counts", "pmt.settings")
+        advice = f"give `{option}`, from:" if is_default else f"`{option}` must be one of"
+        by_row = "; if row i of the counts, or their dataset i, is setting i, give `settings_dataset=None`"
+        needs_settings = option == "settings_dataset" or "pmt.settings" not in datasets
+        raise InputError(
+            f"no dataset of numbers is named {name!r}; {advice} {choices(datasets)}{by_row * needs_settings}"
+        )
     shape = datasets[name].shape
     if not shape or math.prod(max(size, 1) for size in shape) > MAX_VALUES:
         raise InputError(f"{name!r} must be an array of at most {MAX_VALUES:,} values, not of shape {shape}")
@@ -156,6 +192,10 @@ def _row_settings(photons: NDArray[Any], name: str, model: Ions) -> NDArray[Any]
         return np.zeros(len(photons), np.int64)
     if photons.ndim < 3:
         raise InputError(f"with no settings dataset, {name!r} needs a row of shots for each setting")
+    if len(photons) > len(model.settings):
+        raise InputError(
+            f"{name!r} has {len(photons):,} rows, so row i cannot be setting i of only {len(model.settings):,}"
+        )
     return np.arange(len(photons))
 
 

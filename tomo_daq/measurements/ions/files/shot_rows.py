@@ -22,8 +22,9 @@ from tomo_daq.io.tables.column_names import (
     unused,
 )
 from tomo_daq.io.tables.open import open_table
-from tomo_daq.io.tables.spare_columns import LONG_SERIES, longest_series, spare_column_warnings
+from tomo_daq.io.tables.spare_columns import spare_column_warnings
 from tomo_daq.measurements.ions.files.setting_labels import setting_labels
+from tomo_daq.measurements.ions.files.shot_series import SHOTS, named_series, stated_series
 from tomo_daq.measurements.ions.model import Ions
 from tomo_daq.models.columns import MAX_COUNT
 
@@ -72,21 +73,6 @@ def _photon_order(table: Table, columns: list[int]) -> list[int]:
     return [column for _, column in sorted(zip([int(found[-1]) for found in numbers], columns, strict=True))]
 
 
-def _refuse_rows_of_shots(table: Table, found: dict[str, list[int]], detectors: int) -> None:
-    """Refuse a table with many shots in each row, most of which would be lost by choosing columns."""
-    taken = {index for role, columns in found.items() if role != "photons" for index in columns}
-    series = longest_series([name for index, name in enumerate(table.names) if index not in taken])
-    photons = found.get("photons", ())
-    # With no header, the angle and the phase are among these columns.
-    room = detectors if any(table.names) else detectors + 2
-    if len(series) >= max(LONG_SERIES, room + 1) and not 0 < len(photons) <= detectors:
-        raise InputError(
-            f"{table.place}: {len(series)} columns are alike, so each row seems to hold many shots or a "
-            "histogram. Save one shot a row, each with its setting or its angle and phase; for a histogram, "
-            "save a row for each photon count, with its number of shots in a column called repeats"
-        )
-
-
 def _counts(piece: Piece, name: str, values: NDArray[np.float64]) -> NDArray[np.int64]:
     piece.require(name, values, values >= 0, "it cannot be negative")
     piece.require(name, values, values == np.floor(values), "it must be a whole number, not fractional")
@@ -108,18 +94,21 @@ class ShotRows:
     def _open(self, path: Path, note: Note) -> tuple[Table, dict[str, list[int]]]:
         names = [setting.name for setting in self.model.settings] if self.model else []
         table = open_table(path, self.form, ROLES.knows, names)
-        found = ROLES.find(table, self.form.columns, many=("photons",))
+        series = stated_series(table, self.form.columns, ROLES)
+        found = {} if series else ROLES.find(table, self.form.columns, many=("photons",))
         if isinstance(table, ArrayTable) and len(found.get("photons", ())) == 1 and self.widths[-1] > 1:
             found = table.spread(found, "photons", self.widths[-1])
         width = len(table.names)
-        if not found and not any(table.names):
+        if not series and not found and not any(table.names):
             if self.model and width - 1 in self.widths:
                 found = {"setting": [0], "photons": list(range(1, width))}
             elif width - 2 in self.widths:
                 found = {"angle": [0], "phase": [1], "photons": list(range(2, width))}
             note(f"no header, so read as {', '.join(found)}")
         if not self.form.columns:
-            _refuse_rows_of_shots(table, found, self.widths[-1])
+            series = named_series(table, found, self.widths[-1])
+        if series:
+            found = series.labels | {"photons": series.shots}
         if self.model and "setting" in found:
             roles = ["setting", "photons"]
             labels = setting_labels(table, found["setting"][0], names)
@@ -127,6 +116,10 @@ class ShotRows:
                 table.labels[found["setting"][0]] = labels
         elif "setting" in found and "angle" not in found:
             raise SettingsNotListedError(table.place)
+        elif series and not series.labels and self.model:
+            roles = ["photons"]
+            _require_row_for_each_setting(table, series.shots, len(names))
+            note("row i was read as setting i")
         else:
             roles = (
                 ["setting", "photons"]
@@ -136,10 +129,18 @@ class ShotRows:
         require_roles(table, found, roles)
         found = {role: found[role] for role in (*roles, "repeats") if role in found}
         used = [index for columns in found.values() for index in columns]
-        if not self.form.columns:
+        if not self.form.columns and not series:
             refuse_weights(table, used, "call it repeats if it does, or remark if it does not")
             found["photons"] = _photon_order(table, found["photons"])
-        if len(found["photons"]) not in self.widths:
+        if series:
+            if 1 not in self.widths:
+                raise InputError(
+                    f"{table.place}: a row of shots holds the counts of one detector, but these ions have "
+                    f"{self.widths[0]}. Save one shot a row, or an array of shape (settings, shots, detectors)"
+                )
+            found[SHOTS] = found.pop("photons")
+            note(f"each row was read as {len(series.shots):,} shots")
+        elif len(found["photons"]) not in self.widths:
             needed = " or ".join(map(str, sorted(set(self.widths))))
             raise InputError(
                 f"{table.place}: {len(found['photons'])} column(s) of photons, but these ions need {needed}"
@@ -167,13 +168,16 @@ class ShotRows:
             role: Angles(table, found[role][0], role, None if role == marked else self.phase_unit, note)
             for role in units
         }
+        position, rows = {column: index for index, column in enumerate(columns)}, 0
         for piece in table.pieces(columns):
-            values = {
-                role: [piece.columns[columns.index(i)] for i in indices] for role, indices in found.items()
-            }
+            values = {role: [piece.columns[position[i]] for i in indices] for role, indices in found.items()}
+            counts = values.get(SHOTS) or values["photons"]
             batch: dict[str, NDArray[Any]] = {
-                "photons": np.column_stack([_counts(piece, "the photon count", v) for v in values["photons"]])
+                "photons": np.column_stack([_counts(piece, "the photon count", v) for v in counts])
             }
+            if found.keys() == {SHOTS}:
+                batch["setting"] = rows + np.arange(len(counts[0]))
+                rows += len(counts[0])
             for role in values.keys() & {"setting", "repeats"}:
                 batch[role] = _counts(piece, f"the {role}", values[role][0])
             if marked and not self.phase_unit and RADIANS[units[marked]] != 1:
@@ -189,8 +193,26 @@ class ShotRows:
                 if not self.form.columns and not any(table.names):
                     _check_order(table, angle, phase)
                 batch["pulse"] = angle + 1j * phase
-            yield batch, piece
+            yield _one_shot_a_row(batch, piece) if SHOTS in found else (batch, piece)
         add_warnings(self.warnings, table.warnings)
+
+
+def _one_shot_a_row(batch: dict[str, NDArray[Any]], piece: Piece) -> tuple[dict[str, NDArray[Any]], Piece]:
+    """A batch whose rows of `photons` are many shots, with a row for each shot. Each keeps its line."""
+    shots = batch["photons"].shape[1]
+    listed = {name: np.repeat(column, shots) for name, column in batch.items() if name != "photons"}
+    listed["photons"] = batch["photons"].reshape(-1, 1)
+    return listed, Piece([], piece.fraction, lambda row: piece.locate(row // shots))
+
+
+def _require_row_for_each_setting(table: Table, shots: list[int], settings: int) -> None:
+    """Rows that do not name their setting are known by their place alone, so none may be missing."""
+    rows = sum(len(piece.columns[0]) for piece in table.pieces(shots))
+    if rows != settings:
+        raise InputError(
+            f"{table.place}: {rows:,} row(s) of shots do not say their setting, and the experiment has "
+            f"{settings:,} settings. Give a row for each, in order, or add a column called setting"
+        )
 
 
 def _check_order(table: Table, angle: NDArray[np.float64], phase: NDArray[np.float64]) -> None:

@@ -1,4 +1,4 @@
-"""Tables of photon counts from ions, one shot a row, as batches for an `Ions` model."""
+"""Tables of photon counts from ions, as batches for an `Ions` model."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -14,6 +14,7 @@ from tomo_daq.io.tables.column_names import (
     PhaseUnit,
 )
 from tomo_daq.measurements.ions.description import MAX_SETTINGS
+from tomo_daq.measurements.ions.files.shot_arrays import read_shot_array
 from tomo_daq.measurements.ions.files.shot_rows import Note, ShotRows
 from tomo_daq.measurements.ions.model import Ions
 from tomo_daq.measurements.ions.schedules import settings_from_pulses
@@ -46,6 +47,9 @@ def _shots(
     files: list[Path], reader: ShotRows, model: Ions, index_of: Callable[[complex], int | None]
 ) -> Shots:
     def read(path: Path, note: Note) -> Iterator[tuple[Batch, float]]:
+        if reader.model and (whole := read_shot_array(path, reader.form, model, note)):
+            yield whole, 1.0
+            return
         for batch, piece in reader.pieces(path, note):
             if "pulse" in batch:
                 pulses, first, inverse = np.unique(batch.pop("pulse"), return_index=True, return_inverse=True)
@@ -77,6 +81,7 @@ def read_ions(
 
     A row is one shot. It has a count for each detector, and either a `setting` (its index or name) or the
     `angle` and `phase` of a setting's only pulse. A column `repeats` may say how often the row occurred.
+    Or a row holds all shots of a setting, in numbered columns or in an array of shape (settings, shots).
 
     Args:
         paths: One file or several, whose shots add up.
