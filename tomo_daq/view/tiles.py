@@ -10,8 +10,22 @@ from tomo_daq.analysis.uncertainty.budget import Shares
 from tomo_daq.analysis.uncertainty.wording import budget_text, calibration_shares
 from tomo_daq.models.plot_spec import short, signed
 
-LABELS = {"mean_photon_number": "Mean photons", "squeezing_angle": "Angle"}
-_FIRST = ("fidelity", "target_phase", "squeezing_db", "antisqueezing_db", "squeezing_angle", "purity")
+LABELS = {
+    "mean_photon_number": "Mean photons",
+    "squeezing_angle": "Angle",
+    "ghz_population": spoken("ghz_population"),
+}
+_FIRST = (
+    "fidelity",
+    "target_phase",
+    "ghz_population",
+    "parity_contrast",
+    "parity_phase",
+    "squeezing_db",
+    "antisqueezing_db",
+    "squeezing_angle",
+    "purity",
+)
 
 Intervals = Mapping[str, tuple[float, float]]
 
