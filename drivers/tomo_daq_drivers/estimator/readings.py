@@ -14,7 +14,7 @@ from qcodes.parameters import Parameter, ParameterBase, ParameterWithSetpoints
 from qcodes.validators import Arrays, Strings
 
 from tomo_daq.analysis.estimate import Estimate
-from tomo_daq.analysis.figures import unit_of
+from tomo_daq.analysis.figures import spoken, unit_of
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.models.base import Model
 from tomo_daq.models.spaces.figures import Figure
@@ -138,7 +138,8 @@ class EstimateReadings(Instrument):
         for figure, definition in figures.items():
             if figure in self._figures:
                 continue
-            plain = figure.replace("_", " ").capitalize(), unit_of(definition)
+            words = spoken(figure)
+            plain = words[:1].upper() + words[1:], unit_of(definition)
             label, unit = _ALWAYS_PRESENT.get(figure, plain)
             labels = {
                 figure: label,
