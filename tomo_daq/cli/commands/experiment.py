@@ -37,6 +37,10 @@ def experiment(
         lines += [
             f"  {line}" for line in str(described.calibrations.get(index, model.readout[index])).split("\n")
         ]
+    for index, shares in enumerate(model.crosstalk):
+        lines.append(
+            f"Detector {index} has crosstalk {list(shares)}; its own light is the {model.readout[index]}"
+        )
     lines += [f"Setting {index}: {_describe(setting)}" for index, setting in enumerate(model.settings)]
     lines.append(f"{known}.")
     if given is not None:
