@@ -10,6 +10,7 @@ import typer
 from tomo_daq.cli.commands.calibrate import calibrate
 from tomo_daq.cli.commands.demo import demo
 from tomo_daq.cli.commands.experiment import experiment
+from tomo_daq.cli.commands.inspect import inspect
 from tomo_daq.cli.commands.keys import keys
 from tomo_daq.cli.commands.runs import runs
 from tomo_daq.cli.commands.serve import serve
@@ -31,6 +32,7 @@ app = _group(
     "Live quantum state tomography for homodyne and trapped-ion experiments.",
     {
         "demo": demo,
+        "inspect": inspect,
         "calibrate": calibrate,
         "experiment": experiment,
         "serve": serve,

@@ -77,7 +77,9 @@ def survey(path: Path, form: TableFormat, knows: Callable[[str], bool]) -> Surve
         if (arrays := read_arrays(path, form.dataset)) is not None:
             found.arrays = _arrays(arrays)
         elif not document:
-            _describe_table(open_recording(path, replace(form, columns=None, skip_missing=False), knows), found)
+            _describe_table(
+                open_recording(path, replace(form, columns=None, skip_missing=False), knows), found
+            )
     except InputError as error:
         found.problem = str(error)
     return found

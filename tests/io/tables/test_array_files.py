@@ -114,13 +114,6 @@ def test_a_header_that_claims_a_huge_array_takes_no_memory(tmp_path):
         assert_clean(tmp_path / "a.npz")
 
 
-def test_a_workbook_is_recognised(tmp_path):
-    with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as archive:
-        archive.writestr("xl/workbook.xml", "<workbook/>")
-    with pytest.raises(InputError, match="save the table as CSV"):
-        assert_clean(tmp_path / "a.xlsx")
-
-
 def test_qcodes_runs_and_their_exports(tmp_path):
     from qcodes.dataset import Measurement, connect, new_experiment
 

@@ -233,16 +233,14 @@ def _stated_layout(source: Lines, form: TableFormat, comment: re.Pattern[str]) -
     """The layout of lines whose format names the columns."""
     assert source.separator is not None
     assert source.names is not None
-    lines = [
-        line for line in islice(_lines(source, form.skip_lines, comment), SAMPLE_LINES) if not line.comment
-    ]
+    # The reader that found the names has passed over those lines of the file already.
+    skip = 0 if any(source.names) else form.skip_lines
+    lines = [line for line in islice(_lines(source, skip, comment), SAMPLE_LINES) if not line.comment]
     if not lines:
         raise InputError(f"{source.path}: there are no rows of data in this file")
     rows = [split(line.text, source.separator) for line in lines]
     decimal, example = _decimal(source, form, rows), tuple(rows[len(rows) // 2])
-    return Layout(
-        source.separator, decimal, source.names, (), lines[0].number, form.skip_lines + 1, {}, example
-    )
+    return Layout(source.separator, decimal, source.names, (), lines[0].number, skip + 1, {}, example)
 
 
 def find_layout(

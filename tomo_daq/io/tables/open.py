@@ -17,16 +17,6 @@ def _unknown(path: Path) -> Candidate:
     return Candidate(path, TableFormat(), lambda name: False)
 
 
-def is_plain_text(path: Path) -> bool:
-    """Whether a file is text in no special format, so that `read_text` shows it as the table reader sees it.
-
-    Raises:
-        InputError: If the file cannot be read, or is of a format that is not read at all.
-    """
-    file = _unknown(path)
-    return (readable_format(file) or text_format(file)) is None
-
-
 def read_arrays(path: Path, dataset: str | None) -> dict[str, Array] | None:
     """The arrays in a binary file, or None for one that `TextTable` reads.
 

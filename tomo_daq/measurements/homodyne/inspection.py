@@ -111,8 +111,7 @@ def _table(table: Table, form: TableFormat) -> Advice:
         try:
             found = find_signal(table, form.columns)
         except InputError as error:
-            if "quadrature" not in named:
-                _require_noise(table, len(table.names) - 1)
+            _require_noise(table, named.get("quadrature", [len(table.names) - 1])[0])
             return Advice("several columns that may be the detector's signal", problem=str(error))
         phase, signal = found.get("phase", -1), found["quadrature"]
     if signal not in named.get("quadrature", ()):
@@ -135,7 +134,8 @@ def _traces(table: Table) -> Advice:
 def _with_phases(table: Table, column: int) -> Advice | None:
     """None if the column is more like a time or a row number."""
     name, values = table.names[column], _first_values(table, column)
-    advice, largest = Advice("a phase and a quadrature for each shot", _AUTO), np.abs(values).max()
+    advice = Advice("a phase and a quadrature for each shot", _AUTO)
+    largest = float(np.quantile(np.abs(values), 0.99))  # A few stray values say nothing of the unit.
     if name_and_unit(name)[1] and not is_clock(name):
         return advice
     if not name and is_axis(values):
@@ -152,8 +152,13 @@ def _with_phases(table: Table, column: int) -> Advice | None:
             )
             return replace(_without_phases(table.path, False), remarks=[remark])
     if largest > LARGEST_BARE_ANGLE:
-        unit = Needed("deg|rad", f"the phases reach {largest:.4g} and have no unit")
+        unit = Needed("deg|rad", f"the phases reach about {largest:.4g} and have no unit")
         return replace(advice, needed={"phase_unit": unit}, stand_ins={"phase_unit": "deg", "cutoff": "10"})
+    if any(0.9 * turn < largest <= turn for turn in (1, 2)):
+        unit = Needed(
+            "pi|turns|rad", f"the phases have no unit and end near {largest:.3g}, as turns or units of pi do"
+        )
+        return replace(advice, needed={"phase_unit": unit}, stand_ins={"cutoff": "10"})
     return replace(advice, remarks=["the phases have no unit, and are read as radians"])
 
 

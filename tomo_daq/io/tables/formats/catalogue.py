@@ -14,6 +14,7 @@ from tomo_daq.errors import InputError
 from tomo_daq.io.tables import array_files
 from tomo_daq.io.tables.array_files import Array
 from tomo_daq.io.tables.formats import (
+    documents,
     labview,
     mathematica,
     matlab,
@@ -40,6 +41,11 @@ class FileFormat:
     """Takes the file and the option `dataset`."""
     lines: Callable[[Candidate], Lines] | None = None
     advice: str = ""
+
+    def refusal(self, path: Path) -> InputError:
+        """The error for a file of this format where a table was wanted."""
+        advice = self.advice or "it holds arrays, and no rows of text"
+        return InputError(f"{path}: this is {self.name}, which is not read as a table; {advice}")
 
 
 def _starts(pattern: bytes) -> Recogniser:
@@ -121,6 +127,11 @@ BINARY_FORMATS = (
 )
 
 TEXT_FORMATS = (
+    FileFormat(
+        "a JSON document",
+        documents.is_json,
+        advice="`tomo-daq inspect FILE` says whether any command reads it",
+    ),
     FileFormat("a LabVIEW measurement file", labview.recognises, lines=labview.read),
     FileFormat("a Mathematica list", mathematica.recognises, lines=mathematica.read),
     FileFormat("a transposed table", transposed.recognises, lines=transposed.read),
@@ -137,9 +148,11 @@ def readable_format(file: Candidate) -> FileFormat | None:
     """Like `binary_format`, but a file that cannot be read is an `InputError` that says what it is."""
     found = binary_format(file)
     if found and found.advice:
-        raise InputError(f"{file.path}: this is {found.name}, which is not read as a table; {found.advice}")
+        raise found.refusal(file.path)
     if found and is_gzip(file.path):
-        raise InputError(f"{file.path}: this is {found.name} inside gzip; only text is read so, so {_UNPACK}")
+        raise InputError(
+            f"{file.path}: this is {found.name} inside gzip; only text can stay compressed, so {_UNPACK}"
+        )
     return found
 
 
@@ -154,5 +167,5 @@ def open_lines(file: Candidate) -> Lines:
     if found is None:
         return Lines(file.path, partial(text_blocks, file.path))
     if found.lines is None:
-        raise InputError(f"{file.path}: this is {found.name}, which holds arrays and no rows of text")
+        raise found.refusal(file.path)
     return found.lines(file)

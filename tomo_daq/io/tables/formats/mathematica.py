@@ -23,7 +23,9 @@ def recognises(file: Candidate) -> bool:
         return False
     rest = file.start[opening.end() :]
     first_line = rest.partition("\n")[0]
-    is_flat = re.match(r"[-+.\d]", rest) and ("}" not in first_line or not file.start.lstrip().startswith("{"))
+    is_flat = re.match(r"[-+.\d]", rest) and (
+        "}" not in first_line or not file.start.lstrip().startswith("{")
+    )
     return bool(re.match(r'\{\s*[-+."\w]', rest) or is_flat)
 
 

@@ -1,5 +1,6 @@
 """National Instruments' TDMS files, read with npTDMS. Each channel is an array called group/channel."""
 
+import logging
 import struct
 from pathlib import Path
 
@@ -19,7 +20,10 @@ _CUT_SHORT = (
 def read(path: Path, dataset: str | None) -> dict[str, Array]:
     """The channels of numbers, with their scaling applied and with their units."""
     from nptdms import TdmsFile
+    from nptdms.log import log_manager
 
+    # It would print its own warnings of a cut file, beside our error.
+    log_manager.set_level(logging.ERROR)
     refuse_if_huge(path, path.stat().st_size)
     arrays = {}
     # With an open file, npTDMS ignores the .tdms_index beside it, which may be out of date.
@@ -28,7 +32,7 @@ def read(path: Path, dataset: str | None) -> dict[str, Array]:
         channels = [channel for group in file.groups() for channel in group.channels()]
         samples = sum(map(len, channels))
         whole = _segments_fill(path) and not file.file_status.incomplete_final_segment
-        if samples and (not whole or samples > path.stat().st_size):
+        if samples > path.stat().st_size or (samples and not whole):
             raise InputError(f"{path}: {_CUT_SHORT}")
         for channel in channels:
             if len(channel) and channel.dtype.kind in "iufc":
