@@ -14,11 +14,12 @@ from tomo_daq.measurements.ions.maps import DenseSettings, PatternMeasurement, P
 from tomo_daq.measurements.ions.readout.coupled import CoupledDetectors
 from tomo_daq.measurements.ions.readout.crosstalk import Shares, crosstalk_matrix, require_modelled
 from tomo_daq.measurements.ions.readout.distributions import MAX_IONS, AnyReadout, Readout
-from tomo_daq.measurements.ions.settings import Setting
+from tomo_daq.measurements.ions.settings import Setting, scanned_figures
 from tomo_daq.measurements.ions.symmetry import Symmetry
 from tomo_daq.models.base import Model
 from tomo_daq.models.columns import MAX_COUNT, count_column, require, require_equal_lengths, require_names
 from tomo_daq.models.frozen import ADDED_LATER
+from tomo_daq.models.shot_grid import is_shot_grid, listed_shots
 from tomo_daq.models.spaces.qubits import Qubits
 
 MAX_SETTINGS = 10_000
@@ -115,10 +116,10 @@ class IonDescription(Model):
             _ = self.coupled  # Too many jumps are refused now, not at the first estimate.
         return self
 
-    @property
+    @cached_property
     def space(self) -> Qubits:
-        """One qubit for each ion."""
-        return Qubits(self.ions)
+        """One qubit for each ion, with the figures of a parity scan if the settings have one."""
+        return Qubits(self.ions, scanned_figures(self.settings, self.ions, self.detectors))
 
     def bright_ions(self) -> NDArray[np.intp]:
         """How many ions each detector sees bright in each basis state, shape (detectors, dimension)."""
@@ -164,6 +165,8 @@ class IonDescription(Model):
     def check(self, columns: Mapping[str, ArrayLike]) -> Batch:
         """Check a batch's columns: `setting`, `photons` and optionally `repeats`.
 
+        `photons` alone is an array of shape (settings, shots) or (settings, shots, detectors).
+
         Returns:
             The columns as int64 arrays, with `photons` of shape (shots, detectors).
 
@@ -171,6 +174,10 @@ class IonDescription(Model):
             InputError: If a column is missing or misshapen, a value is not a whole number from zero up, or a
                 setting is unknown.
         """
+        if is_shot_grid(columns):
+            rows, settings = columns.get("setting"), len(self.settings)
+            confirm = f"setting=np.arange({settings})[:, None]" if rows is None else None
+            columns = listed_shots(columns["photons"], rows, settings, len(self.detectors), confirm)
         require_names(columns, ("setting", "photons"), optional=("repeats",))
         batch = {
             name: count_column(name, columns[name])
