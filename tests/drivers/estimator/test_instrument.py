@@ -160,3 +160,16 @@ def test_only_a_run_of_fixed_length_reads_plain_intervals(ions):
     stopped = tomo.stop()
     assert (tomo.anytime(), tomo.verdict()) == (1, "certified")
     assert tomo.fidelity_low() < stopped.plain_intervals["fidelity"][0]
+
+
+def test_it_stops_with_advice_if_the_vacuum_record_is_too_short_for_the_width(optics):
+    _, _, tomo = optics
+    tomo.shots_per_run(5000)
+    tomo.interval_figure("mean_photon_number")
+    tomo.interval_width(0.01)
+    tomo.acquire()
+    assert tomo.shots() < 30_000
+    (line,) = (line for line in tomo.warnings().splitlines() if line.startswith("shot_limit"))
+    assert "No number of shots would be enough" in line
+    assert "To halve the error of the vacuum scale, calibrate it with" in line
+    assert json.loads(tomo.error_budget())["mean_photon_number"]["shots"] < 0.8
