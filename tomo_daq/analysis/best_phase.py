@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.optimize import minimize_scalar
 
 from tomo_daq.estimation.likelihood import Matrix, Vector
 from tomo_daq.estimation.linalg import factorise, inner
@@ -173,7 +173,7 @@ class FreeTarget:
 
 def _refined(value: Callable[[float], float], start: float, step: float) -> float:
     """The angle within `step` of `start` at which `value` peaks."""
-    found = minimize_scalar(
+    found = scipy.optimize.minimize_scalar(
         lambda shift: -value(start + shift), bounds=(-step, step), method="bounded", options={"xatol": 1e-8}
     )
     return start + float(found.x)

@@ -5,7 +5,7 @@ Tr(v rho). A search for a good v can therefore be cut short: the bound is then o
 """
 
 import numpy as np
-from scipy.optimize import OptimizeResult, minimize
+import scipy
 
 from tomo_daq.estimation.likelihood import Matrix, Measurement, Vector
 
@@ -46,7 +46,7 @@ def _ceiling(measurement: Measurement, observable: Matrix, rho: Matrix, enough: 
         slope = data - measurement.probabilities(sigma) + PRECISION * weights / length
         return excess + softness * np.log(shares.sum()), slope
 
-    def stop(intermediate_result: OptimizeResult) -> None:
+    def stop(intermediate_result: scipy.optimize.OptimizeResult) -> None:
         if best_excess <= enough:
             raise StopIteration
 
@@ -54,5 +54,7 @@ def _ceiling(measurement: Measurement, observable: Matrix, rho: Matrix, enough: 
     options = {"maxfun": STEPS, "ftol": 0, "gtol": 0}
     for softness in SOFTNESS:
         if best_excess > enough:
-            weights = minimize(cost, weights, (softness,), "L-BFGS-B", True, callback=stop, options=options).x
+            weights = scipy.optimize.minimize(
+                cost, weights, (softness,), "L-BFGS-B", True, callback=stop, options=options
+            ).x
     return measurement.operator(best_weights) + best_top * np.eye(len(rho))

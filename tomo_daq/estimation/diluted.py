@@ -18,7 +18,7 @@ from functools import partial
 from typing import TypeAlias
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 
 from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.estimation.linalg import eigh, factorise, inner
@@ -145,7 +145,7 @@ def _traceless(term: Matrix, point: Point) -> tuple[Change, float]:
 
 def _best_step_size(gain: Callable[[float], float]) -> float:
     """The t in (0, 1] with the largest gain. The search is in log t, since t may be as small as 1 / N."""
-    found = minimize_scalar(
+    found = scipy.optimize.minimize_scalar(
         lambda u: min(-gain(np.exp(u)), 1e300),
         bounds=LOG_STEP_RANGE,
         method="bounded",

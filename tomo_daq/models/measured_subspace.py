@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import scipy
 from scipy.linalg.lapack import dpstrf
-from scipy.sparse.linalg import LinearOperator, lsqr
 
 from tomo_daq.estimation.likelihood import Likelihood, Matrix, Measurement, Vector
 from tomo_daq.estimation.linalg import inner
@@ -91,13 +91,15 @@ def least_squares_residual(measurement: Measurement, observable: Matrix) -> Matr
     """
     d = measurement.dimension
     flat = np.ascontiguousarray(observable).view(np.float64).ravel()
-    operator = LinearOperator(
+    operator = scipy.sparse.linalg.LinearOperator(
         (len(flat), len(measurement.probabilities(observable))),
         matvec=lambda weights: np.ascontiguousarray(measurement.operator(weights)).view(np.float64).ravel(),
         rmatvec=lambda vector: measurement.probabilities(vector.view(np.complex128).reshape(d, d)),
         dtype=np.float64,
     )
-    weights = lsqr(operator, flat, atol=1e-6, btol=1e-6, conlim=1e5, iter_lim=MAX_STEPS)[0]
+    weights = scipy.sparse.linalg.lsqr(operator, flat, atol=1e-6, btol=1e-6, conlim=1e5, iter_lim=MAX_STEPS)[
+        0
+    ]
     return observable - measurement.operator(weights)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from tomo_daq.analysis.parallel import map_in_order
 from tomo_daq.estimation.likelihood import Likelihood, Matrix, Vector
@@ -84,7 +84,9 @@ def noisiest(likelihood: Likelihood, rho: Matrix, drop: float) -> Matrix:
         return likelihood(mixed(log_share)) - (peak - drop)
 
     peak = likelihood(mixed(LOG_NO_NOISE))
-    return mixed(0 if margin(0) >= 0 else brentq(margin, LOG_NO_NOISE, 0, xtol=LOG_NOISE_TOLERANCE))
+    return mixed(
+        0 if margin(0) >= 0 else scipy.optimize.brentq(margin, LOG_NO_NOISE, 0, xtol=LOG_NOISE_TOLERANCE)
+    )
 
 
 def _spread(figure: Figure, value: float, values: Vector) -> Spread:

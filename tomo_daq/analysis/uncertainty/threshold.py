@@ -13,7 +13,7 @@ is a martingale too, and serves short and long runs alike. Like the plain interv
 import math
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import ndtri
 
 SCALES = 20 * 10.0 ** np.arange(9)
@@ -29,4 +29,6 @@ def standard_errors(confidence: float, shots: float, anytime: bool) -> float:
     q = shots / SCALES
     offsets, rates = np.log(WEIGHTS / WEIGHTS.sum() * (1 - confidence) / np.sqrt(1 + q)), q / (2 + 2 * q)
     enough = float(np.min(-offsets / rates))  # Here one term alone reaches 1 / alpha.
-    return math.sqrt(brentq(lambda square: np.logaddexp.reduce(offsets + rates * square), 0, enough + 1))
+    return math.sqrt(
+        scipy.optimize.brentq(lambda square: np.logaddexp.reduce(offsets + rates * square), 0, enough + 1)
+    )

@@ -3,9 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-import scipy.fft
-import scipy.linalg
-import scipy.ndimage
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tomo_daq.errors import InputError

@@ -1,7 +1,7 @@
 """Where a monitor's fringe shows a fly-back, and where the sign of its phase might change."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.measurements.homodyne.recovery.mirror import FringePieces
@@ -47,7 +47,7 @@ def fringe_pieces(angle: Vector, usable: Mask, step: int, noise: float) -> Fring
     """
     from scipy.signal import find_peaks  # slow to import, and most scans never need it
 
-    smooth = uniform_filter1d(np.cos(angle), step, mode="nearest")
+    smooth = scipy.ndimage.uniform_filter1d(np.cos(angle), step, mode="nearest")
     prominence = max(_MIN_PROMINENCE, _NOISE_ALLOWANCE * noise / np.sqrt(step))
     peaks = np.sort(np.concatenate([find_peaks(s * smooth, prominence=prominence)[0] for s in (1, -1)]))
     height = np.abs(smooth) + 2 * noise  # noise makes the fringe seem larger, and so its peaks lower

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 
 from tomo_daq.analysis.checks.drift import EVIDENCE, chi_square_evidence
 from tomo_daq.errors import Notice
@@ -59,7 +59,9 @@ def _changes(values: Vector) -> tuple[bool, bool]:
             break
         blocks = scores[: count * length].reshape(count, -1).sum(axis=1) / length**0.5
         if chi_square_evidence(blocks @ blocks, count) > EVIDENCE:
-            trends = (isotonic_regression(blocks, increasing=rising).x for rising in (True, False))
+            trends = (
+                scipy.optimize.isotonic_regression(blocks, increasing=rising).x for rising in (True, False)
+            )
             rest = min(np.sum((blocks - trend) ** 2) for trend in trends)
             anyhow, to_and_fro = True, to_and_fro or bool(chi_square_evidence(rest, count) > EVIDENCE)
     return anyhow, to_and_fro

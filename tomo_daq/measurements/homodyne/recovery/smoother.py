@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
+import scipy
 from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
-from scipy.ndimage import binary_closing
 
 from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.measurements.homodyne.recovery.chain import RoughCourse
@@ -80,7 +80,7 @@ class SmoothCourse:
         """Give up the blocks that hold any of these shots, and let the phase jump there."""
         lost = self.lost | np.logical_or.reduceat(shots, self.blocks.starts)
         padded = np.pad(lost, MIN_ISLAND)
-        self.lost = binary_closing(padded, np.ones(MIN_ISLAND))[MIN_ISLAND:-MIN_ISLAND]
+        self.lost = scipy.ndimage.binary_closing(padded, np.ones(MIN_ISLAND))[MIN_ISLAND:-MIN_ISLAND]
         self.breaks = self.breaks | _middles(self.lost)[1:]
 
     def shot_phases(self) -> Vector:

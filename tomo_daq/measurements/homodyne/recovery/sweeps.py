@@ -8,7 +8,7 @@ signal, in which an extreme lies at each multiple of pi. A sweep is the angle in
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.measurements.homodyne.recovery.record import Mask
@@ -99,7 +99,7 @@ def may_be_narrow(stretches: list[Vector], speed: float) -> bool:
     shortest, longest = (max(round(travel * period), 1) for travel in NARROW_TRAVEL)
     for lag in range(shortest, longest + 1, max(window // LAGS_PER_PERIOD, 1)):
         squares = (signal[lag:] - signal[:-lag]) ** 2 * (stretch_of[lag:] == stretch_of[:-lag])
-        if uniform_filter1d(squares, window, mode="constant").max(initial=0) < MAX_MISMATCH:
+        if scipy.ndimage.uniform_filter1d(squares, window, mode="constant").max(initial=0) < MAX_MISMATCH:
             return True
     return False
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import minimize
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Vector
@@ -215,4 +215,6 @@ def _fit_rates(references: References, ions: int, decay: bool) -> Readout:
     if not decay and len(references) == 2:
         return build(start)
     bounds = [(0, None), (1e-3, None), *[(0, 0.999 * MAX_SWITCHES**0.5)] * 2][: len(start)]
-    return build(minimize(cost, start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-12}).x)
+    return build(
+        scipy.optimize.minimize(cost, start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-12}).x
+    )

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.fft import next_fast_len
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Vector
@@ -196,7 +196,7 @@ class _Tilts(Parameters):
             return np.asarray(raised - raised.sum(axis=1, keepdims=True) * self._table)
         # One ion's histograms are convolved. Their transforms multiply: bright^k dark^(ions - k).
         length = len(self.readout.log_table(ions))
-        size = next_fast_len(ions * len(self._table), real=True)
+        size = scipy.fft.next_fast_len(ions * len(self._table), real=True)
         dark, bright = np.fft.rfft(self._table, size, axis=0).T
         by_dark, by_bright = np.fft.rfft(self.slopes(1), size, axis=1).transpose(2, 0, 1)
         slopes = np.empty((len(by_dark), length, ions + 1))

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Vector
@@ -65,7 +65,7 @@ def bright_population(
         return roots @ roots - share @ np.log(mixture), 2 * roots * (1 - (share / mixture) @ response)
 
     start = np.sqrt(share @ (response / response.sum(axis=1, keepdims=True)))
-    weights = minimize(cost, start, jac=True, method="BFGS", options={"gtol": 1e-10}).x ** 2
+    weights = scipy.optimize.minimize(cost, start, jac=True, method="BFGS", options={"gtol": 1e-10}).x ** 2
     weights /= weights.sum()
 
     # The error comes from the Fisher information. Half a shot is first added to each weight, or a run that
