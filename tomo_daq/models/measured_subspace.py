@@ -97,10 +97,8 @@ def least_squares_residual(measurement: Measurement, observable: Matrix) -> Matr
         rmatvec=lambda vector: measurement.probabilities(vector.view(np.complex128).reshape(d, d)),
         dtype=np.float64,
     )
-    weights = scipy.sparse.linalg.lsqr(operator, flat, atol=1e-6, btol=1e-6, conlim=1e5, iter_lim=MAX_STEPS)[
-        0
-    ]
-    return observable - measurement.operator(weights)
+    solution = scipy.sparse.linalg.lsqr(operator, flat, atol=1e-6, btol=1e-6, conlim=1e5, iter_lim=MAX_STEPS)
+    return observable - measurement.operator(solution[0])
 
 
 def _hermitian(real: Vector) -> Matrix:
