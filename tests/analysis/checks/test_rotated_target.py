@@ -66,7 +66,7 @@ def test_targets_take_angles_with_units(text):
 
 @pytest.mark.parametrize("text", ["pi/0", "90 grad", "1e999pi", "nan", ""])
 def test_bad_angles_are_named(text):
-    with pytest.raises(InputError, match='its angle is .* "90 deg"'):
+    with pytest.raises(InputError, match=r'its angle is .* "90 deg"'):
         target_state(f"ghz:{text}", Pauli(qubits=2))
 
 

@@ -212,11 +212,9 @@ def test_an_unused_column_of_an_ion_table(name, warned):
 
 
 MANY = ",".join(["20"] * 50)
-NAMED = ",".join(f"c{index}" for index in range(50))
 HARMFUL_ADVICE = {
-    "a row of shots": ("ions", f"angle,phase,{NAMED}\n0,0,{MANY}\n", ONE_ION, "--columns"),
-    "the same with no header": ("ions", f"0,0,{MANY}\n", ONE_ION, "--columns"),
-    "the same with a short header": ("ions", f"angle,phase,counts\n0,0,{MANY}\n", ONE_ION, "--skip-lines"),
+    "shots with no header": ("ions", f"0,0,{MANY}\n", ONE_ION, "photons"),
+    "shots with a short header": ("ions", f"angle,phase,counts\n0,0,{MANY}\n", ONE_ION, "--skip-lines"),
     "a damaged first row": ("ions", "0,0,x\n0,0,1\n0,0,2\n", ONE_ION, "--skip-lines"),
     "a damaged first row of counts": ("qubits", "H,7o\nV,3\nD,4\n", (), "--skip-lines"),
     "a short row": ("qubits", PAULI + "Z,1\n", (), "leave it out"),
@@ -244,5 +242,5 @@ def test_one_dataset_of_a_series_is_neither_advised_nor_read_in_silence():
         for point in range(3):
             file[f"datasets/counts.{point}"] = [20, 1, 20]
     given = ("reconstruct", "ions", "run.h5", *experiment("a"))
-    assert "--counts-dataset" not in refusal(*given)
+    assert "counts.0" not in refusal(*given)
     assert "3 datasets" in message(result_of(*given, "--counts-dataset", "counts.0"), "unused_data")

@@ -41,7 +41,7 @@ def parity_chart(overview: Overview, model: IonDescription) -> Chart:
     return Chart(
         key="parity",
         title="Parity",
-        note=f"contrast \u00d7 cos({model.ions} phase \u2212 parity phase)"
+        note=f"oscillates as cos({model.ions} phase \u2212 parity phase)"
         if "parity_phase" in model.space.reported
         else "",
         x=Axis("phase", phase[0] - margin, phase[-1] + margin, ticks="phase"),

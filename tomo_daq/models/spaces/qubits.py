@@ -1,11 +1,12 @@
 """A register of qubits. Qubit 0 is the first bit of a label and the left tensor factor."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.models.plot_spec import Axis
 from tomo_daq.models.spaces.base import Space, bit_strings
 from tomo_daq.models.spaces.entanglement import (
@@ -76,6 +77,10 @@ class Qubits(Space):
     def optional_figures(self) -> dict[str, Figure]:
         """The figures of a parity scan, and the negativity, which beyond two qubits depends on the cut."""
         return {"negativity": self._negativity(), **parity_figures(self.count)} if self.count > 1 else {}
+
+    def minor_figures(self, rho: Matrix) -> Collection[str]:
+        """The figures of a parity scan take the place of those of entanglement, which it does not fix."""
+        return ("concurrence", "negativity") if "parity_contrast" in self.reported else ()
 
     def _negativity(self) -> Nonlinear:
         return Nonlinear(negativity, (0.0, (2 ** (self.count // 2) - 1) / 2), negativity_gradient)

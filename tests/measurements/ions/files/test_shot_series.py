@@ -90,6 +90,8 @@ def test_what_need_not_be_shots_is_refused(read):
             read(table(["setting"], "XYZ", name, rows))
     with pytest.raises(InputError, match="one detector, but these ions have 2"):
         read(table(["setting"], "012"), PAIR)
+    with pytest.raises(InputError, match="no column is called setting"):
+        read(table(["point"], "201"))
     with pytest.raises(InputError, match="line 4: the setting is 7"):
         read(table(["setting"], "017"))
 

@@ -150,7 +150,7 @@ def _point(counts: NDArray[Any], name: str, detectors: int) -> NDArray[Any]:
         return counts[:, np.newaxis]
     if counts.ndim != 2 or detectors not in counts.shape:
         raise InputError(
-            f"{name!r} has shape {counts.shape}, but must hold one scan point's shots for {detectors} detector(s)"
+            f"{name!r} has shape {counts.shape}, but must be one point's shots for {detectors} detector(s)"
         )
     if counts.shape == (detectors, detectors) and detectors > 1:
         raise InputError(f"{name!r} has shape {counts.shape}, so either axis could be the detectors")
@@ -194,7 +194,7 @@ def _row_settings(photons: NDArray[Any], name: str, model: Ions) -> NDArray[Any]
         raise InputError(f"with no settings dataset, {name!r} needs a row of shots for each setting")
     if len(photons) > len(model.settings):
         raise InputError(
-            f"{name!r} has {len(photons):,} rows, so row i cannot be setting i of only {len(model.settings):,}"
+            f"{name!r} has {len(photons):,} rows, but there are only {len(model.settings):,} settings"
         )
     return np.arange(len(photons))
 

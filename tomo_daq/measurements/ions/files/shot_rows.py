@@ -23,8 +23,9 @@ from tomo_daq.io.tables.column_names import (
 )
 from tomo_daq.io.tables.open import open_table
 from tomo_daq.io.tables.spare_columns import spare_column_warnings
+from tomo_daq.io.tables.text_table import TextTable
 from tomo_daq.measurements.ions.files.setting_labels import setting_labels
-from tomo_daq.measurements.ions.files.shot_series import SHOTS, named_series, stated_series
+from tomo_daq.measurements.ions.files.shot_series import SHOTS, ShotSeries, named_series, stated_series
 from tomo_daq.measurements.ions.model import Ions
 from tomo_daq.models.columns import MAX_COUNT
 
@@ -94,57 +95,15 @@ class ShotRows:
     def _open(self, path: Path, note: Note) -> tuple[Table, dict[str, list[int]]]:
         names = [setting.name for setting in self.model.settings] if self.model else []
         table = open_table(path, self.form, ROLES.knows, names)
-        series = stated_series(table, self.form.columns, ROLES)
-        found = {} if series else ROLES.find(table, self.form.columns, many=("photons",))
-        if isinstance(table, ArrayTable) and len(found.get("photons", ())) == 1 and self.widths[-1] > 1:
-            found = table.spread(found, "photons", self.widths[-1])
-        width = len(table.names)
-        if not series and not found and not any(table.names):
-            if self.model and width - 1 in self.widths:
-                found = {"setting": [0], "photons": list(range(1, width))}
-            elif width - 2 in self.widths:
-                found = {"angle": [0], "phase": [1], "photons": list(range(2, width))}
-            note(f"no header, so read as {', '.join(found)}")
-        if not self.form.columns:
-            series = named_series(table, found, self.widths[-1])
-        if series:
-            found = series.labels | {"photons": series.shots}
-        if self.model and "setting" in found:
-            roles = ["setting", "photons"]
-            labels = setting_labels(table, found["setting"][0], names)
-            if not isinstance(table, ArrayTable):
-                table.labels[found["setting"][0]] = labels
-        elif "setting" in found and "angle" not in found:
-            raise SettingsNotListedError(table.place)
-        elif series and not series.labels and self.model:
-            roles = ["photons"]
-            _require_row_for_each_setting(table, series.shots, len(names))
-            note("row i was read as setting i")
+        series, found = stated_series(table, self.form.columns, ROLES), {}
+        if series is None:
+            found = self._guess_roles(table, note)
+            series = None if self.form.columns else named_series(table, found, self.widths[-1])
+        if series is None:
+            found = self._one_shot_columns(table, found, names)
         else:
-            roles = (
-                ["setting", "photons"]
-                if self.model and "angle" not in found
-                else ["angle", "phase", "photons"]
-            )
-        require_roles(table, found, roles)
-        found = {role: found[role] for role in (*roles, "repeats") if role in found}
+            found = self._series_columns(table, series, names, note)
         used = [index for columns in found.values() for index in columns]
-        if not self.form.columns and not series:
-            refuse_weights(table, used, "call it repeats if it does, or remark if it does not")
-            found["photons"] = _photon_order(table, found["photons"])
-        if series:
-            if 1 not in self.widths:
-                raise InputError(
-                    f"{table.place}: a row of shots holds the counts of one detector, but these ions have "
-                    f"{self.widths[0]}. Save one shot a row, or an array of shape (settings, shots, detectors)"
-                )
-            found[SHOTS] = found.pop("photons")
-            note(f"each row was read as {len(series.shots):,} shots")
-        elif len(found["photons"]) not in self.widths:
-            needed = " or ".join(map(str, sorted(set(self.widths))))
-            raise InputError(
-                f"{table.place}: {len(found['photons'])} column(s) of photons, but these ions need {needed}"
-            )
         for text in [*table.notes, *unused(table, used)]:
             note(text)
         effect = "Every row was taken for a shot of the same state, with the same readout and no other pulse."
@@ -152,6 +111,78 @@ class ShotRows:
             self.warnings, spare_column_warnings(table, used, self.form.columns, _MIXED_ROWS, effect)
         )
         return table, found
+
+    def _guess_roles(self, table: Table, note: Note) -> dict[str, list[int]]:
+        """What the columns hold, by the option `columns`, by their names, or else by their number."""
+        found = ROLES.find(table, self.form.columns, many=("photons",))
+        if isinstance(table, ArrayTable) and len(found.get("photons", ())) == 1 and self.widths[-1] > 1:
+            found = table.spread(found, "photons", self.widths[-1])
+        width = len(table.names)
+        if not found and not any(table.names):
+            if self.model and width - 1 in self.widths:
+                found = {"setting": [0], "photons": list(range(1, width))}
+            elif width - 2 in self.widths:
+                found = {"angle": [0], "phase": [1], "photons": list(range(2, width))}
+            note(f"no header, so read as {', '.join(found)}")
+        return found
+
+    def _needed(self, table: Table, found: dict[str, list[int]], names: list[str]) -> dict[str, list[int]]:
+        """The columns to read: the setting or else the pulse, the photons, and any repeats."""
+        roles = (
+            ["setting", "photons"] if self.model and "angle" not in found else ["angle", "phase", "photons"]
+        )
+        if self.model and "setting" in found:
+            roles = ["setting", "photons"]
+            labels = setting_labels(table, found["setting"][0], names)
+            if isinstance(table, TextTable):
+                table.labels[found["setting"][0]] = labels
+        elif "setting" in found and "angle" not in found:
+            raise SettingsNotListedError(table.place)
+        require_roles(table, found, roles)
+        return {role: found[role] for role in (*roles, "repeats") if role in found}
+
+    def _one_shot_columns(
+        self, table: Table, found: dict[str, list[int]], names: list[str]
+    ) -> dict[str, list[int]]:
+        """The columns to read where each row is one shot."""
+        found = self._needed(table, found, names)
+        if not self.form.columns:
+            used = [index for columns in found.values() for index in columns]
+            refuse_weights(table, used, "call it repeats if it does, or remark if it does not")
+            found["photons"] = _photon_order(table, found["photons"])
+        if len(found["photons"]) not in self.widths:
+            needed = " or ".join(map(str, sorted(set(self.widths))))
+            raise InputError(
+                f"{table.place}: {len(found['photons'])} column(s) of photons, but these ions need {needed}"
+            )
+        return found
+
+    def _series_columns(
+        self, table: Table, series: ShotSeries, names: list[str], note: Note
+    ) -> dict[str, list[int]]:
+        """The columns to read where each row holds many shots."""
+        if 1 not in self.widths:
+            raise InputError(
+                f"{table.place}: a row of shots holds the counts of one detector, but these ions have "
+                f"{self.widths[0]}. Save one shot a row, or an array of settings by shots by detectors"
+            )
+        note(f"each row was read as {len(series.shots):,} shots")
+        if series.labels:
+            found = self._needed(table, series.labels | {"photons": series.shots}, names)
+            return {SHOTS if role == "photons" else role: columns for role, columns in found.items()}
+        if self.model is None:
+            raise InputError(
+                f"{table.place}: the rows of shots have no angle and phase. Add those columns, or list the "
+                "settings in a TOML file and give it with `experiment`"
+            )
+        if not self.form.columns and len(series.shots) < len(table.names):
+            raise InputError(
+                f"{table.place}: no column is called setting, or angle and phase. Say what comes before the "
+                'shots, as with `columns="setting,shots"`, or with `columns="-,shots"` if row i is setting i'
+            )
+        _require_row_for_each_setting(table, series.shots, len(names))
+        note("row i was read as setting i")
+        return {SHOTS: series.shots}
 
     def pieces(self, path: Path, note: Note) -> Iterator[tuple[dict[str, NDArray[Any]], Piece]]:
         """Batches with either `setting` or `pulse`, which is angle + i phase."""
