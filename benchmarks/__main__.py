@@ -12,7 +12,8 @@ NAMES = (
     "homodyne", "online", "qubits", "ions", "dilution",
     "traces", "card", "card_recovery", "continuous", "counters", "files", "phase_recovery",
     "stream_throughput", "stream_latency", "view", "kills", "soak",
-    "interval_cost", "coverage", "readout_errors", "vacuum_errors", "false_alarms", "detection",
+    "interval_cost", "coverage", "watching", "claims", "readout_errors", "vacuum_errors",
+    "false_alarms", "detection",
 )  # fmt: skip
 
 

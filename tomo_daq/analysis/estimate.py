@@ -246,7 +246,9 @@ class Estimate(EstimateData):
         )
         assert self.statistics is not None
         z = standard_errors(confidence, self.shots, anytime)
-        response = Response(self.statistics, likelihood, self.rho, z)
         errors = self.model.calibration_errors()
+        # From a fit that was stopped early, the rest of its way would pass for the effect of a calibration.
+        centre = at_maximum(likelihood, self).rho if errors else self.rho
+        response = Response(self.statistics, likelihood, centre, z)
         intervals, budget = widened(intervals, figures, errors, response, self.undetermined)
         return intervals, bias, budget

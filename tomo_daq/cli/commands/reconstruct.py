@@ -48,7 +48,7 @@ def fit(
     with progress("Fitting") as update:
         estimate = online.update(progress=lambda steps, gap: update(f"{steps:,} iterations, gap {gap:.2g}"))
     estimate = source.annotate(estimate.with_warnings(source.warnings.values()))
-    return with_intervals(estimate, output.confidence, figures) if figures else estimate
+    return with_intervals(estimate, output.confidence, figures, output.anytime) if figures else estimate
 
 
 def reconstruct(
