@@ -13,7 +13,6 @@ from tomo_daq.estimation.solver import solve
 RUNS = 200
 CASES = {
     "Photon of 0.7, random phases": photon(),
-    "Photon of 0.7, known phases": photon(phase_mode="stepped"),
     "Photon of 0.7, clearance 5 dB": photon(clearance=5.0),
     "Photon of 0.7, efficiency 0.80 +- 0.02": photon(efficiency_error=0.02),
     "Photon of 0.7, five vacuum records": photon(records=5),
