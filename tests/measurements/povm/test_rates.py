@@ -46,7 +46,7 @@ def test_the_command_and_its_export(tmp_path):
 
 @pytest.mark.parametrize(
     ("header", "scale", "time"),
-    [("counts,t", 1, 2), ("rate (kHz),duration (ms)", 1e-3, 2000), ("cps,duration_ms", 1, 2000)],
+    [("counts,t", 1, 2), ("rate (kHz),duration (ms)", 1e-3, 2000), ("cps,exposure [ms]", 1, 2000)],
 )
 def test_counting_times_turn_rates_into_counts(tmp_path, header, scale, time):
     path = write(

@@ -93,6 +93,7 @@ BY_PROJECTOR = [
     ("projectors on both edges", lines([["", *KETS], *([a, *(count(a + b) for b in KETS)] for a in KETS)])),
     ("projector labels", "states,counts\n" + lines((pair, count(pair)) for pair in PAIRS)),
     ("Kwiat matrix", lines(kwiat_rows()).replace("j", "i")),
+    ("Kwiat matrix", "Bell state of Monday\n" + lines(kwiat_rows())),
     ("Kwiat tomo_input", TOMO_INPUT),
     ("Kwiat tomo_input", f"tomo_input = np.array({kwiat_rows(RISING)})\nintensity = np.array({RISING})"),
     ("Kwiat tomo_input", f"tomo_input={two_detector_rows([1] * 4, RISING[::4])}"),
@@ -248,6 +249,7 @@ REFUSED = {
     "does not say what was measured": json.dumps(
         {"results": [{"header": {"name": "circuit-7"}, "data": {}}]}
     ),
+    "hardly single shots": "index,setting,outcome\n" + lines((n, s, b) for s, b, n in CELLS),
     "no column for counts": "setting,outcome,Anzahl\n" + lines(CELLS),
 }
 

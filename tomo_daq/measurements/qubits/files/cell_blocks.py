@@ -109,7 +109,7 @@ def _at_once(table: TextTable, text: str, columns: Sequence[int]) -> dict[int, L
         texts = [cell.strip() for cell in cells.dictionary.to_pylist()]
         if quoted and any('"' in cell for cell in texts):
             return None
-        labels[column] = Labels(texts, np.from_dlpack(cells.indices).copy())
+        labels[column] = Labels(texts, np.from_dlpack(cells.indices).astype(np.int32))
     # An empty row, or a header that comes again where files were joined, is no row of data.
     not_data = {"", *(cell for line in table._layout.header for cell in line[columns[0] : columns[0] + 1])}
     return labels if not_data.isdisjoint(labels[columns[0]].texts) else None

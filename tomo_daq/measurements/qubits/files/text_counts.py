@@ -20,7 +20,14 @@ from tomo_daq.measurements.qubits.files.counting_times import (
     time_scale,
 )
 from tomo_daq.measurements.qubits.files.data_file import NAMES, ROLES, QubitFile
-from tomo_daq.measurements.qubits.files.entries import Entries, Labels, is_setting, letters, outcome_digits
+from tomo_daq.measurements.qubits.files.entries import (
+    Entries,
+    Labels,
+    is_projector,
+    is_setting,
+    letters,
+    outcome_digits,
+)
 from tomo_daq.measurements.qubits.model import MAX_QUBITS
 
 _RATE_NAMES = r"((count|coincidence|cc) )?rates?|cps|probabilit(y|ies)|frequency"
@@ -148,6 +155,11 @@ def grid_entries(
 
 def _qubits_of_setting(row: Row, column: int) -> int:
     place, label = row[0], row[1][column]
+    if is_projector(label):
+        raise InputError(
+            f"{place}: {quote(label)} is a projector, but the columns' meaning is unclear. Give the table a "
+            "header with a name for every column, such as projector,counts or projector,H,V,D,A,R,L"
+        )
     if not re.fullmatch(f"[XYZ]{{1,{MAX_QUBITS}}}", letters(label)):
         raise InputError(
             f"{place}: the setting {quote(label)} is not 1 to {MAX_QUBITS} of the letters X, Y and Z"

@@ -58,12 +58,9 @@ def eigenvalue_entries(file: QubitFile) -> Iterator[Entries]:
 
 def _projector_columns(file: QubitFile) -> dict[int, str]:
     label = _label_column(file)
-    # Only in capitals, since small a, d and r are common names of other things.
-    return {
-        i: name
-        for i, name in enumerate(file.table.names)
-        if i != label and name.isupper() and is_projector(name)
-    }
+    names = {i: name for i, name in enumerate(file.table.names) if i != label and is_projector(name)}
+    # Beside capitals, a small a, d or r is more likely the name of something else.
+    return {i: name for i, name in names.items() if name.isupper()} or names
 
 
 def has_projector_edges(file: QubitFile) -> bool:

@@ -87,8 +87,13 @@ def _cells(line: str) -> list[str]:
     return [cell if separator == "," else cell.replace(",", ".") for cell in cells]
 
 
+def _is_title(line: str) -> bool:
+    """Whether a line has words and no complex number, so that it cannot be a damaged row."""
+    return re.match(r"\W*[^\W\d]{2}", line) is not None and not re.search(r"\d[ij]\b", line)
+
+
 def has_complex_cells(file: QubitFile) -> bool:
-    rows = [_cells(line) for line in file.first_lines]
+    rows = [_cells(line) for line in itertools.dropwhile(_is_title, file.first_lines)]
     if not rows or len(rows[0]) not in _SHAPES or not re.fullmatch(r"[-+\d\s.eEij()\"]+", "".join(rows[0])):
         return False
     return any(re.search(r"\d[ij]|[ij]\d", cell) for row in rows for cell in row)
@@ -96,8 +101,10 @@ def has_complex_cells(file: QubitFile) -> bool:
 
 def cell_entries(file: QubitFile) -> Iterator[Entries]:
     """The matrix alone, with a line for each row."""
-    text = _text(file)
-    matrix = _matrix(file, [_cells(line) for line in text.split("\n") if not is_blank(line)])
+    lines = [line for line in _text(file).split("\n") if not is_blank(line)]
+    if titles := list(itertools.takewhile(_is_title, lines)):
+        file.notes.append(f"title {listing(titles)} skipped")
+    matrix = _matrix(file, [_cells(line) for line in lines[len(titles) :]])
     data = _projections(file, matrix, np.ones(len(matrix)), np.ones(1))
     file.notes.append("read as the Kwiat lab's matrix: time, singles, coincidences, and each qubit's state")
     yield kwiat_entries(file, data)

@@ -59,23 +59,16 @@ def shot_entries(file: QubitFile) -> Iterator[Entries]:
     account_for_columns(file, [setting, outcome])
 
     def parts() -> Iterator[Entries]:
-        shots, settings, outcomes = 0, set(), set()
+        shots = 0
         pairs: set[tuple[str, str]] = set()
-        for block in cell_blocks(file.table, [setting, outcome]):
+        for block in cell_blocks(file.table, [setting, outcome], needed=[setting, outcome]):
             rows, columns = block.columns[setting], block.columns[outcome]
+            if len(pairs) == shots and len(file.table.names) > 2:  # Until a row has come twice.
+                codes = zip(rows.codes.tolist(), columns.codes.tolist(), strict=True)
+                pairs.update((rows.texts[row], columns.texts[column]) for row, column in codes)
             shots += len(rows.codes)
-            settings.update(rows.texts)
-            outcomes.update(columns.texts)
-            if (
-                shots <= len(settings) * len(outcomes)
-                and len(file.table.names) > 2
-                and shots < _SHOTS_AT_A_TIME
-            ):
-                pairs.update(
-                    (rows.texts[a], columns.texts[b]) for a, b in zip(rows.codes, columns.codes, strict=True)
-                )
             yield Entries(rows, columns, np.ones(len(rows.codes)), block.place, counted=True)
-        if shots == len(pairs) > len(settings):
+        if shots == len(pairs) > len({label for label, _ in pairs}):
             raise InputError(
                 f"{file.table.place}: no row comes twice, so these are hardly single shots. If a column "
                 'holds the counts, name it with `columns="setting=NAME,outcome=NAME,counts=NAME"`'
