@@ -46,9 +46,8 @@ ADVICE = {
 
 RECOVERED = Notice(
     "phase_recovered",
-    "The phases were recovered from the quadratures, which fix the state only up to a rotation and a mirror "
-    "image. Intervals include the shots and the known errors of the calibrations. They take these phases as "
-    "exact, and so are too narrow.",
+    "The phase was not measured, and the quadratures alone fix the state only up to a rotation and a mirror "
+    "image.",
 )
 AVERAGED = Notice(
     "phase_averaged",
