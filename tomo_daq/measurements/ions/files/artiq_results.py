@@ -34,9 +34,12 @@ Part = tuple[str, NDArray[Any], NDArray[Any]]
 
 def is_artiq_results(path: Path) -> bool:
     """Whether ARTIQ wrote this file. False for a file that is not HDF5."""
-    import h5py
-
     try:
+        with path.open("rb") as start:
+            if b"\x89HDF" not in start.read(1024):  # Spares a text file the slow import of h5py.
+                return False
+        import h5py
+
         with h5py.File(path, "r") as file:
             return "artiq_version" in file and "datasets" in file
     except OSError:
