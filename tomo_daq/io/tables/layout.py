@@ -10,7 +10,7 @@ from tomo_daq.errors import InputError
 from tomo_daq.io.tables.base import MAX_COLUMNS, TableFormat, listing, quote
 from tomo_daq.io.tables.cells import BLANKS, COMMENT, decimal_mark, is_blank, is_number, split, trimmed
 from tomo_daq.io.tables.column_names import is_angle_unit, is_unit
-from tomo_daq.io.tables.lines import Lines
+from tomo_daq.io.tables.lines import TableLines
 
 SAMPLE_LINES = 1000
 SAMPLE_CHARACTERS = 2**17
@@ -44,7 +44,7 @@ class _Line:
     comment: bool
 
 
-def _lines(source: Lines, skip: int, comment_line: re.Pattern[str]) -> Iterator[_Line]:
+def _lines(source: TableLines, skip: int, comment_line: re.Pattern[str]) -> Iterator[_Line]:
     """The first lines that are neither blank nor comments, each after the last ten comments above it."""
     comments: list[_Line] = []
     size = 0
@@ -112,7 +112,7 @@ def _no_values(text: str) -> str:
 
 @dataclass(frozen=True)
 class _Sample:
-    source: Lines
+    source: TableLines
     lines: list[_Line]
     separator: str
     filled: int
@@ -198,7 +198,7 @@ def _one_column_with_decimal_commas(lines: Sequence[_Line], knows: Callable[[str
 
 
 def _sample(
-    source: Lines, form: TableFormat, knows: Callable[[str], bool], comment: re.Pattern[str]
+    source: TableLines, form: TableFormat, knows: Callable[[str], bool], comment: re.Pattern[str]
 ) -> _Sample:
     lines = list(islice(_lines(source, form.skip_lines, comment), SAMPLE_LINES))
     rows = [line for line in lines if not line.comment]
@@ -222,14 +222,14 @@ def _sample(
     return _Sample(source, lines, separator, filled, Counter(map(len, cells)).most_common(1)[0][0])
 
 
-def _decimal(source: Lines, form: TableFormat, rows: Iterable[Sequence[str]]) -> str:
+def _decimal(source: TableLines, form: TableFormat, rows: Iterable[Sequence[str]]) -> str:
     if source.decimal or form.decimal:
         return source.decimal or ("." if form.decimal == "point" else ",")
     marks = Counter(decimal_mark(cell) for row in rows for cell in row)
     return "," if marks[","] > marks["."] else "."
 
 
-def _stated_layout(source: Lines, form: TableFormat, comment: re.Pattern[str]) -> Layout:
+def _stated_layout(source: TableLines, form: TableFormat, comment: re.Pattern[str]) -> Layout:
     """The layout of lines whose format names the columns."""
     assert source.separator is not None
     assert source.names is not None
@@ -244,7 +244,7 @@ def _stated_layout(source: Lines, form: TableFormat, comment: re.Pattern[str]) -
 
 
 def find_layout(
-    source: Lines, form: TableFormat, knows: Callable[[str], bool], comment: re.Pattern[str] = COMMENT
+    source: TableLines, form: TableFormat, knows: Callable[[str], bool], comment: re.Pattern[str] = COMMENT
 ) -> Layout:
     """Work out how a text table is laid out, from its first lines.
 

@@ -11,7 +11,7 @@ ROWS_IN_BLOCK = 2**16
 
 
 @dataclass(frozen=True)
-class Lines:
+class TableLines:
     """Lines of cells, with whatever their format states. What it does not state is found from the lines."""
 
     path: Path
@@ -44,7 +44,7 @@ def _quoted(cell: str) -> str:
 
 
 def in_blocks(rows: Sequence[str]) -> Callable[[], Iterator[Block]]:
-    """`Lines.blocks` for lines that are in memory. The first is number 1."""
+    """`TableLines.blocks` for lines that are in memory. The first is number 1."""
 
     def blocks() -> Iterator[Block]:
         for start in range(0, len(rows), ROWS_IN_BLOCK):

@@ -137,7 +137,8 @@ class TextTable:
     def _title_advice(self, place: str, cells: Sequence[str]) -> str:
         """Advice to skip the first line, unless it may be a damaged row."""
         starts_with_numbers = all(map(is_number, self._layout.example[:1])) and not self.labels.get(0)
-        if place == self.place and starts_with_numbers and not starts_as_value(cells[0]):
+        may_be_title = place == self.place and self.lines.names is None
+        if may_be_title and starts_with_numbers and not starts_as_value(cells[0]):
             return f"; if that line is a title, give `skip_lines={self._layout.header_line}`"
         return ""
 

@@ -116,8 +116,8 @@ def _table(table: Table, form: TableFormat) -> Advice:
         phase, signal = found.get("phase", -1), found["quadrature"]
     if signal not in named.get("quadrature", ()):
         _require_noise(table, signal)
-    advice = _with_phases(table, phase) if phase >= 0 else None
-    return _with_scale(advice or _without_phases(table.path, "ramp" in named), table, signal)
+    phased = _with_phases(table, phase) if phase >= 0 else None
+    return _with_scale(phased or _without_phases(table.path, "ramp" in named), table, signal)
 
 
 def _traces(table: Table) -> Advice:

@@ -59,14 +59,23 @@ def test_faults_are_named_with_their_place(tmp_path, cause):
 
 
 def test_a_transposed_table_with_names_of_its_own(tmp_path):
-    (tmp_path / "a").write_text(transposed().replace("quadrature", "ch1"), encoding="utf-8")
-    assert_shots(tmp_path / "a", columns="phase=2,quadrature=ch1")
+    (tmp_path / "a").write_text("Cat\n" + transposed().replace("quadrature", "ch1"), encoding="utf-8")
+    assert "title 'Cat' skipped" in assert_shots(tmp_path / "a", columns="phase=2,quadrature=ch1").notes[0]
 
 
 @pytest.mark.parametrize("layout", [labview, origin, transposed])
 def test_skipping_titles_loses_no_shot(tmp_path, layout):
     (tmp_path / "a").write_text("Run 12\n1 2 3\nby Ann\n" + layout(), encoding="utf-8")
     assert_shots(tmp_path / "a", skip_lines=3)
+
+
+@pytest.mark.parametrize(
+    "heading",
+    ["Cat state\nphase\tx\ndeg\t\nLO\tcat\n", "phase\tx\n\ndeg\tcounts\n", "phase/deg\tx\n\t\nLO\tcat\n"],
+)
+def test_the_unit_survives_titles_and_blank_rows(tmp_path, heading):
+    (tmp_path / "a").write_text(heading + origin().split("\n", 4)[4])
+    assert_shots(tmp_path / "a")
 
 
 def test_a_transposed_table_of_ions(tmp_path):

@@ -25,7 +25,7 @@ from tomo_daq.io.tables.formats import (
     workbook,
 )
 from tomo_daq.io.tables.formats.candidate import Candidate
-from tomo_daq.io.tables.lines import Lines
+from tomo_daq.io.tables.lines import TableLines
 from tomo_daq.io.text import is_gzip, text_blocks
 
 Recogniser = Callable[[Candidate], bool]
@@ -39,7 +39,7 @@ class FileFormat:
     recognises: Recogniser
     arrays: Callable[[Path, str | None], dict[str, Array]] | None = None
     """Takes the file and the option `dataset`."""
-    lines: Callable[[Candidate], Lines] | None = None
+    lines: Callable[[Candidate], TableLines] | None = None
     advice: str = ""
 
     def refusal(self, path: Path) -> InputError:
@@ -161,11 +161,11 @@ def text_format(file: Candidate) -> FileFormat | None:
     return next((each for each in TEXT_FORMATS if each.recognises(file)), None)
 
 
-def open_lines(file: Candidate) -> Lines:
+def open_lines(file: Candidate) -> TableLines:
     """The lines of a text file, or of a format that is read as one."""
     found = readable_format(file) or text_format(file)
     if found is None:
-        return Lines(file.path, partial(text_blocks, file.path))
+        return TableLines(file.path, partial(text_blocks, file.path))
     if found.lines is None:
         raise found.refusal(file.path)
     return found.lines(file)

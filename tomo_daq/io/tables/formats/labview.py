@@ -12,7 +12,7 @@ from pathlib import Path
 
 from tomo_daq.errors import InputError
 from tomo_daq.io.tables.formats.candidate import Candidate
-from tomo_daq.io.tables.lines import Block, Lines
+from tomo_daq.io.tables.lines import Block, TableLines
 from tomo_daq.io.text import text_blocks
 
 _SIGNATURE = re.compile(r"LabVIEW Measurement([\t,;]|$)")
@@ -52,7 +52,7 @@ def recognises(file: Candidate) -> bool:
     return bool(file.top and _SIGNATURE.match(file.top[0][1]))
 
 
-def read(file: Candidate) -> Lines:
+def read(file: Candidate) -> TableLines:
     """The time and the channels, with their units."""
     header = _first_header(file)
     channels = header.channels()
@@ -65,7 +65,7 @@ def read(file: Candidate) -> Lines:
         )
     columns = channels if header.of("X_Columns", 1) == "No" else [0, *channels]
     decimal = header.of("Decimal_Separator", 1)
-    return Lines(
+    return TableLines(
         file.path,
         partial(_blocks, file.path, header, columns),
         "a LabVIEW measurement file",

@@ -5,7 +5,7 @@ import re
 from tomo_daq.errors import InputError
 from tomo_daq.io.tables.base import quote
 from tomo_daq.io.tables.formats.candidate import Candidate
-from tomo_daq.io.tables.lines import Lines, in_blocks, tabbed
+from tomo_daq.io.tables.lines import TableLines, in_blocks, tabbed
 from tomo_daq.io.text import read_text
 
 _OPENING = re.compile(r"(?:\s*+\(\*.{0,2000}?\*\))*+\s*+(?:[A-Za-z$][\w$]*+\s*+=\s*+)?\{\s*+", re.DOTALL)
@@ -29,7 +29,7 @@ def recognises(file: Candidate) -> bool:
     return bool(re.match(r'\{\s*[-+."\w]', rest) or is_flat)
 
 
-def read(file: Candidate) -> Lines:
+def read(file: Candidate) -> TableLines:
     """A row for each inner list. A list of numbers is one column."""
     # Mathematica breaks a long number with a backslash.
     text = _PRECISION.sub("", read_text(file.path).replace("\\\n", ""))
@@ -56,7 +56,7 @@ def read(file: Candidate) -> Lines:
     turned = len(rows) <= 2 and len(rows[0]) > 8
     lines = list(map(tabbed, zip(*rows, strict=True) if turned else rows))
     note = "a Mathematica list" + (", with each inner list read as a column" if turned else "")
-    return Lines(
+    return TableLines(
         file.path,
         in_blocks(lines),
         "a Mathematica list",

@@ -9,12 +9,12 @@ from tomo_daq.errors import InputError
 from tomo_daq.io.tables.array_files import decoding, refuse_if_huge
 from tomo_daq.io.tables.base import MAX_COLUMNS
 from tomo_daq.io.tables.formats.candidate import Candidate
-from tomo_daq.io.tables.lines import Block, Lines
+from tomo_daq.io.tables.lines import Block, TableLines
 
 CELLS_IN_BLOCK = 2**18
 
 
-def read(file: Candidate) -> Lines:
+def read(file: Candidate) -> TableLines:
     """Every column, under its name."""
     from pyarrow.parquet import ParquetFile
 
@@ -27,7 +27,7 @@ def read(file: Candidate) -> Lines:
         raise InputError(f"{file.path}: this Parquet file has {len(names)} columns, not 1 to {MAX_COLUMNS}")
     if names == tuple(map(str, range(len(names)))):  # pandas numbers the columns that have no name.
         names = ("",) * len(names)
-    return Lines(file.path, partial(_blocks, file.path), "a Parquet file", "row", "\t", ".", names)
+    return TableLines(file.path, partial(_blocks, file.path), "a Parquet file", "row", "\t", ".", names)
 
 
 def _blocks(path: Path) -> Iterator[Block]:

@@ -1,10 +1,13 @@
 """A text table with a row for each quantity, which starts with its name: phase,0.1,0.2,..."""
 
+from itertools import takewhile
+from typing import NamedTuple
+
 from tomo_daq.errors import InputError
-from tomo_daq.io.tables.base import quote
+from tomo_daq.io.tables.base import listing, quote
 from tomo_daq.io.tables.cells import BLANKS, COMMENT, is_blank, is_number, split, trimmed
 from tomo_daq.io.tables.formats.candidate import Candidate
-from tomo_daq.io.tables.lines import Lines, in_blocks, tabbed
+from tomo_daq.io.tables.lines import TableLines, in_blocks, tabbed
 from tomo_daq.io.text import read_text
 
 MIN_VALUES = 3
@@ -17,31 +20,47 @@ def _is_row(text: str) -> bool:
     return not is_blank(text) and not COMMENT.match(text) and not text.strip('"').startswith("sep=")
 
 
-def _separator(file: Candidate) -> str | None:
-    """The separator with which every line starts with a name, and two of those are known, if there is one."""
-    lines = [text[:_SHOWN] for _, text in file.top if _is_row(text[:_SHOWN])]
-    if not 2 <= len(lines) <= MAX_QUANTITIES:
+class _Start(NamedTuple):
+    separator: str
+    titles: list[str]
+    line: int
+    """That of the first quantity."""
+
+
+def _start(file: Candidate) -> _Start | None:
+    """Where the lines begin that each start with a name, two of which are known; None if there are none."""
+    lines = [(line, text[:_SHOWN]) for line, text in file.top if _is_row(text[:_SHOWN])]
+    if len(lines) > MAX_QUANTITIES:
         return None
     for separator in ("\t", ";", "|", ",", BLANKS):
-        rows = [trimmed(split(text, separator)) for text in lines]
-        if min(map(len, rows)) <= MIN_VALUES:
+        rows = [trimmed(split(text, separator)) for _, text in lines]
+        titles = len(list(takewhile(lambda row: _is_title(file, row), rows)))
+        rows = rows[titles:]
+        if len(rows) < 2 or min(map(len, rows)) <= MIN_VALUES:
             continue
         names = [row[0] for row in rows]
         if len(set(names)) < len(names) or any(map(is_number, names)) or any(map(file.knows, rows[0][1:-1])):
             continue
         if sum(map(file.is_column_name, names)) >= 2:
-            return separator
+            return _Start(separator, [text for _, text in lines[:titles]], lines[titles][0])
     return None
+
+
+def _is_title(file: Candidate, cells: list[str]) -> bool:
+    """A line with a known name in it may be an ordinary header, and one with a number may be data."""
+    return not any(is_number(cell) or file.is_column_name(cell) for cell in cells)
 
 
 def recognises(file: Candidate) -> bool:
     """Whether the names of columns stand at the start of the lines, and not along the first."""
-    return _separator(file) is not None
+    return _start(file) is not None
 
 
-def read(file: Candidate) -> Lines:
+def read(file: Candidate) -> TableLines:
     """The table turned round, so that each of its columns is a row."""
-    separator, skip = _separator(file) or ",", file.form.skip_lines
+    start = _start(file)
+    assert start is not None
+    separator, skip = start.separator, start.line - 1
     lines = enumerate(read_text(file.path).split("\n")[skip:], skip + 1)
     rows = {line: split(text, separator) for line, text in lines if _is_row(text)}
     first = next(iter(rows.values()))
@@ -54,5 +73,6 @@ def read(file: Candidate) -> Lines:
             )
     columns = list(zip(*(cells[:width] for cells in rows.values()), strict=True))
     note = f"read with a row for each quantity, starting with {quote(first[0])}"
+    note += f"; title {listing(start.titles)} skipped" if start.titles else ""
     blocks = in_blocks(["", *map(tabbed, columns[1:])])
-    return Lines(file.path, blocks, "a transposed table", "column", "\t", names=columns[0], notes=[note])
+    return TableLines(file.path, blocks, "a transposed table", "column", "\t", names=columns[0], notes=[note])

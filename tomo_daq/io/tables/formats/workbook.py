@@ -19,7 +19,7 @@ from tomo_daq.io.tables.array_files import decoding
 from tomo_daq.io.tables.base import MAX_COLUMNS, listing, quote
 from tomo_daq.io.tables.cells import is_number, trimmed
 from tomo_daq.io.tables.formats.candidate import TOP_LINES, Candidate
-from tomo_daq.io.tables.lines import Lines, in_blocks, tabbed
+from tomo_daq.io.tables.lines import TableLines, in_blocks, tabbed
 
 MAX_UNPACKED_BYTES = 2**27
 MAX_CELLS = 2**22
@@ -36,7 +36,7 @@ class _Sheet:
     """The first cell with a formula but no value."""
 
 
-def read(file: Candidate) -> Lines:
+def read(file: Candidate) -> TableLines:
     """The sheet that `dataset` names, or else the only one with a table."""
     path = file.path
     with decoding(path, "an Excel workbook"):
@@ -67,7 +67,9 @@ def read(file: Candidate) -> Lines:
     if width - left > MAX_COLUMNS or (width - left) * len(sheet.rows) > 4 * MAX_CELLS:
         raise InputError(f"{path}, sheet {quote(name)}: {width - left:,} columns are too many for a table")
     lines = [tabbed(row[left:]) + "\t" * (width - len(row)) if row else "" for row in sheet.rows]
-    return Lines(path, in_blocks(lines), "an Excel workbook", f"sheet {quote(name)}, row", "\t", notes=notes)
+    return TableLines(
+        path, in_blocks(lines), "an Excel workbook", f"sheet {quote(name)}, row", "\t", notes=notes
+    )
 
 
 def _choose(file: Candidate, sheets: dict[str, _Sheet]) -> str:
