@@ -9,8 +9,8 @@ import subprocess
 import sys
 
 NAMES = (
-    "homodyne", "online", "qubits", "ions", "dilution",
-    "traces", "card", "card_recovery", "continuous", "counters", "files", "phase_recovery",
+    "start_up", "homodyne", "online", "qubits", "ions", "dilution",
+    "traces", "card", "card_recovery", "continuous", "counters", "files", "qubit_files", "phase_recovery",
     "stream_throughput", "stream_latency", "view", "kills", "soak",
     "interval_cost", "coverage", "watching", "claims", "readout_errors", "vacuum_errors",
     "false_alarms", "detection",

@@ -68,7 +68,13 @@ def test_the_page_shows_a_run(counter: SimulatedCounter, tomo_service: Any) -> N
             page.request("GET", "/frame")
             frame = json.load(page.getresponse())
     contents = frame["contents"]
-    assert [panel["key"] for panel in contents["panels"]] == ["wigner", "populations", "matrix", "history"]
+    assert {panel["key"] for panel in contents["panels"]} == {
+        "wigner",
+        "variance",
+        "populations",
+        "matrix",
+        "history",
+    }
     assert float(contents["readings"][0]["text"]) == pytest.approx(fidelity, abs=1e-3)
     assert contents["warnings"] == []
 

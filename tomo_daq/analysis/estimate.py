@@ -191,6 +191,7 @@ class Estimate(EstimateData):
         return summarise(self)
 
     def _likelihood(self) -> Likelihood:
+        self.model.require_shot_noise()
         if self.statistics is None:
             raise InputError(
                 "this estimate came over the stream without its data: ask the service for intervals, "

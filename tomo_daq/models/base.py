@@ -128,6 +128,9 @@ class Model(Frozen):
         """
         return {}
 
+    def require_shot_noise(self) -> None:
+        """Raise `InputError` if the data do not tell their shot noise, so that they can have no intervals."""
+
     def calibration_errors(self) -> Sequence[CalibrationUncertainty]:
         """The independent errors of the model's calibrations. Every interval is widened by them."""
         return ()

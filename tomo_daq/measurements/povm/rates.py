@@ -1,15 +1,13 @@
 """Tables that hold rates in place of counts. They fix a state, but say nothing of its shot noise."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Annotated, Any, NoReturn
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tomo_daq.errors import InputError, Notice
-from tomo_daq.estimation.likelihood import Batch, Likelihood, Vector
-from tomo_daq.models.calibration_error import CalibrationUncertainty
+from tomo_daq.estimation.likelihood import Batch, Likelihood
 from tomo_daq.models.columns import MAX_COUNT, real_column, require, require_names
 from tomo_daq.models.counts import CountModel, CountStatistics
 from tomo_daq.models.evidence import Check, Evidence
@@ -62,11 +60,10 @@ class CountsOrRates(CountModel):
         """The sum of the table or, with `rates`, the number of rates above zero."""
         return int(np.count_nonzero(batch["counts"])) if self.rates else super().shots(batch)
 
-    def calibration_errors(self) -> Sequence[CalibrationUncertainty]:
-        """None for counts. Every interval asks for them, so this is where rates raise `InputError`."""
+    def require_shot_noise(self) -> None:
+        """Raise `InputError` for rates."""
         if self.rates:
             raise InputError(_NO_ERROR_BARS)
-        return ()
 
     def diagnostics(self, evidence: Evidence, standard: Mapping[str, Check]) -> Mapping[str, Check]:
         """With `rates`, the warning `rates` takes the place of the checks that need the shot noise."""
@@ -76,14 +73,7 @@ class CountsOrRates(CountModel):
         return {"rates": lambda: _WARNING, **kept}
 
 
-@dataclass(frozen=True, eq=False)
-class _RateLikelihood(Likelihood):
-    def with_counts(self, counts: Vector) -> NoReturn:
-        """Refuse to resample, since the scatter would be that of the nominal counts."""
-        raise InputError(_NO_ERROR_BARS)
-
-
 class _RateStatistics(CountStatistics):
     def likelihood(self) -> Likelihood:
         nominal = self.counts / (self.counts.sum() or 1) * NOMINAL_COUNTS
-        return _RateLikelihood(**vars(self.model.likelihood(nominal)))
+        return self.model.likelihood(nominal)
