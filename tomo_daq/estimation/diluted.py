@@ -13,12 +13,12 @@ The code works on a factor A of rho = A A^dagger, for which the step is A <- A +
 t = eps / (1 + eps). Each rule for choosing t returns the next point, or None if it cannot raise L.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
 
 import numpy as np
-import scipy
 
 from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.estimation.linalg import eigh, factorise, inner
@@ -37,10 +37,12 @@ ADAPTIVE_STEPS = (1.0, 0.5, 0.1)
 """The values of t that the adaptive rule tries in turn: RrhoR, eps = 1 and eps = 1/9."""
 MAX_DRAWS = 60
 """Each draw halves the range of t, so after this many a step is lost in rounding."""
-LOG_STEP_RANGE = (-32, 0)
+LOG_STEP_RANGE = (-32.0, 0.0)
 """Where the line search looks for log t. exp(-32) is 1e-14, near the rounding of the state."""
 LOG_STEP_TOLERANCE = 1e-3
 """The line search finds t to 0.1%. The gain is flat at its peak, so more digits add nothing."""
+GOLDEN_SHARE = (3 - math.sqrt(5)) / 2
+"""A point this far along a range divides it in the golden ratio."""
 
 
 def diluted_rule(epsilon: float | Strategy, seed: int) -> Rule:
@@ -144,11 +146,18 @@ def _traceless(term: Matrix, point: Point) -> tuple[Change, float]:
 
 
 def _best_step_size(gain: Callable[[float], float]) -> float:
-    """The t in (0, 1] with the largest gain. The search is in log t, since t may be as small as 1 / N."""
-    found = scipy.optimize.minimize_scalar(
-        lambda u: min(-gain(np.exp(u)), 1e300),
-        bounds=LOG_STEP_RANGE,
-        method="bounded",
-        options={"xatol": LOG_STEP_TOLERANCE},
-    )
-    return 1.0 if gain(1.0) >= -found.fun else float(np.exp(found.x))
+    """The t in (0, 1] with the largest gain. The search is in log t, since t may be as small as 1 / N.
+
+    It is a golden-section search. SciPy has one, but importing that takes as long as ten small fits.
+    """
+    low, high = LOG_STEP_RANGE
+    best = low + GOLDEN_SHARE * (high - low)
+    most = gain(math.exp(best))
+    while high - low > LOG_STEP_TOLERANCE:
+        trial = low + high - best  # the mirror image of `best`
+        gained = gain(math.exp(trial))
+        # Of two steps that are both impossible, the shorter is nearer to a possible one.
+        if gained > most or (gained == most and trial < best):
+            best, trial, most = trial, best, gained
+        low, high = (trial, high) if trial < best else (low, trial)
+    return 1.0 if gain(1.0) >= most else math.exp(best)

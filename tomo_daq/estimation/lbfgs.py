@@ -12,7 +12,7 @@ LARGE_DIMENSION, LARGE_MEMORY = 64, 8
 
 
 def _flat(matrix: Matrix) -> Vector:
-    return matrix.reshape(-1).view(np.float64)
+    return matrix.ravel().view(np.float64)
 
 
 class StepMemory:
@@ -53,8 +53,9 @@ class StepMemory:
         """The next step: `gradient` times the inverse Hessian, for which `scaling` is the first guess."""
         if self._newest is None:
             return scaling(gradient)
-        shares = self._inverse @ (self._steps @ _flat(gradient))
-        remainder = (_flat(gradient) - shares @ self._falls).view(np.complex128).reshape(gradient.shape)
+        flat = _flat(gradient)
+        shares = self._inverse @ (self._steps @ flat)
+        remainder = (flat - shares @ self._falls).view(np.complex128).reshape(gradient.shape)
         direction = _flat(scaling(remainder)) * scaling.size(*self._newest)
         direction += (self._products * shares - self._falls @ direction) @ self._inverse @ self._steps
         return direction.view(np.complex128).reshape(gradient.shape)

@@ -1,5 +1,6 @@
 """The function that the solver climbs, in terms of a factor A of the state: rho = A A^dagger."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -186,11 +187,12 @@ class Point:
 
     def step(self, displacement: Matrix) -> tuple["Point", float]:
         """The point with the factor A + `displacement`, normalised, and the rise of F on going there."""
-        cross = (self.factor + 0.5 * displacement) @ displacement.conj().T
-        cross += cross.conj().T
-        growth = float(cross.trace().real)
-        difference = (cross - growth * self.rho) / (1 + growth)
+        halfway = self.factor + 0.5 * displacement
+        cross = halfway @ displacement.conj().T
+        growth = 2 * inner(halfway, displacement)  # of the trace
+        shrink = 1 / (1 + growth)
+        difference = (cross + cross.conj().T - growth * self.rho) * shrink
         change = self.change(difference)
-        factor = (self.factor + displacement) / np.sqrt(1 + growth)
+        factor = (self.factor + displacement) * math.sqrt(shrink)
         probabilities = self.probabilities + self.probabilities * change.relative
         return Point(self.objective, factor, self.rho + difference, probabilities), self.gain(change)
