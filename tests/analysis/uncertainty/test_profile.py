@@ -1,5 +1,7 @@
 """The plain likelihood-ratio interval against closed forms and a search by brute force."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,6 +12,7 @@ from scipy.special import xlogy
 from tests.support import scenarios
 from tomo_daq import Pauli, Povm, reconstruct
 from tomo_daq.analysis.uncertainty.profile import TOLERANCE, Profile
+from tomo_daq.estimation.solver import solve
 from tomo_daq.models.spaces.figures import Linear
 
 DROP = 1.92
@@ -94,3 +97,16 @@ def test_a_complex_observable_near_the_boundary_agrees_with_a_search_of_the_bloc
     values = bloch[likelihood > estimate.log_likelihood - DROP] @ axis
     found = profile(estimate, scale * np.array(observable)) / scale
     assert_just_outside(found, np.array([values.min(), values.max()]))
+
+
+@pytest.mark.parametrize("shots", [100, 1000, 10**6])
+def test_a_perfect_bell_state_finds_the_end_of_its_straight_profile_in_few_fits(shots, monkeypatch):
+    counts = np.full((9, 4), shots // 4)
+    counts[[0, 4, 8]] = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [1, 0, 0, 1]]) * (shots // 2)
+    estimate = reconstruct(Pauli(2), counts=counts, gap=1e-4)
+    counted = Mock(wraps=solve)
+    monkeypatch.setattr("tomo_daq.analysis.uncertainty.profile.solve", counted)
+    found = profile(estimate, np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2)
+    # The best hidden error is an equal mixture of the other Bell states. Each shows in two of XX, YY and ZZ.
+    assert_just_outside(found, np.array([1 + 1.5 * np.expm1(-DROP / (3 * shots)), 1]))
+    assert counted.call_count <= 3

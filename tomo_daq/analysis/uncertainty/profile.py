@@ -48,6 +48,8 @@ MAX_POWER = 3
 SMALL_FALL, SMALLEST_FALL = 0.05, 0.002
 """A fall below the first share of the drop is lost in the fits' gaps, so it is inferred from the distance.
 Keeping that between the two shares makes the multiplier grow 4.5 to 22 times."""
+BELOW_SLOPE = 0.98
+"""On a straight profile, the multiplier is aimed at this share of the slope."""
 UNSEEN_SHOTS = 10
 """The first guess at an error includes this many shots' worth, so that it is not zero for a pure state."""
 
@@ -158,6 +160,15 @@ class Search:
             if figure(found) - centre > inside:
                 inside, allowed = figure(found) - centre, found
             guess = _next_multiplier(size, distance, fall, drop)
+            if fall < SMALL_FALL * drop:
+                # Where no error was seen the profile is a straight line. A multiplier below its slope moves
+                # nothing, and one just above runs far past the end. A probe finds that slope without a fit.
+                probed = self._probe(figure, fit.rho, fall)
+                rise = figure(probed) - centre
+                if rise > inside:
+                    inside, allowed = rise, probed
+                if size * rise < BELOW_SLOPE * drop < guess * rise:
+                    guess = BELOW_SLOPE * drop / rise
             bracketed = 0 < weak < strong < math.inf
             self.multiplier = math.sqrt(weak * strong) if bracketed and not weak < guess < strong else guess
             near = NEAR_END if reach >= 1 else FAIRLY_NEAR_END
@@ -166,6 +177,19 @@ class Search:
                     outside = min(outside, distance * (drop / fall) ** (fall / (size * distance)))
                 break
         return max(outside, inside), allowed
+
+    def _probe(self, figure: Linear, rho: Matrix, fall: float) -> Matrix:
+        """An allowed state on the line from `rho`, which has this `fall`, to where `figure` is highest."""
+        top = np.linalg.eigh(figure.observable)[1][:, -1]
+        far = np.outer(top, top.conj())
+        if self.profile.average is not None:
+            far = self.profile.average(far)
+        share = min(UNSEEN_SHOTS * self.drop / self.likelihood.counts.sum(), 0.5)
+        beyond = self._mix(rho, far, share)
+        further = self.best.log_likelihood - self.likelihood(beyond)
+        return (
+            self._mix(rho, beyond, (self.drop - fall) / (further - fall)) if further > self.drop else beyond
+        )
 
     def _detected(self, rho: Matrix) -> float:
         return 1.0 if self.likelihood.total is None else inner(self.likelihood.total, rho)
