@@ -23,6 +23,8 @@ class CalibrationUncertainty:
         reference_shots: The shots behind the calibration, or None for an error that was merely stated.
         advice: A sentence for a warning: what else helps when this error dominates or, if it is unknown, how
             to get it. An unknown error without advice is listed in the budget, but raises no warning.
+        refit: Also count the moves of ordinary fits to the shifted data, which doubles the cost. The usual
+            fits are freed from the boundary of state space, and can miss a move that points outwards.
 
     Example:
         For an efficiency of 0.80 +- 0.02, `shifted` builds the likelihood for 0.80 + 0.02 * shift[0].
@@ -33,6 +35,7 @@ class CalibrationUncertainty:
     parameters: int = 1
     reference_shots: int | None = None
     advice: str = ""
+    refit: bool = False
 
 
 def calibration_use(

@@ -53,7 +53,10 @@ class Response:
         fitted = LEADING if pushing else len(shifts)
         squares = {name: np.zeros(2) for name in figures}
         for shift in shifts[:fitted]:
-            states = [self._fit(error.shifted(self.statistics, sign * shift)) for sign in (-1, 1)]
+            shifted = [error.shifted(self.statistics, sign * shift) for sign in (-1, 1)]
+            states = [self._fit(likelihood) for likelihood in shifted]
+            if error.refit:
+                states += [solve(likelihood, start=self.rho).rho for likelihood in shifted]
             for name, figure in figures.items():
                 changes = [_change(figure, self.rho, state) for state in states]
                 squares[name] += np.square([min(*changes, 0), max(*changes, 0)])

@@ -55,5 +55,5 @@ def _shifted(statistics: HomodyneStatistics, shift: Vector) -> Likelihood:
 
 
 RECOVERED_PHASE = CalibrationUncertainty(
-    "recovered phase", _shifted, parameters=3, advice="Scan more slowly, or use a phase monitor."
+    "recovered phase", _shifted, parameters=3, advice="Scan more slowly, or use a phase monitor.", refit=True
 )
