@@ -86,7 +86,7 @@ def judge(
     flies_back = proven and len(sweeps) > course.blocks.after_gap.sum()
     if harmonic == 2 and not (follows_ramp or flies_back):
         stretches = np.split(angle, np.flatnonzero(course.blocks.after_gap)[1:])
-        if may_be_narrow(stretches, travel / sum(map(len, sweeps))):
+        if may_be_narrow(stretches, travel / sum(map(len, sweeps)), harmonic * course.phase_error):
             return CourseVerdict("ambiguous")
     return CourseVerdict("too_fast" if course.phase_error > MAX_PHASE_ERROR else "recovered", proven)
 

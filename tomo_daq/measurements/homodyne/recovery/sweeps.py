@@ -25,9 +25,11 @@ as long as in the second-longest wait, since a sine scan lingers at every turn. 
 NARROW_TRAVEL = (0.7, 2.2)
 """The periods of its variance that a scan of under half a fringe seems to pass in one period of the drive:
 one or two, with a margin."""
-MAX_MISMATCH = 0.25
+MISMATCH_RANGE = (0.25, 0.55)
 """The mean square by which the cosine of the angle may differ from one period to the next, and still repeat.
-It allows for a wandering phase. Unrelated angles give 1."""
+The first allows for a wandering phase, and the second for a noisy course too. Unrelated angles give 1."""
+NOISE_ALLOWANCE = 5.0
+"""Between those two, the angle may differ by so many times its error."""
 LAGS_PER_PERIOD = 40
 
 
@@ -81,7 +83,7 @@ def dwell_ratios(sweep: Vector) -> tuple[Vector, Vector]:
     return np.diff(dwell, 2)[clean] / 2, which[1:-1][clean]
 
 
-def may_be_narrow(stretches: list[Vector], speed: float) -> bool:
+def may_be_narrow(stretches: list[Vector], speed: float, error: float) -> bool:
     """Whether a narrow sine scan could have made this signal.
 
     Such a scan slows down at its turns just as the cosine does at its extremes, so it can give the very same
@@ -91,7 +93,9 @@ def may_be_narrow(stretches: list[Vector], speed: float) -> bool:
     Args:
         stretches: The angle in each block, for each stretch without a gap.
         speed: The mean size of the angle's change in a block, in radians.
+        error: The uncertainty of the angle, in radians.
     """
+    allowed = np.clip((NOISE_ALLOWANCE * error) ** 2, *MISMATCH_RANGE)
     signal = np.concatenate([np.cos(stretch) for stretch in stretches])
     stretch_of = np.repeat(np.arange(len(stretches)), [len(stretch) for stretch in stretches])
     period = 2 * np.pi / speed
@@ -99,7 +103,7 @@ def may_be_narrow(stretches: list[Vector], speed: float) -> bool:
     shortest, longest = (max(round(travel * period), 1) for travel in NARROW_TRAVEL)
     for lag in range(shortest, longest + 1, max(window // LAGS_PER_PERIOD, 1)):
         squares = (signal[lag:] - signal[:-lag]) ** 2 * (stretch_of[lag:] == stretch_of[:-lag])
-        if scipy.ndimage.uniform_filter1d(squares, window, mode="constant").max(initial=0) < MAX_MISMATCH:
+        if scipy.ndimage.uniform_filter1d(squares, window, mode="constant").max(initial=0) < allowed:
             return True
     return False
 
