@@ -135,7 +135,7 @@ def _with_phases(table: Table, column: int) -> Advice | None:
     """None if the column is more like a time or a row number."""
     name, values = table.names[column], _first_values(table, column)
     advice = Advice("a phase and a quadrature for each shot", _AUTO)
-    largest = float(np.quantile(np.abs(values), 0.99))  # A few stray values say nothing of the unit.
+    largest = float(np.abs(values).max())
     if name_and_unit(name)[1] and not is_clock(name):
         return advice
     if not name and is_axis(values):
@@ -151,12 +151,13 @@ def _with_phases(table: Table, column: int) -> Advice | None:
                 '`columns="phase,quadrature"` and `phase_unit` in place of `phase_mode`'
             )
             return replace(_without_phases(table.path, False), remarks=[remark])
-    if largest > LARGEST_BARE_ANGLE:
-        unit = Needed("deg|rad", f"the phases reach about {largest:.4g} and have no unit")
+    # A few stray values say nothing of the unit. The trial reading notes them.
+    if np.quantile(np.abs(values), 0.9) > LARGEST_BARE_ANGLE:
+        unit = Needed("deg|rad", f"the phases reach {largest:.4g} and have no unit")
         return replace(advice, needed={"phase_unit": unit}, stand_ins={"phase_unit": "deg", "cutoff": "10"})
     if any(0.9 * turn < largest <= turn for turn in (1, 2)):
         unit = Needed(
-            "pi|turns|rad", f"the phases have no unit and end near {largest:.3g}, as turns or units of pi do"
+            "pi|turns|rad", f"the phases have no unit and end at {largest:.3g}, as turns or units of pi do"
         )
         return replace(advice, needed={"phase_unit": unit}, stand_ins={"cutoff": "10"})
     return replace(advice, remarks=["the phases have no unit, and are read as radians"])
