@@ -72,12 +72,13 @@ def test_a_fit_that_has_not_converged_says_so():
 def test_an_undetermined_fidelity_of_ions_is_never_given():
     model = Ions(ions=2, settings=parity_scan(8), readout=READOUT)
     fixed, loose = (trap(model, noisy("bell", 2, 0.9), 2000, name).estimate(0) for name in ("bell", "ket:01"))
-    assert (list(fixed.metrics), list(loose.metrics)) == (["purity", "fidelity"], ["purity"])
+    scan = ["parity_contrast", "parity_phase", "ghz_population"]
+    assert (list(fixed.metrics), list(loose.metrics)) == (["purity", "fidelity", *scan], ["purity", *scan])
     assert fixed.undetermined == {"purity", "concurrence", "negativity"}
     assert loose.to_dict()["undetermined"] == ["concurrence", "fidelity", "negativity", "purity"]
     (line,) = (line for line in str(loose).splitlines() if line.startswith("  fidelity"))
     assert line.split()[:2] == ["fidelity", "UNDETERMINED:"]
-    assert list(fixed.bootstrap(resamples=2)) == ["fidelity"]
+    assert list(fixed.bootstrap(resamples=2)) == ["fidelity", *scan]
     with pytest.raises(InputError, match="do not fix the fidelity"):
         loose.bootstrap("fidelity")
     assert pickle.loads(pickle.dumps(fixed.statistics.likelihood()))(fixed.rho) == pytest.approx(

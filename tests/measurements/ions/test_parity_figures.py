@@ -19,6 +19,7 @@ from tomo_daq import (
     settings_from_pulses,
 )
 from tomo_daq.errors import InputError
+from tomo_daq.measurements.ions.command import Condition
 
 OSCILLATION = {"parity_contrast", "parity_phase"}
 ALL = OSCILLATION | {"ghz_population"}
@@ -120,7 +121,7 @@ def test_published_counts_agree_with_a_threshold_and_a_fitted_cosine(reference_d
     parity, pulsed = np.where((photons > 11) & (photons < 45), -1, 1), angle > 0
     waves = np.column_stack([np.cos(2 * phase), np.sin(2 * phase), np.ones(len(phase))])
     cosine, sine, _ = np.linalg.lstsq(waves[pulsed], parity[pulsed])[0]
-    # A threshold mistakes about 1.5% of the shots, which lowers both figures.
+    # A threshold mistakes some shots, which lowers both figures.
     assert 0 < metrics["parity_contrast"] - math.hypot(cosine, sine) < 0.04
     assert 0 < metrics["ghz_population"] - np.mean(parity[~pulsed] > 0) < 0.03
     assert abs(math.remainder(metrics["parity_phase"] - math.atan2(sine, cosine), math.tau)) < 0.02
@@ -141,6 +142,9 @@ def test_a_conditional_state_has_a_best_phase():
     assert best.fidelity == pytest.approx(turned.fidelity)
     assert best.intervals["fidelity"] == pytest.approx(turned.intervals["fidelity"], abs=0.003)
     assert best.to_dict()["target_phase"] == best.target_phase
+
+    options = Condition(given="0:1", given_target="bell", given_best_phase=True)
+    assert options.prepare(model)["conditional"](estimate).fidelity == best.fidelity
 
     mixed = conditional_state(estimate, bright=2, target="bell", best_phase=True, confidence=0.99)
     assert mixed.target_phase is None

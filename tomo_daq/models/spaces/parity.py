@@ -43,7 +43,7 @@ def parity_figures(qubits: int) -> dict[str, Figure]:
 
 def resolves_oscillation(phases: ArrayLike, qubits: int) -> bool:
     """Whether the parity at these phases, in radians, tells its fastest oscillation from the slower ones."""
-    waves = np.exp(1j * np.outer(phases, np.arange(-qubits, qubits + 1, 2)))
+    waves = np.exp(1j * np.outer(np.asarray(phases), np.arange(-qubits, qubits + 1, 2)))
     recovered = np.linalg.pinv(waves, rcond=_ALIASING) @ waves
     return bool(abs(recovered[-1, -1] - 1) < _ALIASING)
 
