@@ -1,5 +1,7 @@
 """The `tomo-daq` command. Its modules load NumPy and the rest only once a command runs."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Callable
@@ -75,7 +77,15 @@ def _root(
     pass
 
 
+def _collect_less_garbage() -> None:
+    """Spare a short command the searches for garbage among its libraries, which take a fifth of its time."""
+    gc.set_threshold(50_000)  # new objects between two searches; Python's default suits long-lived programs
+    atexit.register(gc.freeze)  # No last search on exit. Every file has been closed by then.
+
+
 def main() -> None:
+    if sys.argv[1:2] == ["reconstruct"]:
+        _collect_less_garbage()
     # A redirected stream on Windows has a legacy code page, which lacks most of what a file may hold.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
