@@ -25,6 +25,8 @@ class CalibrationUncertainty:
             to get it. An unknown error without advice is listed in the budget, but raises no warning.
         refit: Also count the moves of ordinary fits to the shifted data, which doubles the cost. The usual
             fits are freed from the boundary of state space, and can miss a move that points outwards.
+        peaked: Set it if a wrong value can make the data fit no state, so that a figure may have a peak at
+            the true value. Each move of the state then also counts in the opposite direction.
 
     Example:
         For an efficiency of 0.80 +- 0.02, `shifted` builds the likelihood for 0.80 + 0.02 * shift[0].
@@ -36,6 +38,7 @@ class CalibrationUncertainty:
     reference_shots: int | None = None
     advice: str = ""
     refit: bool = False
+    peaked: bool = False
 
 
 def calibration_use(

@@ -11,6 +11,12 @@ that quick, and safe near the boundary of state space:
 A calibration with many parameters would take too many fits. The figure is then pushed instead, in one fit.
 Second derivatives are symmetric, so the work that each parameter's force does along that move tells how far
 the parameter would move the figure.
+
+Some calibrations, if wrong, themselves press the state against the boundary. A heralded photon whose
+quadratures are scaled too large shows two-photon events, and scaled too small it fits no state. Its fidelity
+falls either way, with a peak at the true scale. The move towards the peak may pass over it, so only the move
+away from it shows the slope. For such a `peaked` calibration the slope of the likelihood is left in, and each
+move of the state also counts in the opposite direction.
 """
 
 import math
@@ -47,6 +53,8 @@ class Response:
     ) -> dict[str, Vector]:
         """How far `error` can move each figure, as (down, up). `widths` are those from the shots alone."""
         assert error.shifted is not None
+        if error.peaked:
+            return self._mirrored_moves(error, figures)
         shifts = self.z * np.eye(error.parameters)
         smooth = all(isinstance(each, Linear) or each.gradient is not None for each in figures.values())
         pushing = smooth and 2 * (len(shifts) - LEADING) > len(figures.keys() - self._pushes.keys())
@@ -67,6 +75,26 @@ class Response:
                     self._pushes[name] = self._push(figure, widths[name])
                 squares[name] += (self.z * inner(force, self._pushes[name])) ** 2
         return {name: np.sqrt(square) for name, square in squares.items()}
+
+    def _mirrored_moves(
+        self, error: CalibrationUncertainty, figures: Mapping[str, Figure]
+    ) -> dict[str, Vector]:
+        assert error.shifted is not None
+        squares = {name: np.zeros(2) for name in figures}
+        for shift in self.z * np.eye(error.parameters):
+            # A push that equals the pressure makes these plain fits.
+            states = [
+                self._fit(error.shifted(self.statistics, each), self._pressure) for each in (-shift, shift)
+            ]
+            for name, figure in figures.items():
+                changes = [each for state in states for each in _both_ways(figure, self._best, state)]
+                squares[name] += np.square([min(*changes, 0), max(*changes, 0)])
+        return {name: np.sqrt(square) for name, square in squares.items()}
+
+    @cached_property
+    def _best(self) -> Matrix:
+        """The estimate, fitted as closely as the moved states, so that its gap is not taken for a move."""
+        return solve(self.likelihood, SolverOptions(gap=MIN_GAP), start=self.rho).rho
 
     @cached_property
     def _pressure(self) -> Matrix:
@@ -110,6 +138,15 @@ def _gradient(figure: Figure, rho: Matrix) -> Matrix:
     assert figure.gradient is not None
     gradient = np.asarray(figure.gradient(rho), dtype=np.complex128)
     return gradient - inner(gradient, rho) * identity
+
+
+def _both_ways(figure: Figure, before: Matrix, after: Matrix) -> tuple[float, float]:
+    """The change of `figure` between two states, and its change for an equal move the opposite way.
+
+    That move could leave state space, so it is read off a parabola through both states and their mean.
+    """
+    whole, half = _change(figure, before, after), _change(figure, before, (before + after) / 2)
+    return whole, 3 * whole - 8 * half
 
 
 def _change(figure: Figure, before: Matrix, after: Matrix) -> float:

@@ -29,7 +29,8 @@ def calibration_errors(model: HomodyneDescription) -> list[CalibrationUncertaint
 
     def error(name: str, move: _Move, shots: float | None) -> CalibrationUncertainty:
         reference_shots = None if shots is None else max(round(shots), 1)
-        return CalibrationUncertainty(name, partial(_shifted, move, model), reference_shots=reference_shots)
+        shifted = partial(_shifted, move, model)
+        return CalibrationUncertainty(name, shifted, reference_shots=reference_shots, peaked=True)
 
     errors = []
     if model.scale_error is None:
