@@ -86,6 +86,8 @@ class TraceReader:
             raise InputError(f"`sample_rate` must be a positive number of Hz, not {self.sample_rate:g}")
         if self.traces_in not in (None, "rows", "columns"):
             raise InputError(f"`traces_in` is rows or columns, not {self.traces_in!r:.40}")
+        if self.tables.form.skip_missing:
+            raise InputError("`skip_missing` is not for traces: the later samples would move in time")
 
     def __call__(self, path: Path, note: Note) -> Iterator[FileTraces]:
         """The traces of one file, in blocks."""
