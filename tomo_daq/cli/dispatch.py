@@ -13,7 +13,7 @@ from tomo_daq.cli.commands.replay import replay
 from tomo_daq.cli.commands.stored_run import run
 from tomo_daq.cli.option_groups import with_groups
 from tomo_daq.errors import InputError, TomoError
-from tomo_daq.io.file_command import FileCommand
+from tomo_daq.io.file_command import file_commands
 from tomo_daq.io.terminal import say, use_flags
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -53,10 +53,10 @@ class ReplayGroup(TyperGroup):
     template: Callable[..., None] = staticmethod(replay)
 
     def list_commands(self, ctx: Any) -> list[str]:
-        return list(_file_commands())
+        return list(file_commands())
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
-        if (found := _file_commands().get(cmd_name)) is None:
+        if (found := file_commands().get(cmd_name)) is None:
             return None
         return _build_command(
             cmd_name, with_groups(self.template, data=found.data, extras=found.extras), found.summary
@@ -74,13 +74,13 @@ class ReconstructGroup(ReplayGroup):
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         if cmd_name != "run":
             return super().get_command(ctx, cmd_name)
-        extras = dict.fromkeys(group for found in _file_commands().values() for group in found.extras)
-        revisions = dict.fromkeys(group for found in _file_commands().values() for group in found.stored)
+        extras = dict.fromkeys(group for found in file_commands().values() for group in found.extras)
+        revisions = dict.fromkeys(group for found in file_commands().values() for group in found.stored)
         return _build_command("run", with_groups(run, extras=tuple(extras), revisions=tuple(revisions)), None)
 
 
 @cache
-def _file_commands() -> dict[str, FileCommand]:
+def file_commands() -> dict[str, FileCommand]:
     """A plugin that cannot be loaded is reported, and the other commands still work."""
     from tomo_daq.entry_points import FILE_COMMANDS, installed, load
 

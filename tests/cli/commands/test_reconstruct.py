@@ -109,7 +109,8 @@ def test_a_bad_line_is_named(folder):
     with (folder / "light.txt").open("a") as file:
         file.write("0.5 NaN\n")
     message = "Error: light.txt, line 3002: 'NaN' in column 'quadrature' is not a number"
-    assert refusal(*HOMODYNE, "--json") == message
+    advice = "to leave out such rows and count them, give --skip-missing"
+    assert refusal(*HOMODYNE, "--json") == f"{message}; {advice}"
 
 
 def test_the_result_never_replaces_the_data():

@@ -7,7 +7,7 @@ from scipy.io import savemat
 from scipy.signal import lfilter
 
 from tests.support.commands import command, refusal, result_of
-from tomo_daq import InputError, read_homodyne
+from tomo_daq import InputError, TableFormat, read_homodyne
 from tomo_daq.measurements.homodyne.files import array_traces, trace_shots
 
 RNG = np.random.default_rng(3)
@@ -67,6 +67,7 @@ def test_a_file_for_each_trace(tmp_path):
         (TRACES, {"samples_per_shot": 17, "phases": [0]}, "too short"),
         (TRACES, {"samples_per_shot": 8, "sideband": 1e6}, "`sample_rate`"),
         (TRACES * np.inf, {"mode": WEIGHTS}, "finite"),
+        (TRACES, {"mode": WEIGHTS, "form": TableFormat(skip_missing=True)}, "not for traces"),
         (TRACES * 1j, {"mode": WEIGHTS}, "complex"),
         (np.stack([TRACES] * 2), {"mode": WEIGHTS}, "no matrix of traces"),
         (np.vstack([TIMES, TRACES]).T, {"mode": WEIGHTS}, "`traces_in="),
