@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks import workloads
-from benchmarks.harness import Row, timed
+from benchmarks.harness import Row, in_turns, timed
 from tests.support import scenarios
 from tests.support.scenarios import Scenario
 from tomo_daq import Homodyne, OnlineEstimator, Pauli, reconstruct
@@ -24,11 +24,12 @@ def _intervals(name: str, scenario: Scenario, seeds: int = SEEDS) -> Row:
     for seed in range(seeds):
         estimate = scenario.estimate(seed)
         assert estimate.statistics is not None
-        cold += timed(partial(solve, estimate.statistics.likelihood()), 3)[0]
-        seconds, result = timed(estimate.with_intervals, 3)
-        spent += seconds
+        fit = partial(solve, estimate.statistics.likelihood())
+        fitting, seconds = in_turns(fit, estimate.with_intervals, rounds=3)
+        cold, spent = cold + fitting, spent + seconds
+    figures = len(estimate.with_intervals().intervals)
     measured = f"{spent / cold:.1f} cold fits ({spent / seeds * 1e3:.0f} ms)"
-    return Row(f"All {len(result.intervals)} intervals: {name}", measured, "15", spent <= 15 * cold)
+    return Row(f"All {figures} intervals: {name}", measured, "15", spent <= 15 * cold)
 
 
 def _checks(name: str, model: Model, data: Batch, repeats: int = 5) -> Row:
