@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import typer
@@ -77,20 +76,6 @@ class ReconstructGroup(ReplayGroup):
         extras = dict.fromkeys(group for found in file_commands().values() for group in found.extras)
         revisions = dict.fromkeys(group for found in file_commands().values() for group in found.stored)
         return _build_command("run", with_groups(run, extras=tuple(extras), revisions=tuple(revisions)), None)
-
-
-@cache
-def file_commands() -> dict[str, FileCommand]:
-    """A plugin that cannot be loaded is reported, and the other commands still work."""
-    from tomo_daq.entry_points import FILE_COMMANDS, installed, load
-
-    found = {}
-    for name in installed(FILE_COMMANDS):
-        try:
-            found[name] = load(FILE_COMMANDS, name)
-        except InputError as error:
-            say(f"Warning: {error}")
-    return found
 
 
 def _build_command(name: str, function: Callable[..., Any], summary: str | None) -> Any:
