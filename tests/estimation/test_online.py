@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from tests.support.problems import METHODS, method_name, scanned, trace_distance
 from tomo_daq import Homodyne, InputError, OnlineEstimator, Pauli, Povm, reconstruct
 from tomo_daq.estimation import solver
+from tomo_daq.measurements.homodyne.neighbours import LENGTH, MAX_STRETCHES
 from tomo_daq_simulators import states
 
 MODEL = Homodyne(cutoff=5)
@@ -121,11 +122,13 @@ def test_an_estimate_is_immutable_and_keeps_its_own_data():
 
 def test_the_statistics_do_not_grow_with_the_shots():
     statistics = MODEL.statistics()
-    statistics.add(rows(0, 10))
-    before = len(pickle.dumps(statistics))
-    for _ in range(50):
-        statistics.add(DATA)
-    assert len(pickle.dumps(statistics)) < before + 16
+    sizes = []
+    # The sample of neighbouring shots is at its fullest after this many stretches times a power of two.
+    for stretches in (MAX_STRETCHES, 7 * MAX_STRETCHES):
+        for _ in range(stretches):
+            statistics.add(rows(0, LENGTH))
+        sizes.append(len(pickle.dumps(statistics)))
+    assert sizes[1] < sizes[0] + 16
 
 
 def test_one_thread_adds_while_another_updates():
