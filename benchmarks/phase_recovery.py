@@ -10,7 +10,7 @@ from benchmarks.harness import Row
 from tests.support import phase_scans as scans
 from tests.support.phase_scans import SHAPES, against_true_phases, scanned
 from tomo_daq import Homodyne, fidelity, mean_photon_number, reconstruct, recover_phase
-from tomo_daq.measurements.homodyne.recovery import LivePhaseRecovery
+from tomo_daq.measurements.homodyne.recovery.live import LivePhaseRecovery
 
 SEED = 70_000
 STATES = {

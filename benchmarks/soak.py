@@ -16,7 +16,8 @@ from benchmarks.harness import Row
 from benchmarks.stream_load import batches_of, paced
 from benchmarks.workloads import superposition
 from tomo_daq import Client, Sender, private_service
-from tomo_daq.runs.reader import RunFile, find_run
+from tomo_daq.runs.folder import find_run
+from tomo_daq.runs.reader import RunFile
 
 RATE = 1e6
 BATCH = 10_000

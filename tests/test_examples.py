@@ -11,7 +11,7 @@ import pytest
 from qcodes.dataset import connect, load_by_id
 
 from tests.support.stream_rig import Port
-from tomo_daq.runs.reader import list_runs
+from tomo_daq.runs.folder import list_runs
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

@@ -25,7 +25,7 @@ MOVED = {
     "io.homodyne_tables": [f"{_HOMODYNE}.files.tables"],
     "io.ion_tables": [f"{_IONS}.files.tables"],
     "io.qubit_tables": [f"{_QUBITS}.files.tables"],
-    "io.run_file": ["runs.reader"],
+    "io.run_file": ["runs.reader", "runs.folder"],
     "io.table": ["io.tables.base"],
     "models.homodyne": [f"{_HOMODYNE}.model", f"{_HOMODYNE}.description"],
     "models.homodyne_histogram": [f"{_HOMODYNE}.histogram"],

@@ -57,5 +57,6 @@ def test_the_fitted_variance_passes_through_the_measured_points_despite_loss():
     series = {each.label: each for each in chart.series}
     points, fit = series["measured"], series["fit"]
     pulls = (points.y - np.interp(points.x, fit.x, fit.y)) / (points.high - points.y)
-    assert abs(pulls.mean()) < 0.3 and 0.7 < pulls.std() < 1.4
+    assert abs(pulls.mean()) < 0.3
+    assert 0.7 < pulls.std() < 1.4
     assert series["corrected"].y.min() == pytest.approx(estimate.metrics["squeezing_db"], abs=0.01)

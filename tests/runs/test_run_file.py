@@ -9,8 +9,9 @@ import pytest
 
 from tomo_daq import Homodyne, InputError
 from tomo_daq.errors import Notice
+from tomo_daq.runs.folder import find_run, list_runs
 from tomo_daq.runs.format import is_served, lock_folder
-from tomo_daq.runs.reader import RunFile, find_run, list_runs
+from tomo_daq.runs.reader import RunFile
 from tomo_daq.runs.writer import RunWriter, create_run_file
 
 

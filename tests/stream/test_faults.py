@@ -10,7 +10,8 @@ from tests.support.mayhem import survive
 from tests.support.proxy import FaultyProxy
 from tests.support.stream_rig import MODEL, numbered, service_in_thread, stored_run, until
 from tomo_daq import Client, Sender, StreamError, private_service
-from tomo_daq.runs.reader import RunFile, find_run
+from tomo_daq.runs.folder import find_run
+from tomo_daq.runs.reader import RunFile
 from tomo_daq.stream.client import outbox
 
 

@@ -9,7 +9,7 @@ from tests.support.commands import refusal
 from tests.support.proxy import FaultyProxy
 from tests.support.stream_rig import MODEL, numbered, service_in_thread, stored_run
 from tomo_daq import Client, InputError, Sender, StreamError
-from tomo_daq.runs.reader import list_runs
+from tomo_daq.runs.folder import list_runs
 from tomo_daq.stream.protocol.endpoint import parse_endpoint
 from tomo_daq.stream.protocol.keys import make_keys
 from tomo_daq.stream.service.listener import check_exposure

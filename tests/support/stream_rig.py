@@ -11,7 +11,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from tomo_daq import Homodyne
-from tomo_daq.runs.reader import RunFile, find_run
+from tomo_daq.runs.folder import find_run
+from tomo_daq.runs.reader import RunFile
 from tomo_daq.stream.service.server import Service
 
 MODEL = Homodyne(cutoff=3)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tomo_daq.analysis.estimate_data import EstimateData
-from tomo_daq.analysis.uncertainty.intervals import Interval
+from tomo_daq.analysis.uncertainty.profile import Interval
 from tomo_daq.models.arrays import complex_json
 from tomo_daq.models.spaces.metrics import density_matrix
 

@@ -17,12 +17,12 @@ from tomo_daq.analysis.uncertainty.bootstrap import Spread, bootstrap
 from tomo_daq.analysis.uncertainty.budget import CODES, Shares, budget_warnings, widened
 from tomo_daq.analysis.uncertainty.intervals import (
     DEFAULT_RESAMPLES,
-    Interval,
     at_maximum,
     check_confidence,
     check_resampling,
     confidence_intervals,
 )
+from tomo_daq.analysis.uncertainty.profile import Interval
 from tomo_daq.analysis.uncertainty.response import Response
 from tomo_daq.analysis.uncertainty.threshold import standard_errors
 from tomo_daq.errors import InputError

@@ -14,7 +14,7 @@ from tomo_daq.analysis.best_phase import FreeTarget, Rotation
 from tomo_daq.analysis.checks.assessment import Assessment, Findings
 from tomo_daq.analysis.figures import FigureRequest, metric_figures, requested_figures
 from tomo_daq.analysis.uncertainty.claims import Verdict
-from tomo_daq.analysis.uncertainty.intervals import Interval
+from tomo_daq.analysis.uncertainty.profile import Interval
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Matrix, Statistics
 from tomo_daq.estimation.result import Fit

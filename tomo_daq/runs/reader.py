@@ -22,7 +22,6 @@ from tomo_daq.runs.format import (
     DESCRIPTION,
     FORMAT_VERSION,
     MAX_WARNINGS,
-    SUFFIX,
     Cell,
     Extent,
     RunSummary,
@@ -366,53 +365,3 @@ def _connect(path: Path) -> sqlite3.Connection:
     writable = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
     mode = "mode=rw" if writable else "mode=ro" if log_path(path).exists() else "immutable=1"
     return sqlite3.connect(sqlite_uri(path, mode), uri=True, isolation_level=None)
-
-
-def list_runs(folder: str | os.PathLike[str], *, check: bool = False) -> tuple[list[RunSummary], list[str]]:
-    """List the run files in a folder. No service needs to be running.
-
-    Args:
-        folder: The folder of run files.
-        check: Read every batch too, so that damage anywhere in a file is found.
-
-    Returns:
-        The runs, oldest first, and a message for each file that cannot be read.
-
-    Raises:
-        InputError: There is no such folder.
-    """
-    if not Path(folder).is_dir():
-        raise InputError(f"{folder}: there is no such folder")
-    runs, problems = [], []
-    for path in sorted(Path(folder).glob(f"*{SUFFIX}")):
-        try:
-            with RunFile(path) as run:
-                if check:
-                    run.check()
-                runs.append(run.summary)
-        except InputError as error:
-            problems.append(str(error))
-    return sorted(runs, key=lambda run: run.started), problems
-
-
-def find_run(folder: str | os.PathLike[str], run_id: str) -> Path:
-    """Find the file that holds a run.
-
-    Args:
-        folder: The folder of run files.
-        run_id: The run's id, such as `Sender.id`.
-
-    Returns:
-        The file's path. Of several copies, it is the one with the most shots.
-
-    Raises:
-        InputError: No readable file in the folder holds that run.
-    """
-    runs, problems = list_runs(folder)
-    copies = [run for run in runs if run.id == run_id and run.outcome != "undelivered"]
-    if not copies:
-        unreadable = (
-            f", unless it is in a file that cannot be read, such as {problems[0]}" if problems else ""
-        )
-        raise InputError(f"{folder} holds no run with the id {run_id!r:.80}{unreadable}")
-    return Path(folder, max(copies, key=lambda run: run.shots).file)

@@ -18,7 +18,8 @@ from tomo_daq.estimation.linalg import inner, is_hermitian
 from tomo_daq.models.base import Model
 from tomo_daq.models.registry import parse_model
 from tomo_daq.models.spaces.metrics import density_matrix, fidelity
-from tomo_daq.runs.reader import RunFile, find_run
+from tomo_daq.runs.folder import find_run
+from tomo_daq.runs.reader import RunFile
 from tomo_daq.stream import Sender, private_service
 from tomo_daq.view.plots import save_plot
 

@@ -11,8 +11,9 @@ from qcodes.parameters import Parameter, ParameterBase
 
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.measurements.homodyne.calibration.continuous import MAX_SAMPLES_PER_SHOT
+from tomo_daq.measurements.homodyne.calibration.noise import MIN_SHOTS
 from tomo_daq.measurements.homodyne.calibration.reducer import MAX_CLIPPED
-from tomo_daq.measurements.homodyne.calibration.vacuum import MIN_SHOTS, HomodyneCalibration
+from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration
 from tomo_daq.measurements.homodyne.description import ModelPhaseMode
 from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq_drivers.source import ShotSource

@@ -12,7 +12,8 @@ import pytest
 from typer.testing import CliRunner
 
 from tomo_daq.cli.main import app
-from tomo_daq.runs.reader import RunFile, list_runs
+from tomo_daq.runs.folder import list_runs
+from tomo_daq.runs.reader import RunFile
 
 
 def demo(folder, *arguments):

@@ -8,7 +8,8 @@ import pytest
 from tests.support.commands import ALPHA, command, process, refusal, result_of, write_coherent
 from tests.support.stream_rig import Port, service_in_thread
 from tomo_daq import Client
-from tomo_daq.runs.reader import RunFile, list_runs
+from tomo_daq.runs.folder import list_runs
+from tomo_daq.runs.reader import RunFile
 
 
 @pytest.fixture

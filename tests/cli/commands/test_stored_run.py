@@ -11,7 +11,8 @@ from tests.support.commands import refusal, result_of
 from tests.support.proxy import FaultyProxy
 from tests.support.stream_rig import MODEL, numbered, until
 from tomo_daq import Client, Sender, StreamError
-from tomo_daq.runs.reader import RunFile, find_run
+from tomo_daq.runs.folder import find_run
+from tomo_daq.runs.reader import RunFile
 from tomo_daq.runs.recovery import JoinedRun
 from tomo_daq.runs.writer import create_run_file
 

@@ -7,7 +7,8 @@ from qcodes.instrument import Instrument
 
 from tests.support.ion_lab import PAULI
 from tomo_daq import Client, InputError, InstrumentError, StreamError, purity
-from tomo_daq.runs.reader import RunFile, find_run
+from tomo_daq.runs.folder import find_run
+from tomo_daq.runs.reader import RunFile
 from tomo_daq_drivers import ArtiqPMT, LiveEstimator
 
 

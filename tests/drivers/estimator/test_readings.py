@@ -8,7 +8,8 @@ from qcodes.parameters import Parameter
 
 from tests.support.ion_lab import READOUT
 from tomo_daq import Client, InstrumentError, purity, target_state
-from tomo_daq.runs.reader import RunFile, find_run
+from tomo_daq.runs.folder import find_run
+from tomo_daq.runs.reader import RunFile
 
 PARITY_SCAN = {"ions": 2, "schedule": "parity", "readout": READOUT}
 

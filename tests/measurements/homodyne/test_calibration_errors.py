@@ -13,7 +13,7 @@ from tomo_daq import Homodyne, InputError, Sender, read_homodyne, reconstruct, r
 from tomo_daq.estimation.window import Window
 from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration
 from tomo_daq.models.calibration_error import calibration_use
-from tomo_daq.runs.reader import find_run
+from tomo_daq.runs.folder import find_run
 
 Z = 1.96
 PHOTONS = "mean_photon_number"

@@ -9,7 +9,8 @@ from tests.support.example_runs import example_runs
 from tests.support.stream_rig import MODEL, numbered, service_in_thread, stored_run, until
 from tomo_daq import InputError, Pauli, Sender, StreamError, reconstruct
 from tomo_daq.errors import Notice
-from tomo_daq.runs.reader import RunFile, find_run
+from tomo_daq.runs.folder import find_run
+from tomo_daq.runs.reader import RunFile
 from tomo_daq.stream.protocol.limits import MAX_MESSAGE_BYTES
 
 

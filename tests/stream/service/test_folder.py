@@ -12,8 +12,9 @@ import pytest
 
 from tests.support.stream_rig import MODEL, numbered, service_in_thread, stored_run, until
 from tomo_daq import Client, Homodyne, Sender, StreamError
+from tomo_daq.runs.folder import find_run
 from tomo_daq.runs.format import is_served
-from tomo_daq.runs.reader import RunFile, find_run
+from tomo_daq.runs.reader import RunFile
 from tomo_daq.runs.writer import RunWriter
 from tomo_daq.stream.protocol.messages import BatchRecord
 from tomo_daq.stream.service import folder_lock, restoring, store

@@ -207,7 +207,7 @@ def demo(
 
 
 def _conclude(run: "Sender", folder: Path, output: Output) -> None:
-    from tomo_daq.runs.reader import find_run
+    from tomo_daq.runs.folder import find_run
 
     try:
         if run.shots:

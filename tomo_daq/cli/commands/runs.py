@@ -23,7 +23,7 @@ def runs(
     ] = False,
 ) -> None:
     """List the stored runs in a folder, oldest first. No service needs to be running."""
-    from tomo_daq.runs.reader import list_runs
+    from tomo_daq.runs.folder import list_runs
 
     found, problems = list_runs(folder, check=check)
     for problem in problems:

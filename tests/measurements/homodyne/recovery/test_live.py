@@ -3,7 +3,7 @@ import pytest
 
 from tests.support.phase_scans import fit, sampler, scan, squeezing_db, truth
 from tomo_daq import fidelity
-from tomo_daq.measurements.homodyne.recovery import LivePhaseRecovery
+from tomo_daq.measurements.homodyne.recovery.live import LivePhaseRecovery
 
 
 def stream(names, continues=False):

@@ -2,12 +2,11 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from numbers import Integral
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
@@ -22,26 +21,22 @@ from tomo_daq.measurements.homodyne.calibration.continuous import (
 )
 from tomo_daq.measurements.homodyne.calibration.mode import TemporalMode, given_mode
 from tomo_daq.measurements.homodyne.calibration.mode_search import find_mode
-from tomo_daq.measurements.homodyne.calibration.projection import project
+from tomo_daq.measurements.homodyne.calibration.noise import (
+    RecordConditions,
+    measure_noise,
+    measure_vacuum,
+)
 from tomo_daq.measurements.homodyne.calibration.traces import Traces
 from tomo_daq.measurements.homodyne.description import ModelPhaseMode, StandardError
 from tomo_daq.measurements.homodyne.model import Homodyne
 from tomo_daq.models.frozen import Frozen
 
-MIN_SHOTS = 1000
-"""The fewest traces in a vacuum or dark record. They give its variance to 4.5%."""
 MAX_FILE_BYTES = 64 << 20
 """Room for a temporal mode of the greatest length. A larger file is no calibration."""
 MIN_CLEARANCE_DB = 1
 """With less, electronic noise is 80% of the vacuum record: most likely the local oscillator was off."""
 SPAN_TOLERANCE = 0.01
 """Vertical ranges that differ by less than this share are the same setting of the digitizer."""
-MAX_CLIPPED_SHARE = 1e-3
-"""Clipping shrinks the measured noise, which sets the scale of every later quadrature."""
-MIN_NOISE_CODES = 0.05
-"""Noise below this share of one digitizer code means that nothing is connected."""
-MAX_EXCESS_KURTOSIS, KURTOSIS_SIGMAS = 0.1, 6
-"""Vacuum is Gaussian. Allow this much for the digitizer, and this many standard errors, sqrt(24 / shots)."""
 
 Positive = Annotated[float, Field(gt=0)]
 
@@ -189,8 +184,8 @@ class HomodyneCalibration(Frozen):
             InputError: If the traces are too few, clipped, flat or not Gaussian, or were taken with other
                 settings of the digitizer.
         """
-        conditions = _Conditions(self.processing, self.input_settings)
-        noise = _measure_vacuum(conditions.watch(vacuum), self.mode, self.samples_per_shot)
+        conditions = RecordConditions(self.processing, self.input_settings)
+        noise = measure_vacuum(conditions.watch(vacuum), self.mode, self.samples_per_shot)
         return self.replace(
             offset=noise.mean,
             vacuum_noise=noise.deviation,
@@ -281,7 +276,7 @@ def calibrate(
     like = next(iter(vacuum), None)
     if like is None:
         raise InputError("a calibration needs vacuum traces")
-    conditions = _Conditions()
+    conditions = RecordConditions()
     if samples_per_shot == "auto":
         samples_per_shot = choose_samples_per_shot(vacuum, signal, sideband)
     if samples_per_shot is not None:
@@ -300,8 +295,10 @@ def calibrate(
         raise InputError("finding the temporal mode needs signal traces: give some, or give the mode")
     else:
         weights = find_mode(conditions.watch(signal), conditions.watch(vacuum), like)
-    noise = _measure_vacuum(conditions.watch(vacuum), weights, samples_per_shot)
-    electronic = None if dark is None else _measure(conditions.watch(dark), weights, samples_per_shot, "dark")
+    noise = measure_vacuum(conditions.watch(vacuum), weights, samples_per_shot)
+    electronic = (
+        None if dark is None else measure_noise(conditions.watch(dark), weights, samples_per_shot, "dark")
+    )
     if electronic is not None and spans_differ(electronic.span, noise.span):
         raise InputError("the dark and vacuum traces differ in vertical scale, and so in electronic noise")
     return HomodyneCalibration(
@@ -329,64 +326,3 @@ def spans_differ(one: float | None, other: float | None) -> bool:
 def _describe_cut(samples_per_shot: SamplesPerShot, sideband: float | None) -> str:
     shots = "one shot a trace" if samples_per_shot is None else f"`samples_per_shot={samples_per_shot!r}`"
     return shots if sideband is None else f"{shots} with `sideband={sideband:.9g}`"
-
-
-class _Conditions:
-    """Notes any processing of a calibration's records, and refuses records with unlike input settings."""
-
-    def __init__(self, processing: str = "", input_settings: str | None = None) -> None:
-        self.processing = processing
-        self._input_settings = input_settings
-
-    def watch(self, blocks: Iterable[Traces]) -> Iterator[Traces]:
-        for block in blocks:
-            if block.processing not in self.processing:
-                self.processing = " and ".join(filter(None, (self.processing, block.processing)))
-            self._input_settings = self._input_settings or block.input_settings
-            if block.input_settings not in (None, self._input_settings):
-                raise InputError(
-                    f"the calibration's records differ in the input's settings ('{self._input_settings}' "
-                    f"and '{block.input_settings}'), and so in noise: calibrate again, with the settings of "
-                    "the run for every record"
-                )
-            yield block
-
-
-class _Noise(NamedTuple):
-    shots: int
-    mean: float
-    deviation: float
-    excess_kurtosis: float
-    span: float | None
-    stamps: list[str]
-
-
-def _measure(blocks: Iterable[Traces], mode: TemporalMode, samples_per_shot: int | None, name: str) -> _Noise:
-    pieces, stamps, clipped = [], [], 0
-    for block in blocks:
-        piece, count = project(block if samples_per_shot is None else cut(block, samples_per_shot), mode)
-        pieces.append(piece)
-        stamps += [block.stamp] if block.stamp else []
-        clipped += count
-    shots = sum(map(len, pieces))
-    if shots < MIN_SHOTS:
-        unit = "traces" if samples_per_shot is None else f"shots of {samples_per_shot} samples"
-        raise InputError(f"the {name} record needs at least {MIN_SHOTS} {unit}, not {shots}")
-    if clipped > MAX_CLIPPED_SHARE * shots:
-        raise InputError(f"{clipped} of {shots} {name} traces are clipped: widen the vertical range")
-    values = np.concatenate(pieces)
-    mean, deviation = float(values.mean()), float(values.std(ddof=1))
-    if deviation <= MIN_NOISE_CODES * block.resolution:
-        raise InputError(f"the {name} traces are flat: check the detector's cable and the vertical scale")
-    kurtosis = float(np.mean(np.square(np.square((values - mean) / deviation))) - 3)
-    return _Noise(shots, mean, deviation, kurtosis, block.span, stamps)
-
-
-def _measure_vacuum(blocks: Iterable[Traces], mode: TemporalMode, samples_per_shot: int | None) -> _Noise:
-    noise = _measure(blocks, mode, samples_per_shot, "vacuum")
-    if abs(noise.excess_kurtosis) > MAX_EXCESS_KURTOSIS + KURTOSIS_SIGMAS * math.sqrt(24 / noise.shots):
-        raise InputError(
-            f"the vacuum record is not Gaussian (excess kurtosis {noise.excess_kurtosis:.2f}): "
-            "is the signal blocked, and the local oscillator steady?"
-        )
-    return noise

@@ -12,7 +12,8 @@ from tomo_daq.io.shots import distinct_files
 from tomo_daq.io.tables.base import TableFormat
 from tomo_daq.measurements.homodyne.calibration.continuous import SamplesPerShot
 from tomo_daq.measurements.homodyne.calibration.mode import MARGIN
-from tomo_daq.measurements.homodyne.calibration.vacuum import MIN_SHOTS, HomodyneCalibration, calibrate
+from tomo_daq.measurements.homodyne.calibration.noise import MIN_SHOTS
+from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration, calibrate
 from tomo_daq.measurements.homodyne.files.array_traces import ArrayTraceFiles, TraceReader
 from tomo_daq.measurements.homodyne.files.table_shots import TableShots
 from tomo_daq.measurements.homodyne.files.trace_files import TraceFiles, detector_files

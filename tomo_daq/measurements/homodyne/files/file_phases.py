@@ -7,7 +7,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from tomo_daq.errors import InputError, Notice
-from tomo_daq.io.tables.column_names import GIVE_ANGLE_UNIT, LARGEST_BARE_ANGLE, RADIANS, angle_scale
+from tomo_daq.io.tables.column_names import GIVE_ANGLE_UNIT, LARGEST_BARE_ANGLE, angle_scale
+from tomo_daq.models.angle_text import RADIANS
 
 _NUMBER = r"[+-]?\d+(?:[.,p]\d+)?"
 

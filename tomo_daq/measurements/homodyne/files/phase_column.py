@@ -9,7 +9,8 @@ import numpy as np
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.io.tables.base import Piece, Table, quote
-from tomo_daq.io.tables.column_names import RADIANS, Angles, name_and_unit
+from tomo_daq.io.tables.column_names import Angles, name_and_unit
+from tomo_daq.models.angle_text import RADIANS
 
 MIN_COUNTED_ROWS = 10
 """Fewer whole numbers in a row may be a few phases in radians."""

@@ -11,10 +11,11 @@ from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.io.tables.base import Table, TableFormat
 from tomo_daq.io.tables.cells import is_number, number
-from tomo_daq.io.tables.column_names import GIVE_ANGLE_UNIT, RADIANS, angle_scale
+from tomo_daq.io.tables.column_names import GIVE_ANGLE_UNIT, angle_scale
 from tomo_daq.io.tables.text_table import TextTable
 from tomo_daq.measurements.homodyne.files.phase_column import MIN_COUNTED_ROWS, is_clock
 from tomo_daq.measurements.homodyne.files.signal_column import is_axis
+from tomo_daq.models.angle_text import RADIANS
 
 MIN_WHOLE_PHASES = 3
 """Two bare numbers are the first shot of a table of phase and quadrature."""

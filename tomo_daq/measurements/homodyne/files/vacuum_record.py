@@ -11,7 +11,7 @@ import numpy as np
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.io.shots import Paths, Shots, distinct_files
-from tomo_daq.measurements.homodyne.calibration.vacuum import KURTOSIS_SIGMAS, MAX_EXCESS_KURTOSIS, MIN_SHOTS
+from tomo_daq.measurements.homodyne.calibration.noise import KURTOSIS_SIGMAS, MAX_EXCESS_KURTOSIS, MIN_SHOTS
 from tomo_daq.measurements.homodyne.files.signal_column import SCAN_ROLES
 from tomo_daq.measurements.homodyne.files.table_shots import TableShots
 

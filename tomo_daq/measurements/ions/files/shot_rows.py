@@ -13,7 +13,6 @@ from tomo_daq.errors import InputError, Notice
 from tomo_daq.io.tables.array_table import ArrayTable
 from tomo_daq.io.tables.base import Piece, Table, TableFormat, add_warnings, listing, quote
 from tomo_daq.io.tables.column_names import (
-    RADIANS,
     Angles,
     Roles,
     name_and_unit,
@@ -27,6 +26,7 @@ from tomo_daq.io.tables.text_table import TextTable
 from tomo_daq.measurements.ions.files.setting_labels import setting_labels
 from tomo_daq.measurements.ions.files.shot_series import SHOTS, ShotSeries, named_series, stated_series
 from tomo_daq.measurements.ions.model import Ions
+from tomo_daq.models.angle_text import RADIANS
 from tomo_daq.models.columns import MAX_COUNT
 
 ROLES = Roles(
