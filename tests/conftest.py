@@ -12,6 +12,11 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_configure():
+    # Test processes run side by side. With several BLAS threads in each, they mostly wait for one another.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder of other people's data, which is not part of this repository."""

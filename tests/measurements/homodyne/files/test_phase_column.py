@@ -50,10 +50,9 @@ def test_the_time_axis_of_an_oscilloscope_is_no_phase(read):
     assert read(1e-2 * COUNT, X)["warnings"] == read(0 * COUNT, X)["warnings"] == []
 
 
-def test_a_transposed_table_is_not_told_to_choose_two_columns(tmp_path):
+def test_a_transposed_table_is_read_whole(tmp_path):
     (tmp_path / "a.csv").write_text("".join(f"{name},{','.join(map(str, X))}\n" for name in ("phase", "x")))
-    with pytest.raises(InputError, match="one shot a row"):
-        read_homodyne(tmp_path / "a.csv").columns()
+    np.testing.assert_array_equal(read_homodyne(tmp_path / "a.csv").columns()["quadrature"], X)
 
 
 def test_a_column_headed_as_a_time_is_no_phase(read):

@@ -116,5 +116,6 @@ class RecoveredPhase:
         """What to show the user beside the state, or instead of it."""
         if self.status == "recovered":
             return Notice("phase_uncertain", self.uncertainty)
-        code = "no_phase" if self.status == "no_phase" else "phase_not_recovered"
-        return Notice(code, MESSAGES[self.status])
+        if self.status == "no_phase":
+            return Notice("no_phase", MESSAGES["no_phase"])
+        return Notice("phase_not_recovered", MESSAGES[self.status])

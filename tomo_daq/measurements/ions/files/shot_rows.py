@@ -231,8 +231,8 @@ class ShotRows:
 def _one_shot_a_row(batch: dict[str, NDArray[Any]], piece: Piece) -> tuple[dict[str, NDArray[Any]], Piece]:
     """A batch whose rows of `photons` are many shots, with a row for each shot. Each keeps its line."""
     shots = batch["photons"].shape[1]
-    listed = {name: np.repeat(column, shots) for name, column in batch.items() if name != "photons"}
-    listed["photons"] = batch["photons"].reshape(-1, 1)
+    listed: dict[str, NDArray[Any]] = {"photons": batch["photons"].reshape(-1, 1)}
+    listed |= {name: np.repeat(column, shots) for name, column in batch.items() if name != "photons"}
     return listed, Piece([], piece.fraction, lambda row: piece.locate(row // shots))
 
 
