@@ -4,7 +4,7 @@ The run is cut into stretches of `LENGTH` shots, and every n-th is kept. Wheneve
 doubled. So which shots are kept does not depend on the batches, and in a long run almost none is touched.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,12 +16,23 @@ MAX_STRETCHES = 32
 
 
 @dataclass(frozen=True, eq=False)
+class KeptStretches:
+    """The stretches in their order. It stays the same object until they change, so it can key a cache."""
+
+    stretches: tuple[Batch, ...] = ()
+
+    def columns(self) -> Batch:
+        """The shots, one stretch after the other. Empty if there are none."""
+        return _joined(list(self.stretches)) if self.stretches else {}
+
+
+@dataclass(frozen=True, eq=False)
 class Neighbours:
     """Immutable: adding a batch gives a new object, which shares its arrays with the old."""
 
     shots: int = 0
     """The number of shots that were offered, kept or not."""
-    _stretches: tuple[Batch, ...] = ()
+    kept: KeptStretches = field(default_factory=KeptStretches)
     _stride: int = 1
 
     def plus(self, batch: Batch) -> "Neighbours":
@@ -29,7 +40,7 @@ class Neighbours:
         start, stop = self.shots, self.shots + len(batch["quadrature"])
         if stop == start:
             return self
-        stretches, stride = list(self._stretches), self._stride
+        stretches, stride = list(self.kept.stretches), self._stride
         while stop > MAX_STRETCHES * stride * LENGTH:
             stretches, stride = stretches[::2], 2 * stride
         period = stride * LENGTH
@@ -38,11 +49,14 @@ class Neighbours:
                 rows = slice(max(first - start, 0), first + LENGTH - start)
                 earlier = [stretches.pop()] if first < start else []
                 stretches.append(_joined([*earlier, {name: column[rows] for name, column in batch.items()}]))
-        return Neighbours(stop, tuple(stretches), stride)
+        unchanged = (
+            stride == self._stride and self.kept.stretches and stretches[-1] is self.kept.stretches[-1]
+        )
+        return Neighbours(stop, self.kept if unchanged else KeptStretches(tuple(stretches)), stride)
 
     def columns(self) -> Batch:
         """The kept shots in their order, one stretch after the other. Empty if there are none."""
-        return _joined(list(self._stretches)) if self._stretches else {}
+        return self.kept.columns()
 
 
 def _joined(parts: list[Batch]) -> Batch:

@@ -1,14 +1,14 @@
 """All checks of a homodyne estimate, with causes before `misfit`, which is their common symptom."""
 
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache, partial
 from typing import cast
 
 import numpy as np
 
 from tomo_daq.analysis.checks.misfit import check_misfit
 from tomo_daq.errors import Notice
-from tomo_daq.measurements.homodyne.checks.correlation import find_correlation, independent_shots
+from tomo_daq.measurements.homodyne.checks.correlation import Correlation, find_correlation, independent_shots
 from tomo_daq.measurements.homodyne.checks.drift import check_quadrature_drift
 from tomo_daq.measurements.homodyne.checks.misfit import quadrature_goodness
 from tomo_daq.measurements.homodyne.checks.moments import OFFSET_CAUSE, Moments, check_offset, check_scale
@@ -16,6 +16,7 @@ from tomo_daq.measurements.homodyne.checks.phase_dependence import Swings, check
 from tomo_daq.measurements.homodyne.checks.phase_unit import check_phases
 from tomo_daq.measurements.homodyne.checks.truncation import check_cutoff
 from tomo_daq.measurements.homodyne.description import phased_shots
+from tomo_daq.measurements.homodyne.neighbours import KeptStretches
 from tomo_daq.measurements.homodyne.statistics import HomodyneStatistics
 from tomo_daq.models.evidence import Check, Evidence
 
@@ -84,6 +85,12 @@ def homodyne_checks(evidence: Evidence, standard: Mapping[str, Check]) -> dict[s
     }
 
 
+@lru_cache(maxsize=4)
+def _correlation(kept: KeptStretches) -> Correlation | None:
+    """In a long run most batches add no stretch, so most updates can use the last result."""
+    return find_correlation(kept.columns())
+
+
 class _Checks:
     """The checks of one estimate, and what one of them must know of another. Shared work is done once."""
 
@@ -91,7 +98,7 @@ class _Checks:
         self.statistics = statistics = cast(HomodyneStatistics, evidence.statistics)
         self.model, self.fit = statistics.model, evidence.fit
         self.neighbours = cache(statistics.neighbours.columns)
-        self.correlation = cache(lambda: find_correlation(self.neighbours()))
+        self.correlation = partial(_correlation, statistics.neighbours.kept)
         self.sample = cache(lambda: independent_shots(phased_shots(evidence.sample()), self.correlation()))
         self.moments = cache(lambda: Moments.of(statistics.histogram))
         self.goodness = cache(lambda: quadrature_goodness(statistics, self.fit))
