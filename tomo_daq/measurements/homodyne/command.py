@@ -35,6 +35,10 @@ MODE_HELP = (
     "a weight for each sample. Times are seconds after the trigger for .trc files. For others they count "
     "from the first sample, in samples unless --sample-rate is given."
 )
+OneSweep = Annotated[
+    bool,
+    typer.Option("--one-sweep", help="With --phase-mode recover: each record is one sweep that never turns."),
+]
 PhaseModeOption = Annotated[
     Literal["known", "recover", "random"] | None,
     typer.Option(
@@ -93,6 +97,11 @@ def record_files(flag: str, places: list[Path]) -> list[Path]:
     return paths
 
 
+def _check_one_sweep(one_sweep: bool, phase_mode: str | None) -> None:
+    if one_sweep and phase_mode != "recover":
+        raise InputError("--one-sweep is only for --phase-mode recover")
+
+
 @dataclass(frozen=True)
 class HomodyneFiles:
     cutoff: Annotated[str, typer.Option(help=CUTOFF_HELP, metavar="N")]
@@ -121,6 +130,7 @@ class HomodyneFiles:
     ] = None
     offset: Annotated[float, typer.Option(help="Subtract this, in the files' units.", metavar="X")] = 0.0
     phase_mode: PhaseModeOption = None
+    one_sweep: OneSweep = False
     phase_unit: PhaseUnit = None
     phase_sign: Annotated[int, typer.Option(help="-1 for the opposite convention.", metavar="1|-1")] = 1
     phases: Annotated[
@@ -144,6 +154,7 @@ class HomodyneFiles:
         from tomo_daq.measurements.homodyne.checks.advice import OptionsInForce
         from tomo_daq.measurements.homodyne.files.trace_files import are_waveforms
 
+        _check_one_sweep(self.one_sweep, self.phase_mode)
         cutoff = parse_cutoff(self.cutoff)
         vacuum = record_files("--vacuum", self.vacuum or [])
         traces = [path for path in files if path.suffix.lower() == ".trc"]
@@ -192,6 +203,7 @@ class HomodyneFiles:
             vacuum_variance=self.vacuum_variance,
             offset=self.offset,
             phase_mode=phase_mode,
+            one_sweep=self.one_sweep,
             phase_unit=self.phase_unit,
             phase_sign=self.phase_sign,
             phases=self._phase_list(),
@@ -213,6 +225,7 @@ class HomodyneFiles:
         from tomo_daq.measurements.homodyne.files import calibrated
         from tomo_daq.measurements.homodyne.files.array_traces import TraceReader
         from tomo_daq.measurements.homodyne.files.file_phases import file_phases, order_warnings
+        from tomo_daq.measurements.homodyne.files.recovered import declare_one_sweep
         from tomo_daq.measurements.homodyne.files.table_shots import TableShots
         from tomo_daq.measurements.homodyne.files.tables import phase_source
         from tomo_daq.measurements.homodyne.files.trace_files import trace_batches
@@ -247,6 +260,8 @@ class HomodyneFiles:
             if waveforms
             else calibrated.calibrated_arrays(files, reader, calibration, phase_mode, locked)
         )
+        if self.one_sweep:
+            declare_one_sweep(shots)
         return Source(model, aloud(shots), shots.warnings, stored)
 
     def _calibration(self, files: list[Path], vacuum: list[Path], waveforms: bool) -> "HomodyneCalibration":
@@ -288,8 +303,10 @@ class StoredPhases:
         Literal["recover", "random"] | None,
         typer.Option(help="Recover the phases again from the quadratures, or average over them."),
     ] = None
+    one_sweep: OneSweep = False
 
     def revise(self, source: Source) -> Source:
+        _check_one_sweep(self.one_sweep, self.phase_mode)
         if self.phase_mode is None:
             return source
         from tomo_daq.measurements.homodyne.files.recovered import PHASE_WARNINGS, with_recovered_phases
@@ -306,7 +323,7 @@ class StoredPhases:
                 ({"quadrature": batch["quadrature"]}, done) for batch, done in source.read()
             )
             return revised
-        batches, note = with_recovered_phases(source.batches(), "this run", warnings)
+        batches, note = with_recovered_phases(source.batches(), "this run", warnings, self.one_sweep)
         if note:
             say(f"Note: {note}")
         revised.read = lambda: ((batch, None) for batch in batches)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.commands import command, refusal, result_of
-from tomo_daq import read_homodyne
+from tomo_daq import InputError, read_homodyne
 from tomo_daq_simulators.lecroy import SimulatedLeCroy
 
 FIT = ["--cutoff", 6, "--target", "coherent:1"]
@@ -89,3 +89,25 @@ def test_waveforms_need_neither_a_monitor_nor_a_calibration_file(tmp_path):
     assert result_of(*words, *RECOVER)["metrics"]["fidelity"] > 0.95
     averaged = result_of(*words, "--phase-mode", "random")
     assert averaged["metrics"]["mean_photon_number"] == pytest.approx(1, abs=0.15)
+
+
+def squeezed_sweep(path, fringes, seed):
+    """One column: squeezed vacuum of r = 0.4 under a single linear sweep."""
+    phase = np.linspace(0, 2 * np.pi * fringes, 6000 * fringes) + seed
+    variance = (np.exp(-0.8) * np.cos(phase) ** 2 + np.exp(0.8) * np.sin(phase) ** 2) / 2
+    np.savetxt(path, np.random.default_rng(seed).normal(0, np.sqrt(variance)))
+    return ["reconstruct", "homodyne", path, "--cutoff", 8, "--target", "squeezed:0.4", *RECOVER]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_fringe_of_squeezed_vacuum_needs_no_ramp(tmp_path, seed):
+    assert result_of(*squeezed_sweep(tmp_path / "a.txt", 1, seed))["metrics"]["fidelity"] > 0.97
+
+
+def test_a_long_even_sweep_is_recovered_once_it_is_declared(tmp_path):
+    words = squeezed_sweep(tmp_path / "a.txt", 3, 0)
+    assert "say so with --one-sweep" in refusal(*words)
+    assert result_of(*words, "--one-sweep")["metrics"]["fidelity"] > 0.98
+    assert "only for --phase-mode recover" in refusal(*words[:-2], "--one-sweep")
+    with pytest.raises(InputError, match="`one_sweep` is only for"):
+        read_homodyne(tmp_path / "a.txt", phase_mode="random", one_sweep=True)

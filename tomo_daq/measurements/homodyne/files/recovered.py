@@ -15,7 +15,7 @@ PHASE_WARNINGS = ("no_phase", "phase_uncertain", "phase_not_recovered", "not_pha
 
 
 def with_recovered_phases(
-    batches: Iterable[Batch], place: str, warnings: dict[str, Notice]
+    batches: Iterable[Batch], place: str, warnings: dict[str, Notice], one_sweep: bool = False
 ) -> tuple[list[Batch], str]:
     """Recover the phases of a whole record, which is held in memory.
 
@@ -24,6 +24,7 @@ def with_recovered_phases(
             that changes at each gap. Any `phase` is ignored.
         place: The file or files, for messages.
         warnings: Gains `phase_uncertain`, or `no_phase` if the state is the same at every phase.
+        one_sweep: The user knows that the scan never turns within a stretch.
 
     Returns:
         Every shot, in batches for `Homodyne(phase_mode="recover")`; and a note of how many have no phase.
@@ -40,15 +41,16 @@ def with_recovered_phases(
     record = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     shots = len(record["quadrature"])
     stretch = record.get("stretch", np.zeros(shots, np.int64))
+    ramp = record.get("ramp", np.arange(shots, dtype=np.float64) if one_sweep else None)
     try:
         gaps = np.flatnonzero(np.diff(stretch)) + 1
-        result = recover_phase(record["quadrature"], gaps=gaps, ramp=record.get("ramp"))
+        result = recover_phase(record["quadrature"], gaps=gaps, ramp=ramp)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     if not result.kept.any():
-        raise InputError(
-            f"{place}: the phases cannot be recovered, so nothing was fitted. {result.notice.message}"
-        )
+        advice = " If each record is one sweep that never turns, say so with `one_sweep=True`."
+        cause = result.notice.message + (advice if result.status == "ambiguous" else "")
+        raise InputError(f"{place}: the phases cannot be recovered, so nothing was fitted. {cause}")
     warnings[result.notice.code] = result.notice
     whole = {**result.batch, "stretch": stretch}
     lost = shots - int(np.count_nonzero(result.kept))
@@ -64,12 +66,15 @@ def with_recovered_phases(
 class RecoveredShots(Shots):
     """Shots whose phases are recovered at the first loop over them. Later loops give the same batches."""
 
+    one_sweep = False
     _batches: list[Batch] | None = None
 
     def __iter__(self) -> Iterator[Batch]:
         if self._batches is None:
             place = str(self.paths[0]) + (f" and {len(self.paths) - 1} more" if len(self.paths) > 1 else "")
-            self._batches, note = with_recovered_phases(self._numbered(), place, self.warnings)
+            self._batches, note = with_recovered_phases(
+                self._numbered(), place, self.warnings, self.one_sweep
+            )
             self.notes += [f"{place}: {note}"] if note else []
         yield from self._batches
 
@@ -82,3 +87,10 @@ class RecoveredShots(Shots):
                 stretch = first + batch.get("stretch", np.zeros(len(batch["quadrature"]), np.int64))
                 following = int(stretch.max(initial=first)) + 1
                 yield {**batch, "stretch": stretch}
+
+
+def declare_one_sweep(shots: Shots) -> None:
+    """Tell the recovery of `shots` that their scan never turns within a record."""
+    if not isinstance(shots, RecoveredShots):
+        raise InputError('`one_sweep` is only for `phase_mode="recover"`')
+    shots.one_sweep = True

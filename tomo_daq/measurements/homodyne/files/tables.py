@@ -18,7 +18,7 @@ from tomo_daq.measurements.homodyne.calibration.continuous import SamplesPerShot
 from tomo_daq.measurements.homodyne.description import ModelPhaseMode
 from tomo_daq.measurements.homodyne.files.array_traces import ArrayTraceFiles, TraceReader
 from tomo_daq.measurements.homodyne.files.file_phases import file_phases, order_warnings
-from tomo_daq.measurements.homodyne.files.recovered import RecoveredShots
+from tomo_daq.measurements.homodyne.files.recovered import RecoveredShots, declare_one_sweep
 from tomo_daq.measurements.homodyne.files.table_shots import Note, PhaseSource, TableShots
 from tomo_daq.measurements.homodyne.files.trace_shots import TraceShots
 from tomo_daq.measurements.homodyne.files.vacuum_record import measure_vacuum, vacuum_files, vacuum_tables
@@ -72,6 +72,7 @@ def read_homodyne(
     vacuum_variance: float | None = None,
     offset: float = 0.0,
     phase_mode: ModelPhaseMode = "known",
+    one_sweep: bool = False,
     phase_unit: PhaseUnit | None = None,
     phase_sign: int = 1,
     phases: Sequence[float] | None = None,
@@ -95,6 +96,7 @@ def read_homodyne(
         offset: In place of `vacuum`, the detector's offset in the files' unit.
         phase_mode: "known"; "recover" to find the phases of a scan from the quadratures, helped by any column
             called ramp or piezo; or "random" for no phases. Give `Homodyne` the same.
+        one_sweep: With "recover": each file is one sweep that never turns, which the data cannot always show.
         phase_unit: "rad", "deg", "pi" or "turns". The default is the header's unit, or else radians.
         phase_sign: -1 if the files count the phase the other way round, which conjugates the state.
         phases: For files of quadratures alone, the phase of each file, in `phase_unit`.
@@ -187,6 +189,8 @@ def read_homodyne(
         phase_sign=phase_sign,
     )
     shots.calibration, shots.notes = calibration, notes
+    if one_sweep:
+        declare_one_sweep(shots)
     return shots
 
 

@@ -23,6 +23,9 @@ MIN_LEGS, MIN_SHARE_OF_LEGS = 2, 0.6
 """So many whole legs, and this share of all, must be wide enough for the turns to prove a scan."""
 WIDE_SWEEP = 0.85 * 2 * np.pi
 """A fringe, less the error with which a short record of exactly one fringe is measured."""
+SINGLE_SWEEP = 1.3 * 2 * np.pi
+"""Radians. One record of no more than this is taken for a single sweep, with a caution. To be a narrow sine
+scan instead, it would have to end after about two periods of the drive."""
 MIN_NARROW_SWEEPS = 2
 """Without a wide sweep or turns that prove a scan, so many sweeps must cover half a fringe with no turn."""
 MAX_UNSTEADINESS = 0.15
@@ -84,7 +87,8 @@ def judge(
             return CourseVerdict("unsteady")
     # A narrow scan of a mean gives itself away by an offset, and one with fly-backs by the width of its legs.
     flies_back = proven and len(sweeps) > course.blocks.after_gap.sum()
-    if harmonic == 2 and not (follows_ramp or flies_back):
+    single_sweep = len(sweeps) == 1 and travel / harmonic <= SINGLE_SWEEP
+    if harmonic == 2 and not (follows_ramp or flies_back or single_sweep):
         stretches = np.split(angle, np.flatnonzero(course.blocks.after_gap)[1:])
         if may_be_narrow(stretches, travel / sum(map(len, sweeps)), harmonic * course.phase_error):
             return CourseVerdict("ambiguous")
