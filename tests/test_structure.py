@@ -1,4 +1,4 @@
-"""The rules of docs/development.md that the import contracts cannot check."""
+"""The rules of CONTRIBUTING.md that the import contracts cannot check."""
 
 import ast
 import inspect

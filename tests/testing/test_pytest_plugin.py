@@ -11,7 +11,7 @@ import pytest
 from tomo_daq import Client, InstrumentError, Pauli, Sender
 from tomo_daq_drivers import AlazarHomodyne, ArtiqPMT, LeCroyHomodyne, NIDaqPMT
 
-MANUAL = Path(__file__).parents[2] / "docs" / "testing.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "how-to" / "testing.md"
 PARITY_SCAN = {"ions": 2, "schedule": "parity", "readout": {"bright_mean": 30, "dark_mean": 1}}
 
 

@@ -1,4 +1,4 @@
-"""What the reader and the writer of run files agree on. docs/run-file.md is the specification."""
+"""What the reader and the writer of run files agree on. docs/reference/run-file.md is the specification."""
 
 import math
 import sqlite3
@@ -88,7 +88,7 @@ class RunSummary:
     started: float
     """When the run was opened, in seconds since 1970 (UTC)."""
     outcome: Outcome
-    """It is "open" while the run goes on, and then how it ended. docs/run-file.md lists the outcomes."""
+    """It is "open" while the run goes on, and then one of the outcomes in docs/reference/run-file.md."""
     reason: str
     """The explanation that was stored with the outcome, if any."""
     shots: int

@@ -33,7 +33,7 @@ def check(self):
 def test_the_manual_lists_every_warning_code_and_no_other():
     files = [*ROOT.glob("tomo_daq/**/*.py"), *ROOT.glob("drivers/**/*.py")]
     raised = set().union(*(warning_codes(path.read_text(encoding="utf-8")) for path in files))
-    page = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "warnings.md").read_text(encoding="utf-8")
     listed = set(re.findall(r"^\| `([a-z_]+)` \|", page, re.MULTILINE))
     assert sorted(raised - listed) == []
     assert sorted(listed - raised) == []

@@ -16,7 +16,7 @@ from tomo_daq.stream.protocol.messages import BatchRecord
 from tomo_daq.stream.protocol.wire import check_limits, encode
 from tomo_daq.stream.service import store
 
-PAGE = (Path(__file__).parents[3] / "docs" / "protocol.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs" / "reference" / "protocol.md").read_text(encoding="utf-8")
 HOMODYNE = {"kind": "homodyne", "cutoff": 3}
 
 
@@ -66,7 +66,9 @@ def test_an_estimate_can_be_read_with_a_bare_socket(opened):
     assert (reply["request"], reply["estimate"]["shots"], reply["run"]["outcome"]) == (7, 500, "open")
     assert reply["arrays"][0] == {"name": "rho", "dtype": "complex128", "shape": [4, 4]}
     assert np.frombuffer(frames[0], "<c16").reshape(4, 4).trace() == pytest.approx(1)
-    manual = PAGE + (Path(__file__).parents[3] / "docs" / "streaming.md").read_text(encoding="utf-8")
+    manual = PAGE + (Path(__file__).parents[3] / "docs" / "how-to" / "streaming.md").read_text(
+        encoding="utf-8"
+    )
     assert [name for name in (*reply, *reply["estimate"], *reply["run"]) if f"`{name}`" not in manual] == []
 
 

@@ -1,1 +1,1 @@
-"""What senders, viewers and the service agree on. docs/protocol.md is the specification."""
+"""What senders, viewers and the service agree on. docs/reference/protocol.md is the specification."""

@@ -1,4 +1,4 @@
-"""The limits of the stream. docs/protocol.md states them for other senders."""
+"""The limits of the stream. docs/reference/protocol.md states them for other senders."""
 
 MIB = 2**20
 

@@ -1,4 +1,4 @@
-"""The JSON headers of the stream. docs/protocol.md is the specification."""
+"""The JSON headers of the stream. docs/reference/protocol.md is the specification."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeAlias
