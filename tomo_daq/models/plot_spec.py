@@ -33,7 +33,8 @@ class Axis:
 class Series:
     """One set of values in a `Chart`."""
 
-    style: Literal["bars", "line", "points", "rings"]
+    style: Literal["bars", "line", "points", "rings", "band"]
+    """A band fills the space between `low` and `high`, with a gap where either is NaN, and ignores `y`."""
     x: Vector
     y: Vector
     label: str = ""
@@ -41,7 +42,7 @@ class Series:
     """An index into the palette; -1 is the colour of the text."""
     low: Vector | None = None
     high: Vector | None = None
-    """With `low`, the ends of error bars."""
+    """With `low`, the ends of error bars, or the edges of a band."""
     width: float = 0.82
     """Of bars, in the units of `x`."""
 

@@ -171,6 +171,8 @@ def _draw_series(axes: Axes, series: Series) -> None:
         axes.vlines(x, 0, y, **style)
     elif series.style == "bars":
         axes.bar(x, y, series.width, **style)
+    elif series.style == "band" and series.low is not None and series.high is not None:
+        axes.fill_between(x, series.low, series.high, alpha=0.25, linewidth=0, **style)
     elif series.style == "line":
         axes.plot(x, y, **style)
     elif series.style == "rings":
