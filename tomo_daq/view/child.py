@@ -2,15 +2,17 @@
 
 import os
 import sys
+from pathlib import Path
 
 from tomo_daq.errors import TomoError
 from tomo_daq.stream.process import report_failure, report_ready
 from tomo_daq.view.server import ViewServer
 
 
-def main(endpoint: str, port: str, keys: str) -> None:
+def main(source: str, keys: str, port: str) -> None:
+    shown = source if source.startswith("tcp://") else Path(source)
     try:
-        server = ViewServer(endpoint, port=int(port), keys=keys or None)
+        server = ViewServer(shown, port=int(port), keys=keys or None)
     except TomoError as error:
         report_failure(error)
         return

@@ -1,47 +1,100 @@
 """The live view in a child process, where it cannot hold up a script's acquisition."""
 
+import html
+import logging
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import subprocess
+import sys
+import threading
 from dataclasses import dataclass
+from urllib.parse import urlsplit
 
-from tomo_daq.stream.process import child_process
+from tomo_daq.errors import InputError
+from tomo_daq.stream.handle import ProcessHandle
+from tomo_daq.stream.process import DETACHED, ChildProcess
+from tomo_daq.stream.protocol.endpoint import parse_endpoint
 from tomo_daq.stream.protocol.keys import StrPath
+from tomo_daq.stream.service.subprocess_service import PrivateService
+
+log = logging.getLogger(__name__)
+
+_OPEN_BROWSER = "import sys, webbrowser; sys.exit(not webbrowser.open(sys.argv[1]))"
 
 
 @dataclass(frozen=True)
-class LiveView:
-    """A running web server that `live_view` has started."""
+class LiveView(ProcessHandle):
+    """A running web server that `live_view` has started. A notebook shows it as a link. `close()` ends it."""
 
     url: str
     """The address to open in a browser on this computer."""
     pid: int
     """The id of its process."""
 
+    def open(self) -> None:
+        """Open the page in this computer's browser, without waiting. If there is none, log a warning."""
+        threading.Thread(target=_open_browser, args=(self.url,), name="browser", daemon=True).start()
 
-@contextmanager
-def live_view(endpoint: str, *, port: int = 0, keys: StrPath | None = None) -> Iterator[LiveView]:
-    """Serve the live page of a service from a child process, for the length of a `with` block.
+    def _repr_html_(self) -> str:
+        url = html.escape(self.url)
+        return f'Live view: <a href="{url}" target="_blank" rel="noopener">{url}</a>'
 
-    Only this computer can open the page. The server also ends if this process dies.
+
+def live_view(endpoint: PrivateService | StrPath, *, port: int = 0, keys: StrPath | None = None) -> LiveView:
+    """Serve the page of a service, or of stored runs, from a child process.
+
+    Only this computer can open the page. The server runs until its `close()`, the end of a `with` block
+    around it, or the end of this process.
+
+    If the same call without `with` has left a view running, that one is returned, so a notebook's cell can
+    be run twice. If such a view shows something else on the `port` that is asked for, it is replaced.
 
     Args:
-        endpoint: The service's address, such as "tcp://127.0.0.1:5750". It need not be running yet.
+        endpoint: What to show: a `PrivateService`; the address of a service, such as
+            "tcp://127.0.0.1:5750", which need not be running yet; or a run file or a folder of runs.
         port: The page's port. With 0, a free one is taken.
         keys: The view's key file from `tomo-daq keys`, for a service that needs one.
 
-    Yields:
+    Returns:
         The page's address and the server's process id.
 
     Raises:
-        InputError: The port is in use, or the address or the key file cannot be used.
+        InputError: The port is in use, or the address, the runs or the key file cannot be used.
 
     Example:
         Show a script's own service::
 
-            with private_service("runs") as service, live_view(service.endpoint) as view:
-                print("Open", view.url)
+            with private_service("runs") as service, live_view(service) as view:
+                view.open()
                 ...  # Send shots to service.endpoint.
     """
-    with child_process("tomo_daq.view.child", endpoint, f"{port:d}", os.fspath(keys or "")) as report:
-        yield LiveView(report["url"], report["pid"])
+    arguments = (_source(endpoint), os.path.realpath(keys) if keys else "")
+    for view, earlier in LiveView._running(in_with_block=False).items():
+        same_port = port == urlsplit(view.url).port
+        if earlier[:-1] == arguments and (same_port or port == 0):
+            return view
+        if same_port:
+            view.close()
+    process = ChildProcess("tomo_daq.view.child", *arguments, f"{port:d}")
+    return LiveView(process.report["url"], process.report["pid"])._keep(process)
+
+
+def _source(source: PrivateService | StrPath) -> str:
+    """An endpoint that starts with "tcp://", or an absolute path."""
+    if isinstance(source, PrivateService):
+        return source.endpoint
+    if isinstance(source, os.PathLike):
+        return os.path.realpath(source)
+    try:
+        return str(parse_endpoint(source))
+    except InputError as error:
+        if isinstance(source, str) and os.access(source, os.F_OK):
+            return os.path.realpath(source)
+        raise InputError(f"{error}. It is not a service, a run file or a folder of runs either") from None
+
+
+def _open_browser(url: str) -> None:
+    # In a process of its own, a browser can neither print into this program's output nor take its terminal.
+    quiet = subprocess.DEVNULL
+    command = [sys.executable, "-P", "-c", _OPEN_BROWSER, url]
+    if subprocess.call(command, stdin=quiet, stdout=quiet, stderr=quiet, **DETACHED):
+        log.warning("no browser could be started: open %s yourself", url)

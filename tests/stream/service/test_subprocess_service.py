@@ -1,15 +1,18 @@
+import gc
 import os
 import signal
 import subprocess
 import sys
 import tempfile
+from contextlib import closing
 from pathlib import Path
 
 import psutil
 import pytest
 
 from tests.support.stream_rig import MODEL, end, numbered, stored_run, until
-from tomo_daq import Sender, private_service
+from tomo_daq import Client, Sender, StreamError, private_service
+from tomo_daq.stream import PrivateService
 
 # It has no `__main__` guard, as most lab scripts do not.
 SCRIPT = """
@@ -91,3 +94,51 @@ def test_a_run_that_the_script_forgot_to_close_is_delivered(endpoint, runs):
     output = subprocess.check_output([sys.executable, "-c", code, endpoint], cwd=Path(__file__).parents[3])
     summary = stored_run(runs, output.decode().strip())
     assert (summary.shots, summary.outcome) == (500_000, "interrupted")
+
+
+def test_without_with_it_survives_its_handle_and_a_second_call_finds_it_again(runs, monkeypatch):
+    first = private_service(runs)
+    endpoint, child = first.endpoint, psutil.Process(first.pid)
+    run = Sender(endpoint, MODEL)
+    del first
+    gc.collect()
+    monkeypatch.chdir(runs.parent)
+    with private_service(runs.name) as borrowed:
+        assert borrowed.endpoint == endpoint
+    run.send(**numbered(0, 5))
+    run.close()
+
+    service = private_service(runs)
+    service.close()
+    assert is_gone(child)
+    assert stored_run(runs, run.id).shots == 5
+    with private_service(runs) as later:
+        service.close()  # The handle of the old service does not reach the new one.
+        with pytest.raises(StreamError, match=f"another service is using .*this program.*{later.endpoint}"):
+            private_service(runs)
+
+
+def test_a_service_that_has_died_is_started_afresh(runs):
+    with closing(private_service(runs)) as dead:
+        psutil.Process(dead.pid).kill()
+        until(lambda: not PrivateService._running(in_with_block=False))
+        with private_service(runs) as service, Client(service.endpoint) as client:
+            assert client.runs() == []
+
+
+def test_a_script_that_closes_nothing_keeps_its_shots_and_leaves_no_process_or_warning(runs):
+    code = (
+        "import sys; from tests.support.stream_rig import *; from tomo_daq import *;"
+        "service = private_service(sys.argv[1]); view = live_view(service);"
+        "run = Sender(service.endpoint, MODEL); print(run.id, service.pid, view.pid);"
+        "run.send(**numbered(0, 100_000))"
+    )
+    command = [sys.executable, "-W", "error", "-c", code, runs]
+    result = subprocess.run(
+        command, cwd=Path(__file__).parents[3], capture_output=True, text=True, check=True
+    )
+    run_id, *pids = result.stdout.split()
+    assert result.stderr == ""
+    assert not any(psutil.pid_exists(int(pid)) for pid in pids)
+    summary = stored_run(runs, run_id)
+    assert (summary.shots, summary.outcome) == (100_000, "interrupted")
