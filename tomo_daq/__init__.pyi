@@ -11,6 +11,7 @@ from .errors import StreamError as StreamError
 from .errors import TomoError as TomoError
 from .estimation.window import Window as Window
 from .io.export import export as export
+from .io.saved_estimate import load_estimate as load_estimate
 from .io.tables.base import TableFormat as TableFormat
 from .measurements.homodyne.cutoff import suggest_cutoff as suggest_cutoff
 from .measurements.homodyne.files.tables import read_homodyne as read_homodyne
@@ -43,6 +44,7 @@ from .models.spaces.metrics import fidelity as fidelity
 from .models.spaces.metrics import mean_photon_number as mean_photon_number
 from .models.spaces.metrics import purity as purity
 from .models.spaces.wigner import wigner as wigner
+from .runs.stored import load_run as load_run
 from .stream.client.sender import Sender as Sender
 from .stream.client.viewer import Client as Client
 from .stream.service.subprocess_service import private_service as private_service

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 def to_dict(estimate: EstimateData) -> dict[str, Any]:
     """The estimate as JSON values. What it does not have is left out."""
     optional = {
+        "target_name": estimate.target_name,
         "undetermined": sorted(estimate.undetermined),
         "undefined": sorted(estimate.undefined),
         "target_rotation": estimate.target_rotation and asdict(estimate.target_rotation),
@@ -38,6 +39,7 @@ def to_dict(estimate: EstimateData) -> dict[str, Any]:
     return {
         "rho": complex_json(estimate.rho),
         "shots": estimate.shots,
+        "conditions": estimate.conditions,
         "log_likelihood": estimate.log_likelihood,
         "gap": estimate.gap,
         "converged": estimate.converged,
@@ -63,7 +65,7 @@ def to_xarray(estimate: EstimateData) -> "xarray.Dataset":
     """The state and all that is known of it. A figure that the data do not fix or define is NaN.
 
     Each metric is a variable, `intervals` is at [figure, bound], and `error_budget` is at [figure, source].
-    The attributes `model`, `warnings`, `undetermined`, `window` and `verdict` are JSON text.
+    The attributes, such as `model`, `conditions` and `warnings`, are JSON text.
     """
     import xarray
 
@@ -76,13 +78,14 @@ def to_xarray(estimate: EstimateData) -> "xarray.Dataset":
         coordinates |= {"x": axis, "p": axis}
         variables["wigner"] = (("p", "x"), space.wigner(rho, axis))
     variables |= estimate.assumptions
-    for name in ("shots", "log_likelihood", "gap", "converged", "iterations"):
+    for name in ("shots", "log_likelihood", "gap", "converged", "iterations", "evaluations"):
         variables[name] = getattr(estimate, name)
     variables |= estimate.metrics | dict.fromkeys(
         sorted(estimate.undetermined | estimate.undefined), math.nan
     )
     if estimate.target_rotation is not None:
         variables["target_mirrored"] = estimate.target_rotation.mirrored
+        variables["target_rotation"] = estimate.target_rotation.angle
     if estimate.intervals:
         coordinates |= {"figure": list(estimate.intervals), "bound": ["low", "high"]}
         for key, each in _intervals(estimate).items():
@@ -97,6 +100,8 @@ def to_xarray(estimate: EstimateData) -> "xarray.Dataset":
         variables["error_budget"] = (("figure", "source"), np.array(table, float))  # None becomes NaN.
     attributes = {
         "model": estimate.model.model_dump(mode="json"),
+        "target_name": estimate.target_name,
+        "conditions": estimate.conditions,
         "warnings": [asdict(notice) for notice in estimate.warnings],
         "undetermined": sorted(estimate.undetermined),
         "window": None if estimate.window is None else asdict(estimate.window),

@@ -1,6 +1,6 @@
 """The result that users see: a fit, with its figures of merit, error bars and warnings."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Self
 
@@ -12,7 +12,7 @@ from tomo_daq.analysis.determinacy import determinacy
 from tomo_daq.analysis.estimate_data import EstimateData
 from tomo_daq.analysis.figures import FigureRequest, linear_figure
 from tomo_daq.analysis.parallel import check_executor
-from tomo_daq.analysis.summary import summarise
+from tomo_daq.analysis.summary import summarise, summarise_in_html
 from tomo_daq.analysis.uncertainty.bootstrap import Spread, bootstrap
 from tomo_daq.analysis.uncertainty.budget import CODES, Shares, budget_warnings, widened
 from tomo_daq.analysis.uncertainty.intervals import (
@@ -27,6 +27,7 @@ from tomo_daq.analysis.uncertainty.response import Response
 from tomo_daq.analysis.uncertainty.threshold import standard_errors
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Likelihood
+from tomo_daq.models.calibration_error import CalibrationUncertainty
 from tomo_daq.models.spaces.figures import Figure, Linear
 
 
@@ -38,6 +39,7 @@ class Estimate(EstimateData):
     Attributes:
         rho: The density matrix, read-only.
         model, shots, target: What it was fitted to, and what its fidelity refers to.
+        conditions: The target, the cutoff and what the state is corrected for, as short phrases.
         metrics: The figures of merit by name, such as "purity" and "fidelity".
         warnings: What speaks against believing it. Read them before you quote a number.
         undetermined: The names of the metrics that the measurement does not fix.
@@ -84,17 +86,17 @@ class Estimate(EstimateData):
             A copy of this estimate with `intervals`, `confidence`, `anytime` and `bias` filled in.
 
         Raises:
-            InputError: If an argument cannot be used, or if the estimate came over the stream without data.
+            InputError: If an argument cannot be used, or if the estimate is without its data.
 
         Example:
             `low, high = estimate.with_intervals(0.68).intervals["purity"]`
         """
-        wanted = self._requested(figures)
+        wanted, errors = self._requested(figures), self.model.calibration_errors()
         intervals, bias, budget = self._intervals(
-            wanted, confidence, anytime, resamples, seed, executor, progress
+            wanted, errors, confidence, anytime, resamples, seed, executor, progress
         )
         notices = [notice for notice in self._notices if notice.code not in CODES]
-        notices += budget_warnings(self.model.calibration_errors(), budget)
+        notices += budget_warnings(errors, budget)
         return self._with(
             intervals=intervals,
             confidence=float(confidence),
@@ -124,7 +126,7 @@ class Estimate(EstimateData):
             (low, high), in the figure's own unit.
 
         Raises:
-            InputError: If an argument cannot be used, or if the estimate came over the stream without data.
+            InputError: If an argument cannot be used, or if the estimate is without its data.
 
         Example:
             `estimate.interval("population:1")`
@@ -136,7 +138,9 @@ class Estimate(EstimateData):
         else:
             wanted = self._requested(figure)
         anytime = self.anytime if anytime is None else anytime
-        (interval,) = self._intervals(wanted, confidence, anytime)[0].values()
+        (interval,) = self._intervals(wanted, self.model.calibration_errors(), confidence, anytime)[
+            0
+        ].values()
         return interval
 
     def bootstrap(
@@ -169,11 +173,27 @@ class Estimate(EstimateData):
         likelihood = self._likelihood()
         return bootstrap(likelihood, at_maximum(likelihood, self).rho, wanted, resamples, seed, executor)
 
-    def plot(self) -> Any:
-        """A Matplotlib figure with the pictures of the live view."""
+    def plot(self, panel: str | None = None, *, ax: Any = None, **options: Any) -> Any:
+        """Draw one picture of the estimate with Matplotlib, or all those of the live view.
+
+        Args:
+            panel: The picture's name, such as "wigner", "populations" or "matrix". None draws them all.
+            ax: The Matplotlib axes to draw one picture into. By default it gets a new figure.
+            **options: The range and the style, as the manual's page on figures lists them.
+
+        Raises:
+            InputError: If this estimate has no such picture, or an option does not suit it.
+
+        Example:
+            `estimate.plot("wigner", ax=ax)`
+        """
         from tomo_daq.view.plots import plot
 
-        return plot(self)
+        return (
+            plot(self)
+            if panel is None and ax is None and not options
+            else plot(self, panel, ax=ax, **options)
+        )
 
     def to_xarray(self) -> Any:
         """An `xarray.Dataset` with the state, its figures and its warnings."""
@@ -190,12 +210,16 @@ class Estimate(EstimateData):
     def __repr__(self) -> str:
         return summarise(self)
 
+    def _repr_html_(self) -> str:
+        return summarise_in_html(self)
+
     def _likelihood(self) -> Likelihood:
         self.model.require_shot_noise()
         if self.statistics is None:
             raise InputError(
-                "this estimate came over the stream without its data: ask the service for intervals, "
-                "with estimate(intervals=True), or reconstruct the stored run"
+                "this estimate is without its data, as are those from the stream, from `load_estimate` and "
+                "from `as_measured`: ask the service for intervals, with estimate(intervals=True), or "
+                "reconstruct the stored run, with load_run(path).reconstruct()"
             )
         return self.statistics.likelihood()
 
@@ -214,6 +238,7 @@ class Estimate(EstimateData):
     def _intervals(
         self,
         figures: Mapping[str, Figure],
+        errors: Sequence[CalibrationUncertainty],
         confidence: float,
         anytime: bool,
         resamples: int | None = None,
@@ -247,7 +272,6 @@ class Estimate(EstimateData):
         )
         assert self.statistics is not None
         z = standard_errors(confidence, self.shots, anytime)
-        errors = self.model.calibration_errors()
         # From a fit that was stopped early, the rest of its way would pass for the effect of a calibration.
         centre = at_maximum(likelihood, self).rho if errors else self.rho
         response = Response(self.statistics, likelihood, centre, z)

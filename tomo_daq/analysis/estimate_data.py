@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Self
@@ -32,12 +32,14 @@ class EstimateData(Fit):
     shots: int
     target: Matrix | None = None
     """What the fidelity refers to. With `best_phase` it is the target after `target_rotation`."""
+    target_name: str = ""
+    """The target's name as it was given, such as "fock:1". It is empty for an array, and without a target."""
     target_rotation: Rotation | None = None
     """With `best_phase`, the `angle` by which the target was rotated, and whether it was `mirrored` first."""
     window: Window | None = None
     """Set if only the latest shots were used."""
     statistics: Statistics | None = None
-    """None for an estimate that came over the stream."""
+    """None for an estimate that came over the stream or from a file."""
     intervals: Mapping[str, Interval] = field(default_factory=dict)
     """(low, high) by the name of the figure. Empty until `with_intervals`."""
     confidence: float | None = None
@@ -91,12 +93,17 @@ class EstimateData(Fit):
         undetermined: Iterable[str] = (),
         overview: Mapping[str, NDArray[Any]] | None = None,
         other_intervals: Mapping[str, Interval] | None = None,
+        assumptions: Mapping[str, float] | None = None,
         **parts: Any,
     ) -> Self:
         """An estimate from the public attributes of another, without its statistics."""
-        findings = Findings(tuple(warnings), frozenset(undetermined))
-        others = dict(other_intervals or {})
-        return cls(**parts, _assessment=findings, _overview=overview or {}, _other_intervals=others)
+        return cls(
+            **parts,
+            _assessment=Findings(tuple(warnings), frozenset(undetermined)),
+            _overview=overview or {},
+            _other_intervals=dict(other_intervals or {}),
+            _assumptions=assumptions,
+        )
 
     @property
     def plain_intervals(self) -> Mapping[str, Interval]:
@@ -154,6 +161,12 @@ class EstimateData(Fit):
     def determined(self) -> bool:
         """Whether the data fix the whole state. The purity tells, since it depends on every element."""
         return "purity" not in self.undetermined
+
+    @property
+    def conditions(self) -> list[str]:
+        """What the figures mean, as short phrases: the target, the cutoff, and what was corrected for."""
+        unnamed = "no target" if self.target is None else "unnamed target"
+        return [f"target {self.target_name}" if self.target_name else unnamed, *self.model.conditions()]
 
     @property
     def assumptions(self) -> dict[str, float]:
@@ -227,6 +240,42 @@ class EstimateData(Fit):
         for cached in ("undefined", "_values"):
             vars(twin).pop(cached, None)
         return twin
+
+    def as_measured(self) -> Self:
+        """The state as the detector saw it: this one, after the loss that it was corrected for.
+
+        Nothing is fitted, so the result has no intervals and cannot be given any. For those, fit the data
+        with an efficiency of 1. An estimate that was not corrected for loss is returned as it is.
+
+        Example:
+            `estimate.as_measured().metrics["wigner_origin"]` is W(0,0) with no correction.
+        """
+        if not self.model.corrects_loss:
+            return self
+        rho = self.model.space.with_loss(self.rho, self.model.efficiencies)
+        free = self._free_target
+        rotation = None if free is None else free.best_rotation(rho)
+        return replace(
+            self,
+            rho=rho,
+            model=self.model.replace(efficiency=1.0),
+            target=self.target if free is None or rotation is None else free.rotated(rotation),
+            target_rotation=rotation,
+            statistics=None,
+            intervals={},
+            confidence=None,
+            anytime=False,
+            verdict=None,
+            bias={},
+            error_budget={},
+            _other_intervals={},
+            _angles=frozenset(self.metrics),
+            _overview=self.overview,
+        )
+
+    def with_target_name(self, name: str) -> Self:
+        """A copy that calls its target by this name, such as that of the file from which the array came."""
+        return self._with(target_name=name)
 
     def with_other_kind(self, other: "EstimateData") -> Self:
         """A copy that also has the intervals of `other`, which are of the kind that this one lacks."""

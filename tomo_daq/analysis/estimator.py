@@ -58,6 +58,7 @@ class OnlineEstimator:
         self.model = model
         prepared = None if target is None else prepare_target(target, model)
         self.target = None if prepared is None else prepared[0]
+        self._target_name = " ".join(target.split()) if isinstance(target, str) else ""
         self._free_target = free_target(self.target, model, best_phase)
         self.reference = self._free_target or self.target
         """What the fidelity refers to: `target`, with all its rotations if its phase is free."""
@@ -128,6 +129,7 @@ class OnlineEstimator:
             model=self.model,
             shots=data.statistics.shots,
             target=self.target if free is None or rotation is None else free.rotated(rotation),
+            target_name=self._target_name,
             target_rotation=rotation,
             _free_target=free,
             _angles=self._angle_test,

@@ -26,6 +26,9 @@ Target = Annotated[
     str | None,
     typer.Option(help="Give the fidelity to fock:1, cat:1.8:odd, ghz, ... or a .npy file.", metavar="STATE"),
 ]
+RunsFolder = Annotated[
+    Path, typer.Option(help="The folder in which a run's id is looked for.", metavar="DIR")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 
 

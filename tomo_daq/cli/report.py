@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tomo_daq.cli.options import Output
@@ -72,6 +73,8 @@ def report(estimate: "Estimate", output: Output, extras: Extras | None = None) -
     """Print the estimate on standard output, then write the files that were asked for."""
     if (output.intervals and not estimate.intervals) or (output.anytime and not estimate.anytime):
         estimate = with_intervals(estimate, output.confidence, list(estimate.intervals), output.anytime)
+    if output.target is not None and not estimate.target_name:  # It came from a file.
+        estimate = estimate.with_target_name(Path(output.target).name)
     estimate = estimate.with_amended_warnings(lambda notice: Notice(notice.code, spell(notice.message)))
     further = {name: work(estimate) for name, work in (extras or {}).items()}
     if output.json:

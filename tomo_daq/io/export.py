@@ -1,6 +1,7 @@
 """Saving an estimate for other programs. Every format holds the contents of `Estimate.to_xarray()`."""
 
 import io
+import json
 import os
 from collections.abc import Callable
 from importlib.metadata import version
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tomo_daq.analysis.conversions import to_xarray
 from tomo_daq.analysis.estimate import Estimate
@@ -30,7 +32,7 @@ def export(estimate: Estimate, path: str | os.PathLike[str]) -> None:
     """Save an estimate in a file that other programs can read.
 
     The file holds the contents of `estimate.to_xarray()`. netCDF has no complex numbers, so there `rho` is
-    stored as `rho_real` and `rho_imag`.
+    stored as `rho_real` and `rho_imag`. `load_estimate` reads the file back.
 
     Args:
         estimate: The estimate to save.
@@ -45,14 +47,31 @@ def export(estimate: Estimate, path: str | os.PathLike[str]) -> None:
         `export(estimate, "state.nc")`
     """
     check_export_path(path)
+    content = export_bytes(estimate, Path(path).suffix)
+    with replacing(path) as partial:
+        partial.write_bytes(content)
+
+
+def export_bytes(estimate: Estimate, suffix: str) -> bytes:
+    """The contents of the file that `export` writes for a name that ends in `suffix`, such as ".nc"."""
+    check_export_path(f"estimate{suffix}")
     dataset = to_xarray(estimate).assign_attrs(
-        format_version=FORMAT_VERSION, creator=f"tomo-daq {version('tomo-daq')}"
+        format_version=FORMAT_VERSION,
+        creator=f"tomo-daq {version('tomo-daq')}",
+        # As text, since MATLAB's format would change the arrays' shapes and types.
+        overview=json.dumps(
+            {name: _array_json(np.asarray(array)) for name, array in estimate.overview.items()}
+        ),
     )
     # Made in memory, since HDF5 turns a full disk into errors that do not name it.
     content = io.BytesIO()
-    _WRITERS[Path(path).suffix.lower()](dataset, content)
-    with replacing(path) as partial:
-        partial.write_bytes(content.getvalue())
+    _WRITERS[suffix.lower()](dataset, content)
+    return content.getvalue()
+
+
+def _array_json(array: NDArray[Any]) -> dict[str, Any]:
+    imaginary = {"imag": array.imag.ravel().tolist()} if np.iscomplexobj(array) else {}
+    return {"shape": array.shape, "real": array.real.ravel().tolist(), **imaginary}
 
 
 def _write_netcdf(dataset: "xarray.Dataset", file: io.BytesIO) -> None:

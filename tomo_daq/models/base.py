@@ -57,9 +57,48 @@ class Model(Frozen):
 
     @property
     def corrected_efficiency(self) -> float:
-        """The detection efficiency that the state is corrected for: the field `efficiency`, or else 1."""
-        efficiency = getattr(self, "efficiency", 1.0)
-        return float(efficiency) if isinstance(efficiency, int | float) else 1.0
+        """The detection efficiency that the state is corrected for: the least of `efficiencies`."""
+        return min(self.efficiencies)
+
+    @property
+    def efficiencies(self) -> tuple[float, ...]:
+        """The field `efficiency`, which is one number or one for each mode of light. Without it, 1."""
+        values = np.ravel(getattr(self, "efficiency", 1.0))
+        return tuple(map(float, values)) if values.dtype.kind in "if" else (1.0,)
+
+    @property
+    def corrects_loss(self) -> bool:
+        """Whether the estimate is a state of light before a loss, which `Estimate.as_measured` puts back."""
+        return self.space.is_light and self.corrected_efficiency < 1
+
+    def conditions(self) -> list[str]:
+        """What every result must state, as short phrases: the cutoff, and what the state is corrected for."""
+        phrases = [self.space.highest_level] if self.space.has_cutoff else []
+        # Four digits, unless they would make a loss look like none.
+        values = [f"{value:.{4 if value < 0.9999 else 12}g}" for value in self.efficiencies]
+        if self.corrected_efficiency < 1:
+            one, several = f"an efficiency of {values[0]}", f"efficiencies of {' and '.join(values)}"
+            phrases.append(f"corrected for {one if len(set(values)) == 1 else several}")
+        elif self.space.is_light:
+            phrases.append("not corrected for loss")
+        return phrases
+
+    def refit_fields(self) -> list[str]:
+        """Which of the fields `cutoff` and `efficiency` this model has. The page offers to change them."""
+        return [name for name in ("cutoff", "efficiency") if name in type(self).model_fields]
+
+    def for_refit(self, **changes: Any) -> Self:
+        """This model with some fields changed, in order to fit the same stored shots again.
+
+        Override it to refuse a change that would need the shots to be prepared in another way.
+        """
+        known = [name for name in type(self).model_fields if name != "kind"]
+        if unknown := [name for name in changes if name not in known]:
+            raise InputError(
+                f"`{unknown[0]:.40}` cannot be changed for a {type(self).__name__}, "
+                f"whose fields are {', '.join(known)}"
+            )
+        return self.replace(**changes)
 
     @abstractmethod
     def check(self, columns: Mapping[str, ArrayLike]) -> Batch:

@@ -1,6 +1,7 @@
 """Finding the runs in a folder."""
 
 import os
+import re
 from pathlib import Path
 
 from tomo_daq.errors import InputError
@@ -56,3 +57,19 @@ def find_run(folder: str | os.PathLike[str], run_id: str) -> Path:
         )
         raise InputError(f"{folder} holds no run with the id {run_id!r:.80}{unreadable}")
     return Path(folder, max(copies, key=lambda run: run.shots).file)
+
+
+def locate_run(run: str | os.PathLike[str], folder: str | os.PathLike[str] = "runs") -> Path:
+    """The path that `run` stands for: itself, unless it can only be the id of a run in `folder`.
+
+    Raises:
+        InputError: It has the form of an id, but there is neither such a file nor such a run.
+    """
+    if Path(run).exists() or not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", os.fspath(run)):
+        return Path(run)
+    try:
+        return find_run(folder, os.fspath(run))
+    except InputError as error:
+        raise InputError(
+            f"{run}: there is no such file. If it is a run's id, `runs` must name its folder: {error}"
+        ) from None

@@ -80,13 +80,11 @@ class RunFile:
         InputError: The file is missing, cannot be read, is damaged or is not a run file.
 
     Example:
-        Estimate a stored run again::
+        Read the shots of a run, which `load_run` would also fit::
 
             with RunFile(find_run("runs", run_id)) as run:
-                online = OnlineEstimator(run.model, target=run.target)
                 for batch in run.batches():
-                    online.add(**batch)
-            print(online.update())
+                    print(batch["quadrature"].var())
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -108,6 +106,11 @@ class RunFile:
         """The run's measurement model. If its plugin is not installed, `InputError` names it."""
         with self._reading():
             return parse_model(self._model)
+
+    @property
+    def shots(self) -> int:
+        """The number of shots that `batches` gives."""
+        return self.summary.shots
 
     @property
     def target(self) -> str | NDArray[Any] | None:

@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Batch
@@ -124,12 +125,17 @@ class JoinedRun:
             )
         self._stored, self._rescue = stored, rescue
 
+    @property
+    def shots(self) -> int:
+        """The number of shots that `batches` gives."""
+        return self._stored.shots + sum(map(self._stored.model.shots, self._rescued()))
+
     def batches(self) -> Iterator[Batch]:
         """The batches of both files in the order in which they were sent."""
-        yield from self._stored.batches()
-        for batch in self._rescue.stored_batches():
-            if batch.seq > self._stored.last_seq:
-                yield batch.columns
+        return chain(self._stored.batches(), self._rescued())
+
+    def _rescued(self) -> Iterator[Batch]:
+        return (batch.columns for batch in self._rescue.stored_batches() if batch.seq > self._stored.last_seq)
 
     @property
     def warnings(self) -> tuple[Notice, ...]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tomo_daq.cli.options import Json
+from tomo_daq.cli.options import Json, RunsFolder
 from tomo_daq.io.file_command import TableOptions, file_commands
 from tomo_daq.io.terminal import plain
 
@@ -21,9 +21,10 @@ SHOWN = 12
 
 
 def inspect(
-    file: Annotated[Path, typer.Argument(help="Any file.", metavar="FILE")],
+    file: Annotated[Path, typer.Argument(help="Any file, or a run's id.", metavar="FILE")],
     layout: TableOptions,
     as_json: Json = False,
+    runs: RunsFolder = Path("runs"),
 ) -> None:
     """Say what a file holds, and print the command that reads it.
 
@@ -31,7 +32,9 @@ def inspect(
     """
     from tomo_daq.cli.inspection import inspect_file
     from tomo_daq.io.text import reading
+    from tomo_daq.runs.folder import locate_run
 
+    file = locate_run(file, runs)
     with reading(file):
         file.stat()
     found = inspect_file(file, layout, file_commands())

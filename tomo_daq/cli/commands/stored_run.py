@@ -1,13 +1,12 @@
 """`tomo-daq reconstruct run`: from a run file of the service to an estimate."""
 
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from tomo_daq.cli.commands.reconstruct import Figures, fit
-from tomo_daq.cli.options import Output, Solving
+from tomo_daq.cli.options import Output, RunsFolder, Solving
 from tomo_daq.cli.report import prepare_extras, report
 from tomo_daq.errors import InputError
 from tomo_daq.io.file_command import CUTOFF_HELP, ExtraOptions, StoredRunOptions, parse_cutoff
@@ -15,8 +14,9 @@ from tomo_daq.io.source import Source
 
 
 def run(
-    file: Annotated[Path, typer.Argument(help="A run file of the service.", metavar="FILE")],
+    file: Annotated[Path, typer.Argument(help="A run file of the service, or a run's id.", metavar="RUN")],
     *,
+    runs: RunsFolder = Path("runs"),
     cutoff: Annotated[str | None, typer.Option(help=CUTOFF_HELP, metavar="N")] = None,
     efficiency: Annotated[
         float | None, typer.Option(help="The total efficiency, in place of the stored one.", metavar="E")
@@ -40,47 +40,31 @@ def run(
     figures: Figures = None,
 ) -> None:
     """A stored run. Its own model and target are used unless you give others."""
-    from tomo_daq.models.calibration_error import calibration_use
     from tomo_daq.models.registry import kinds_with
-    from tomo_daq.runs.reader import RunFile
-    from tomo_daq.runs.recovery import JoinedRun, SalvagedRun
+    from tomo_daq.runs.stored import load_run
 
-    output.spare([file] if rescue is None else [file, rescue])
-    open_run = SalvagedRun if skip_damaged else RunFile
-    with ExitStack() as files:
-        stored = files.enter_context(open_run(file))
-        rescued = None if rescue is None else files.enter_context(open_run(rescue))
-        whole = stored if rescued is None else JoinedRun(stored, rescued)
-        if next(whole.batches(), None) is None or (rescue is None and not stored.summary.shots):
-            causes = [notice.message for notice in whole.warnings if notice.code == "damaged"]
-            sentences = [f"{file}: this run has no shots", *causes, stored.log_advice]
-            if stored.log_advice:
-                sentences[0] = f"{file}: this file holds no shots, and its run was not closed"
-            raise InputError(". ".join(filter(None, sentences)))
-        given = {
-            "cutoff": cutoff,
-            "efficiency": efficiency,
-            "efficiency_error": efficiency_error,
-            "exact": exact or None,
-        }
-        changes = {name: value for name, value in given.items() if value is not None}
-        for name in changes:
-            if name not in type(stored.model).model_fields:
-                raise InputError(f"{file}: `{name}` is only for {' and '.join(kinds_with(name))} runs")
-        changes.pop("cutoff", None)
-        # Rescued shots are counted with the last calibration that the service stored.
-        shots = stored.summary.shots + (0 if rescued is None else rescued.summary.shots)
-        model = stored.model.with_calibrations(calibration_use(stored.calibrations(), 0, shots))
-        source = Source(
-            model.replace(**changes),
-            lambda: ((batch, None) for batch in whole.batches()),
-            {notice.code: notice for notice in whole.warnings},
-            stored.settings.get("calibration"),
-        )
-        for options in revisions:
-            source = options.revise(source)
-        if cutoff is not None:
-            source.set_cutoff(parse_cutoff(cutoff))
-        further = prepare_extras(extras, source.model, output.level)
-        estimate = fit(source, solving, output, figures, stored.target, stored.settings)
-    report(estimate, output, further)
+    stored = load_run(file, runs, rescue=rescue, skip_damaged=skip_damaged)
+    output.spare([stored.path] if rescue is None else [stored.path, rescue])
+    given = {
+        "cutoff": cutoff,
+        "efficiency": efficiency,
+        "efficiency_error": efficiency_error,
+        "exact": exact or None,
+    }
+    changes = {name: value for name, value in given.items() if value is not None}
+    for name in changes:
+        if name not in type(stored.model).model_fields:
+            raise InputError(f"{file}: `{name}` is only for {' and '.join(kinds_with(name))} runs")
+    changes.pop("cutoff", None)
+    source = Source(
+        stored.model.for_refit(**changes),
+        lambda: ((batch, None) for batch in stored.batches()),
+        {notice.code: notice for notice in stored.warnings},
+        stored.settings.get("calibration"),
+    )
+    for options in revisions:
+        source = options.revise(source)
+    if cutoff is not None:
+        source.set_cutoff(parse_cutoff(cutoff))
+    further = prepare_extras(extras, source.model, output.level)
+    report(fit(source, solving, output, figures, stored.target, stored.settings), output, further)

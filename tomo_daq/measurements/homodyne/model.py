@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self, cast
 
+from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch, Statistics
 from tomo_daq.measurements.homodyne.calibration_errors import calibration_errors, recorded_errors
 from tomo_daq.measurements.homodyne.checks.suite import ADVICE, homodyne_checks
@@ -90,6 +91,16 @@ class Homodyne(HomodyneDescription):
     def advice(self, code: str) -> str:
         """What to try after the warning `code`, which is "drift", "misfit" or "incomplete"."""
         return ADVICE[self.phase_mode][code].format(dimension=self.dimension)
+
+    def for_refit(self, **changes: Any) -> Self:
+        """This model with some fields changed. Phases cannot be recovered or made known in this way."""
+        mode = changes.get("phase_mode", self.phase_mode)
+        if mode != self.phase_mode and (self.phase_mode, mode) != ("known", "random"):
+            raise InputError(
+                f"these shots were stored with the phase mode {self.phase_mode!r}, and another needs new "
+                "phases: use `tomo-daq reconstruct run FILE --phase-mode MODE`, or `recover_phase`"
+            )
+        return super().for_refit(**changes)
 
     def assumptions(self, calibration: Mapping[str, Any] | None) -> dict[str, float]:
         """The `vacuum_variance` that the data were scaled with, in the raw data's unit squared.

@@ -77,6 +77,10 @@ class Ions(IonDescription):
         """The `standard` checks, with drift and misfit tested in bins of counts that suit the readout."""
         return {**standard, **ion_checks(evidence)}
 
+    def conditions(self) -> list[str]:
+        """The readout's count distributions are part of the model, so the state is the one before it."""
+        return ["corrected for readout errors"]
+
     def advice(self, code: str) -> str:
         """What to do about the warning whose `code` is "drift", "misfit" or "incomplete"."""
         return ADVICE[code]

@@ -119,6 +119,10 @@ class Pauli(CountsOrRates):
         readout = [CalibrationUncertainty("readout", None)] if np.any(self.readout_errors or 0) else []
         return [*super().calibration_errors(), *readout]
 
+    def conditions(self) -> list[str]:
+        """Whether the state is corrected for readout errors."""
+        return [f"{'corrected' if np.any(self.readout_errors or 0) else 'not corrected'} for readout errors"]
+
     def advice(self, code: str) -> str:
         """What to do about the warning whose `code` is "drift", "misfit" or "incomplete"."""
         return {

@@ -9,12 +9,13 @@ from tomo_daq.analysis.best_phase import Rotation
 from tomo_daq.errors import Notice
 from tomo_daq.estimation.window import Window
 from tomo_daq.runs.format import RunSummary
-from tomo_daq.stream.protocol.limits import MAX_TEXT
+from tomo_daq.stream.protocol.limits import MAX_TEXT, MAX_WORD
+from tomo_daq.stream.protocol.refit import Refit
 
 VERSION = 1
 
 RunId: TypeAlias = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
-Word: TypeAlias = Annotated[str, Field(min_length=1, max_length=64)]
+Word: TypeAlias = Annotated[str, Field(min_length=1, max_length=MAX_WORD)]
 Text: TypeAlias = Annotated[str, Field(max_length=MAX_TEXT)]
 Count: TypeAlias = Annotated[int, Field(ge=0, lt=2**63)]
 Confidence: TypeAlias = Annotated[float, Field(gt=0, lt=1)]
@@ -155,6 +156,16 @@ class GetLatest(Request):
     wait: Wait = 0
 
 
+class GetRefit(Request):
+    """Like `GetLatest`, but asks for the run's shots fitted again with the changes in `refit`."""
+
+    type: Literal["refit"] = "refit"
+    run: RunId
+    refit: Refit
+    after: Word | None = None
+    wait: Wait = 0
+
+
 class GetEstimate(Request):
     """Asks for a finished estimate that covers at least the first `shots` shots."""
 
@@ -173,10 +184,9 @@ class SetWindow(Request):
     window: Window | None
 
 
-Incoming: TypeAlias = Annotated[
-    Open | BatchRecord | Warn | Calibrate | Close | Sync | ListRuns | GetLatest | GetEstimate | SetWindow,
-    Field(discriminator="type"),
-]
+FromSender: TypeAlias = Open | BatchRecord | Warn | Calibrate | Close | Sync
+Query: TypeAlias = ListRuns | GetLatest | GetRefit | GetEstimate | SetWindow
+Incoming: TypeAlias = Annotated[FromSender | Query, Field(discriminator="type")]
 
 
 @dataclass(frozen=True)
@@ -220,6 +230,8 @@ class EstimateHeader(BaseModel):
     other_intervals: Intervals = Field(default_factory=dict)
     """Those of the other kind, if both were worked out."""
     error_budget: ErrorBudget = Field(default_factory=dict)
+    target_name: str = ""
+    assumptions: dict[str, float] | None = None
 
     def plain_first(self) -> "EstimateHeader":
         """This header with the plain intervals in `intervals`, if it has them."""
@@ -284,6 +296,9 @@ class State(Reply):
     confidence: float | None = None
     anytime: bool = False
     error_budget: ErrorBudget = Field(default_factory=dict)
+    history_confidence: float | None = None
+    history_anytime: bool = False
+    history_pending: bool = False
 
 
 Outgoing: TypeAlias = Annotated[Ack | Refusal | Runs | Pending | State, Field(discriminator="type")]
