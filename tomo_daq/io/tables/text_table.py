@@ -4,7 +4,6 @@ Arrow parses each block at once. A block that it cannot take whole is read line 
 definition of the format and the source of every message.
 """
 
-import re
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -13,9 +12,11 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Vector
+from tomo_daq.io.tables.arrow_block import parse_block
 from tomo_daq.io.tables.base import (
     SKIP_MISSING_ADVICE,
     Piece,
@@ -44,19 +45,8 @@ THREADS = 2
 
 Row = tuple[str, list[str]]
 """The place of a row, for messages, and its cells."""
-
-
-def _single_spaces(data: bytes) -> bytes:
-    """Each run of blanks between two cells as one space, and no other blanks."""
-    codes = np.frombuffer(data.replace(b"\t", b" "), np.uint8)
-    space = codes == ord(" ")
-    spare = space[:-1] & (space[1:] | (codes[1:] == ord("\n")))
-    if spare.any():
-        codes = codes[np.append(~spare, True)]
-    spare = (codes[1:] == ord(" ")) & (codes[:-1] == ord("\n"))
-    if spare.any():
-        codes = codes[np.append(True, ~spare)]
-    return codes.tobytes().lstrip(b" ")
+Texts = tuple[list[str], NDArray[np.int32]]
+"""A column, as its different texts and each row's index into them."""
 
 
 class TextTable:
@@ -238,42 +228,39 @@ class TextTable:
         return list(np.array(values).reshape(-1, len(columns)).T.copy())
 
     def _at_once(self, block: str, columns: Sequence[int]) -> list[Vector] | None:
-        """The columns, or None unless every line is a plain row."""
-        import pyarrow
-        from pyarrow import csv
-
-        separator, width = self._layout.separator, len(self.names)
-        if any(mark in block for mark in COMMENT_MARKS):
-            block = self._comment.sub("", block)
-            if "#" in block or "%" in block:
-                return None
-        data = block.encode().replace(b"D", b"E").replace(b"d", b"e")
-        if separator == BLANKS:
-            data = _single_spaces(data + b"\n")
-        elif (
-            data[:4096].lstrip(b"\n").partition(b"\n")[0].count(separator.encode()) == width
-            and b'"' not in data
-        ):
-            data = (data + b"\n").replace(f"{separator}\n".encode(), b"\n")
-        names = [str(column) for column in range(width)]
-        wanted = [names[column] for column in columns]
-        try:
-            table = csv.read_csv(
-                pyarrow.BufferReader(data),
-                csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
-                csv.ParseOptions(delimiter=separator, quote_char='"' if b'"' in data else False),
-                csv.ConvertOptions(
-                    column_types=dict.fromkeys(wanted, pyarrow.float64()),
-                    include_columns=wanted,
-                    null_values=[],
-                    decimal_point=self._layout.decimal,
-                ),
-            )
-        except pyarrow.ArrowInvalid:
+        """The columns as numbers, or None unless every line is a plain row."""
+        if (text := self._uncommented(block)) is None:
             return None
-        # An unclosed quote in a column of remarks would swallow the rows below it.
-        if b'"' in data and table.num_rows != len(re.findall(rb"[^\n]+", data)):
-            return None
+        data = text.encode().replace(b"D", b"E").replace(b"d", b"e")  # Fortran's exponent
+        parsed = parse_block(data, self._layout.separator, len(self.names), columns, self._layout.decimal)
         # Not Arrow's to_numpy, which spends half a second on importing pandas.
-        values = [np.from_dlpack(column.combine_chunks()).astype(np.float64) for column in table.columns]
-        return values if all(np.isfinite(column).all() for column in values) else None
+        values = [np.from_dlpack(column).astype(np.float64) for column in parsed or ()]
+        return values if parsed and all(np.isfinite(column).all() for column in values) else None
+
+    def texts_at_once(self, block: str, columns: Sequence[int]) -> list[Texts] | None:
+        """The columns of a block as texts, or None unless every line is a plain row of data.
+
+        The first of `columns` must hold labels, since it is by them that a row of data is known.
+        """
+        text, separator = self._uncommented(block), self._layout.separator
+        if text is None or (separator == BLANKS and (";" in text or not text.isascii())):
+            return None
+        found = [
+            (
+                [cell.strip() for cell in each.dictionary.to_pylist()],
+                np.from_dlpack(each.indices).astype(np.int32),
+            )
+            for each in parse_block(text.encode(), separator, len(self.names), columns, None) or ()
+        ]
+        if not found or any('"' in cell for texts, _ in found for cell in texts):
+            return None
+        # An empty row, or a header that comes again where files were joined, is no row of data.
+        headings = {cell for line in self._layout.header for cell in line[columns[0] : columns[0] + 1]}
+        return found if {"", *headings}.isdisjoint(found[0][0]) else None
+
+    def _uncommented(self, block: str) -> str | None:
+        """The block without its lines of comment, or None if a comment may begin within a line."""
+        if not any(mark in block for mark in COMMENT_MARKS):
+            return block
+        block = self._comment.sub("", block)
+        return None if "#" in block or "%" in block else block

@@ -14,8 +14,7 @@ import numpy as np
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Vector
-from tomo_daq.io.tables.cells import BLANKS, COMMENT_MARKS
-from tomo_daq.io.tables.text_table import Row, TextTable, _single_spaces
+from tomo_daq.io.tables.text_table import Row, TextTable
 from tomo_daq.measurements.qubits.files.entries import Labels
 
 SHORT_BLOCK = 20_000
@@ -49,7 +48,8 @@ def cell_blocks(
     """
     for text, first, _ in table._blocks(range(len(table.names)), needed):
         rows = partial(_rows, table, text, first)
-        if not skip and len(text) > SHORT_BLOCK and (labels := _at_once(table, text, columns)):
+        if not skip and len(text) > SHORT_BLOCK and (texts := table.texts_at_once(text, columns)):
+            labels = {column: Labels(*each) for column, each in zip(columns, texts, strict=True)}
             yield CellBlock(labels, partial(_nth_row, rows))
         else:
             yield from _row_by_row(islice(rows(), skip, None), columns, len(table.names))
@@ -68,51 +68,6 @@ def _row_by_row(rows: Iterator[Row], columns: Sequence[int], width: int) -> Iter
     while some := list(islice(rows, _CELLS_AT_A_TIME // width + 1)):
         labels = {column: Labels.of(cells[column] for _, cells in some) for column in columns}
         yield CellBlock(labels, some.__getitem__)
-
-
-def _at_once(table: TextTable, text: str, columns: Sequence[int]) -> dict[int, Labels] | None:
-    """The columns, or None unless every line is a plain row."""
-    import pyarrow
-    from pyarrow import csv
-
-    separator, width = table._layout.separator, len(table.names)
-    if any(mark in text for mark in COMMENT_MARKS):
-        text = table._comment.sub("", text)
-    if "#" in text or "%" in text or (separator == BLANKS and (";" in text or not text.isascii())):
-        return None
-    data = text.encode() + b"\n"
-    quoted, mark = b'"' in data, separator.encode()
-    if separator == BLANKS:
-        data = _single_spaces(data)
-    elif not quoted and data[:8192].lstrip(b"\n").partition(b"\n")[0].count(mark) == width:
-        data = data.replace(mark + b"\n", b"\n")
-    names = [str(column) for column in range(width)]
-    wanted = [names[column] for column in columns]
-    try:
-        parsed = csv.read_csv(
-            pyarrow.BufferReader(data),
-            csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
-            csv.ParseOptions(delimiter=separator, quote_char='"' if quoted else False),
-            csv.ConvertOptions(
-                column_types=dict.fromkeys(wanted, pyarrow.dictionary(pyarrow.int32(), pyarrow.string())),
-                include_columns=wanted,
-            ),
-        )
-    except pyarrow.ArrowInvalid:
-        return None
-    # An unclosed quote would swallow the rows below it.
-    if not parsed.num_rows or (quoted and parsed.num_rows != len(re.findall(rb"[^\n]+", data))):
-        return None
-    labels = {}
-    for column, chunks in zip(columns, parsed.columns, strict=True):
-        cells = chunks.combine_chunks()
-        texts = [cell.strip() for cell in cells.dictionary.to_pylist()]
-        if quoted and any('"' in cell for cell in texts):
-            return None
-        labels[column] = Labels(texts, np.from_dlpack(cells.indices).astype(np.int32))
-    # An empty row, or a header that comes again where files were joined, is no row of data.
-    not_data = {"", *(cell for line in table._layout.header for cell in line[columns[0] : columns[0] + 1])}
-    return labels if not_data.isdisjoint(labels[columns[0]].texts) else None
 
 
 class CountCells:
