@@ -1,18 +1,20 @@
 """What a picture is made of. Matplotlib and the page draw the same descriptions."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
-from tomo_daq.estimation.likelihood import Vector
+from tomo_daq.estimation.likelihood import Matrix, Vector
 
 Overview: TypeAlias = Mapping[str, NDArray[Any]]
 """Small arrays from which the data can be drawn. They travel with an estimate, and the data do not."""
 Ticks: TypeAlias = tuple[tuple[float, str], ...]
 """The place and the text of each tick."""
+STANDARD_ERROR = "\N{PLUS-MINUS SIGN}1 s.e."
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,12 @@ class Axis:
     most: int = 6
     """The most intervals between round or whole ticks."""
     log: bool = False
+    typeset: str = ""
+    """The label for print, with maths between dollar signs. `label` itself is never read as maths."""
+
+    def centres(self, cells: int) -> Vector:
+        """The middles of so many equal cells, which together reach from `start` to `end`."""
+        return self.start + (np.arange(cells) + 0.5) * (self.end - self.start) / cells
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,10 @@ class Series:
     """With `low`, the ends of error bars, or the edges of a band."""
     width: float = 0.82
     """Of bars, in the units of `x`."""
+    spread: str = ""
+    """What `low` and `high` are, in few enough words for a legend, such as `STANDARD_ERROR`."""
+    figures: tuple[str, ...] = ()
+    """The name of the figure that each value is, if it is one. Their intervals can then be drawn."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +91,10 @@ class Image(Panel):
     square: bool = True
     smooth: bool = False
     """Whether the values sample a continuous function."""
+    function: Callable[[Vector, Vector], Vector] | None = None
+    """Gives the one layer at [y, x] for any values of x and y, so that a user can choose the range."""
+    matrix: Matrix | None = None
+    """The complex matrix that the layers show, so that a user can choose the part and the levels."""
 
 
 def short(value: float) -> str:
@@ -104,13 +120,14 @@ def round_up(value: float) -> float:
     return next(step * decade for step in steps if step * decade >= value * (1 - 1e-9))
 
 
-def height_axis(label: str, series: Iterable[Series]) -> Axis:
-    """A vertical axis from zero to just above the highest value."""
-    return Axis(label, 0, round_up(1.04 * max(float(each.y.max()) for each in series)), most=5)
+def height_axis(label: str, series: Iterable[Series], typeset: str = "") -> Axis:
+    """A vertical axis from zero to just above the highest value or error bar."""
+    highest = max(float((each.y if each.high is None else each.high).max(initial=0)) for each in series)
+    return Axis(label, 0, round_up(1.04 * highest), most=5, typeset=typeset)
 
 
-def level_axis(label: str, series: Iterable[Series]) -> Axis:
+def level_axis(label: str, series: Iterable[Series], typeset: str = "") -> Axis:
     """A vertical axis that holds zero and every value and error bar, and reaches at least 1 each way."""
     parts = [part for each in series for part in (each.y, each.low, each.high) if part is not None]
     below, above = (max([1, *(1.04 * float((s * part).max(initial=0)) for part in parts)]) for s in (-1, 1))
-    return Axis(label, -round_up(below), round_up(above))
+    return Axis(label, -round_up(below), round_up(above), typeset=typeset)

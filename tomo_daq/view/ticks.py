@@ -8,6 +8,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator, MultipleLocator
 from tomo_daq.models.plot_spec import Axis, Image, Panel, Ticks, short, signed
 
 MAX_PHASE_STEPS = 8
+MAX_LABELS = 16
+"""Of more ticks than this that are given outright, only about half as many are kept, evenly spaced."""
 
 
 def with_ticks(panel: Panel) -> Panel:
@@ -19,9 +21,10 @@ def with_ticks(panel: Panel) -> Panel:
 
 def ticks(axis: Axis) -> Ticks:
     """The places and texts of the ticks that lie on the axis."""
-    if not isinstance(axis.ticks, str):
-        return axis.ticks
     low, high = sorted((axis.start, axis.end))
+    if not isinstance(axis.ticks, str):
+        given = tuple(tick for tick in axis.ticks if low <= tick[0] <= high)
+        return given if len(given) <= MAX_LABELS else thinned(given, MAX_LABELS // 2)
     if axis.log:
         locator = LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=20)
         return tuple((place, short(place)) for place in _places(locator, low, high))
@@ -34,6 +37,14 @@ def ticks(axis: Axis) -> Ticks:
     if any(abs(float(f"{place:.3g}") - place) > 1e-6 * (high - low) for place in places):
         texts = [signed(f"{place:,.10g}") for place in places]
     return tuple(zip(places, texts, strict=True))
+
+
+def thinned(given: Ticks, steps: int) -> Ticks:
+    """The first and the last tick, with evenly spaced ones between them that make at most so many steps."""
+    stride = math.ceil(len(given) / max(steps, 1))
+    if stride <= 1:
+        return given
+    return (*given[: max(len(given) - math.ceil(0.75 * stride), 1) : stride], given[-1])
 
 
 def _places(locator: LogLocator | MaxNLocator | MultipleLocator, low: float, high: float) -> list[float]:

@@ -10,7 +10,7 @@ from tomo_daq.measurements.homodyne.phase_averaged import phase_average
 from tomo_daq.models.plot_spec import Axis, Chart, Overview, Panel, Series, height_axis
 from tomo_daq.models.spaces.figures import Figure, Linear
 from tomo_daq.models.spaces.mode import Mode
-from tomo_daq.models.spaces.pictures import Shown, population_chart, wigner_image
+from tomo_daq.models.spaces.pictures import Shown, wigner_image
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,14 @@ class PhaseAveragedMode(Mode):
 
     def pictures(self, shown: Shown, data: Sequence[Panel]) -> list[Panel]:
         """The density matrix is left out, since its zeros would pass for measured."""
-        wigner = replace(wigner_image(shown), title="Phase-averaged Wigner function")
-        numbers = population_chart(shown, self.basis_axis(), "Photon numbers")
-        return [wigner, replace(numbers, note="coherences were not measured"), *data]
+        wigner = wigner_image(shown)
+        scale = replace(wigner.scale, typeset=f"Phase-averaged {wigner.scale.typeset}")
+        numbers = replace(self.population_picture(shown), note="coherences were not measured")
+        return [replace(wigner, title="Phase-averaged Wigner function", scale=scale), numbers, *data]
+
+    def optional_pictures(self, shown: Shown, data: Sequence[Panel]) -> list[Panel]:
+        """There are none, since the variance at a phase and the eigenvalues both depend on the coherences."""
+        return []
 
 
 def quadrature_chart(overview: Overview) -> Chart:
@@ -51,7 +56,7 @@ def quadrature_chart(overview: Overview) -> Chart:
     return Chart(
         key="quadrature_histogram",
         title="Quadratures at all phases",
-        x=Axis("quadrature", edges[0], edges[-1]),
-        y=height_axis("probability density", series),
+        x=Axis("quadrature", edges[0], edges[-1], typeset="Quadrature $x$"),
+        y=height_axis("probability density", series, "Probability density"),
         series=series,
     )

@@ -1,8 +1,21 @@
 """The pictures of homodyne data."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from tomo_daq.models.plot_spec import Axis, Chart, Image, Overview, Series, level_axis, round_up, short
+from tomo_daq.models.plot_spec import (
+    STANDARD_ERROR,
+    Axis,
+    Chart,
+    Image,
+    Overview,
+    Series,
+    level_axis,
+    round_up,
+    short,
+)
+from tomo_daq.models.spaces.pictures import HALF_TURN
 from tomo_daq.models.spaces.squeezing import decibels
 
 SPARSE_PHASE = 0.05
@@ -23,13 +36,14 @@ def quadrature_image(overview: Overview) -> Image:
         counts / np.maximum(totals, max(1, SPARSE_PHASE * totals.max())) / (quadratures[1] - quadratures[0])
     )
     top = round_up(float(np.quantile(density[density > 0], TOP_QUANTILE))) if density.any() else 1.0
+    highest = quadratures[0] + len(counts) * np.diff(quadratures)[0]
     return Image(
         key="quadratures",
         title="Quadrature against phase",
-        x=Axis("phase", phases[0], phases[-1], ticks="phase"),
-        y=Axis("quadrature", quadratures[0], quadratures[0] + len(counts) * np.diff(quadratures)[0]),
+        x=replace(HALF_TURN, start=phases[0], end=phases[-1]),
+        y=Axis("quadrature", quadratures[0], highest, typeset=r"Quadrature $x_\theta$"),
         layers=(("", density),),
-        scale=Axis("", 0, top, ((0, "0"), (top, short(top)))),
+        scale=Axis("", 0, top, ((0, "0"), (top, short(top))), typeset="Probability density"),
         square=False,
     )
 
@@ -52,11 +66,13 @@ def measured_variances(overview: Overview) -> Chart:
     shown = variance > error  # A stuck detector has no level in dB.
     level, low, high = (decibels((variance + side * error)[shown]) for side in (0, -1, 1))
     # Half a turn later the quadrature has the other sign, and so the same variance.
-    points = Series("points", phase[shown] % np.pi, level, "measured", low=low, high=high)
+    points = Series(
+        "points", phase[shown] % np.pi, level, "measured", low=low, high=high, spread=STANDARD_ERROR
+    )
     return Chart(
         key="variance",
         title="Variance",
-        x=Axis("phase", 0, np.pi, ticks="phase"),
+        x=HALF_TURN,
         y=level_axis("dB above vacuum", [points]),
         series=(points,),
     )

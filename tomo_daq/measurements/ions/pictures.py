@@ -4,7 +4,7 @@ import numpy as np
 
 from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.measurements.ions.description import IonDescription
-from tomo_daq.models.plot_spec import Axis, Chart, Overview, Series, height_axis
+from tomo_daq.models.plot_spec import STANDARD_ERROR, Axis, Chart, Overview, Series, height_axis
 
 
 def count_chart(overview: Overview) -> Chart:
@@ -27,8 +27,8 @@ def count_chart(overview: Overview) -> Chart:
         key="counts",
         title="Photon counts",
         note="" if len(seen) == 1 else "by detector",
-        x=Axis("photons", centres[0] - width, centres[-1] + width, ticks="whole"),
-        y=height_axis("shots", series),
+        x=Axis("photons", centres[0] - width, centres[-1] + width, ticks="whole", typeset="Photons per shot"),
+        y=height_axis("shots", series, "Shots"),
         series=tuple(series),
     )
 
@@ -44,11 +44,17 @@ def parity_chart(overview: Overview, model: IonDescription) -> Chart:
         note=f"oscillates as cos({model.ions} phase \u2212 parity phase)"
         if "parity_phase" in model.space.reported
         else "",
-        x=Axis("phase", phase[0] - margin, phase[-1] + margin, ticks="phase"),
-        y=Axis("parity", -reach, reach, most=5),
+        x=Axis(
+            "phase",
+            phase[0] - margin,
+            phase[-1] + margin,
+            ticks="phase",
+            typeset=r"Analysis phase $\phi$ (rad)",
+        ),
+        y=Axis("parity", -reach, reach, most=5, typeset="Parity"),
         series=(
             Series("line", *_between(phase, overview["parity_model"], model), "model", 1),
-            Series("points", phase, parity, "data", 0, parity - error, parity + error),
+            Series("points", phase, parity, "data", 0, parity - error, parity + error, spread=STANDARD_ERROR),
         ),
     )
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Matrix, Vector
-from tomo_daq.models.plot_spec import Axis, Panel
+from tomo_daq.models.plot_spec import Axis, Chart, Panel
 from tomo_daq.models.spaces.figures import Figure
 from tomo_daq.models.spaces.named_states import NamedState
 from tomo_daq.models.spaces.pictures import Shown, eigenvalue_chart, matrix_image, population_chart
@@ -23,6 +23,8 @@ class Space(ABC):
 
     has_cutoff = False
     """Whether the space is only the lowest part of an endless one, as it is for light."""
+    is_light = False
+    """Whether its states are those of light, and so have `with_loss`."""
 
     @property
     @abstractmethod
@@ -64,6 +66,10 @@ class Space(ABC):
             raise InputError(f"the target has dimension {len(state)}, but the model has {self.dimension}")
         return state
 
+    def with_loss(self, rho: Matrix, efficiencies: Sequence[float]) -> Matrix:
+        """The state after each photon has survived with its mode's efficiency, if the space `is_light`."""
+        raise InputError("only light can lose photons")
+
     def rotation_generator(self) -> NDArray[np.int64] | None:
         """The rotation that `best_phase` tries on a target, or None if the space has none.
 
@@ -102,15 +108,26 @@ class Space(ABC):
 
     def basis_axis(self) -> Axis:
         """The axis along which a picture lays out the basis states."""
-        return Axis("basis state", -0.6, self.dimension - 0.4, ticks="whole", most=8)
+        return Axis(
+            "basis state", -0.6, self.dimension - 0.4, ticks="whole", most=8, typeset="Basis state $n$"
+        )
 
     def pictures(self, shown: Shown, data: Sequence[Panel]) -> list[Panel]:
         """The pictures of a state, the main one first, with the model's pictures of its `data` among them."""
         matrix = matrix_image(shown, self.basis_axis())
-        populations = population_chart(shown, self.basis_axis(), "Populations")
+        populations = self.population_picture(shown)
         if not data:
             return [matrix, populations, eigenvalue_chart(shown)]
         return [matrix, *data, *([populations] if shown.determined else [])]
+
+    def optional_pictures(self, shown: Shown, data: Sequence[Panel]) -> list[Panel]:
+        """Pictures that can be asked for by their keys, even where `pictures` leaves them out."""
+        return [self.population_picture(shown), eigenvalue_chart(shown)]
+
+    def population_picture(self, shown: Shown, title: str = "Populations") -> Chart:
+        """The populations of this space's basis states, which can be drawn with their intervals."""
+        labels = bit_strings(self.qubits) if self.qubits else self.labels
+        return population_chart(shown, self.basis_axis(), title, [f"population:{label}" for label in labels])
 
 
 def qubit_count(dimension: int) -> int:

@@ -11,14 +11,9 @@ from tomo_daq.estimation.likelihood import Matrix, Vector
 from tomo_daq.models.plot_spec import Axis, Chart, Panel
 from tomo_daq.models.spaces.base import Space
 from tomo_daq.models.spaces.figures import Figure, diagonal_figure
+from tomo_daq.models.spaces.fock import Loss, survival_amplitudes
 from tomo_daq.models.spaces.named_states import LIGHT_STATES, NamedState
-from tomo_daq.models.spaces.pictures import (
-    Shown,
-    matrix_image,
-    population_chart,
-    variance_chart,
-    wigner_image,
-)
+from tomo_daq.models.spaces.pictures import Shown, matrix_image, variance_chart, wigner_image
 from tomo_daq.models.spaces.squeezing import looks_like_squeezed_light, squeezing_figures
 from tomo_daq.models.spaces.wigner import wigner
 
@@ -35,7 +30,7 @@ class Mode(Space):
     """
 
     cutoff: int
-    has_cutoff = True
+    has_cutoff = is_light = True
 
     @property
     def dimension(self) -> int:
@@ -52,6 +47,10 @@ class Mode(Space):
         """Missing levels are empty, and those above the cutoff are dropped."""
         padded = np.pad(state, (0, max(self.dimension - len(state), 0)))
         return padded[(slice(self.dimension),) * state.ndim]
+
+    def with_loss(self, rho: Matrix, efficiencies: Sequence[float]) -> Matrix:
+        (efficiency,) = efficiencies
+        return Loss(survival_amplitudes(self.dimension, efficiency)).apply(rho)
 
     def rotation_generator(self) -> NDArray[np.int64]:
         """The photon number, so that a rotation turns the Wigner function anticlockwise."""
@@ -85,13 +84,21 @@ class Mode(Space):
         return wigner(rho, x, p)
 
     def basis_axis(self) -> Axis:
-        return replace(super().basis_axis(), label="photon number")
+        return replace(super().basis_axis(), label="photon number", typeset="Photon number $n$")
 
     def pictures(self, shown: Shown, data: Sequence[Panel]) -> list[Panel]:
         """A chart with the key "variance" among `data` gives the measured points of the variance's chart."""
-        axis = self.basis_axis()
-        numbers = population_chart(shown, axis, "Photon numbers")
-        measured = next((each for each in data if each.key == "variance" and isinstance(each, Chart)), None)
+        numbers, measured = self.population_picture(shown), _measured_variance(data)
         noise = [variance_chart(shown, measured)] if looks_like_squeezed_light(shown.rho) else []
         others = [each for each in data if each is not measured]
-        return [wigner_image(shown), *noise, numbers, matrix_image(shown, axis), *others]
+        return [wigner_image(shown), *noise, numbers, matrix_image(shown, self.basis_axis()), *others]
+
+    def optional_pictures(self, shown: Shown, data: Sequence[Panel]) -> list[Panel]:
+        return [variance_chart(shown, _measured_variance(data)), *super().optional_pictures(shown, data)]
+
+    def population_picture(self, shown: Shown, title: str = "Photon numbers") -> Chart:
+        return super().population_picture(shown, title)
+
+
+def _measured_variance(data: Sequence[Panel]) -> Chart | None:
+    return next((each for each in data if each.key == "variance" and isinstance(each, Chart)), None)

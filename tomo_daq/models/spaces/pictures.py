@@ -1,7 +1,9 @@
 """The pictures of a state. Their size is bounded, whatever the dimension."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +19,13 @@ MAX_WIGNER_POINTS = 201
 MAX_EIGENVALUES = 16
 CURVE_POINTS = 181
 UNDETERMINED = "Not fixed by these data: one of many states that fit"
+PARTS = {
+    "real": (np.real, r"Re$\,\rho_{mn}$"),
+    "imaginary": (np.imag, r"Im$\,\rho_{mn}$"),
+    "absolute": (np.abs, r"$|\rho_{mn}|$"),
+}
+"""How to take each part of the density matrix, and its label for print."""
+HALF_TURN = Axis("phase", 0, np.pi, ticks="phase", typeset=r"Phase $\theta$ (rad)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,43 +54,56 @@ def wigner_image(shown: Shown) -> Image:
     spread = math.sqrt(abs((photons - mean) ** 2 @ rho.diagonal().real))
     reach = max(3, math.ceil(2 * math.sqrt(2 * (mean + 2.5 * spread) + 1) + 0.7) / 2)
     points = min(max(121, 2 * math.ceil(reach**2) + 1), MAX_WIGNER_POINTS)
-    # The centres of the pixels, so that the image ends where the axes do.
-    values = wigner(rho, (np.arange(points) - points // 2) * 2 * reach / points)
+    x, p = (Axis(name, -reach, reach, typeset=f"${name}$") for name in "xp")
+    values = wigner(rho, x.centres(points))
     return Image(
         key="wigner",
         title="Wigner function",
         note=f"lowest {short(round(values.min(), 3))}" if shown.determined else "",
         caution=shown.caution,
-        x=Axis("x", -reach, reach),
-        y=Axis("p", -reach, reach),
+        x=x,
+        y=p,
         layers=(("", values),),
-        scale=_diverging(values),
+        scale=_diverging(values, "$W(x, p)$"),
         smooth=True,
+        function=partial(wigner, rho),
     )
 
 
 def matrix_image(shown: Shown, basis: Axis) -> Image:
     """The real and imaginary parts of the density matrix."""
-    rho = shown.rho
-    block = -(-len(rho) // MAX_CELLS)
-    real, imag = (_largest_of_blocks(part, block) for part in (rho.real, rho.imag))
-    axis = replace(basis, label="", start=-0.5, end=len(real) * block - 0.5)
-    return Image(
-        key="matrix",
-        title="Density matrix",
+    # Rows and columns that are labelled with kets need no other label.
+    counted = isinstance(basis.ticks, str)
+    x, y = (replace(basis, label="", typeset=index if counted else "") for index in ("$n$", "$m$"))
+    frame = Image(key="matrix", title="Density matrix", caution=shown.caution, x=x, y=y, layers=(), scale=x)
+    return with_elements(frame, shown.rho, ("real", "imaginary"))
+
+
+def with_elements(image: Image, matrix: Matrix, parts: Sequence[str]) -> Image:
+    """`image` with a layer for each of these `PARTS` of `matrix`, whose first row is at the top."""
+    block = -(-len(matrix) // MAX_CELLS)
+    layers = tuple((part, _largest_of_blocks(PARTS[part][0](matrix), block)[::-1]) for part in parts)
+    end = len(layers[0][1]) * block - 0.5
+    symbol = PARTS[parts[0]][1] if len(parts) == 1 else r"$\rho_{mn}$"
+    scale = _diverging(np.abs(matrix), symbol + (", largest in each block" if block > 1 else ""))
+    return replace(
+        image,
         note=f"the largest element of each {block} by {block} block" if block > 1 else "",
-        caution=shown.caution,
-        x=axis,
-        y=replace(axis, start=axis.end, end=axis.start),
-        layers=(("real", real[::-1]), ("imaginary", imag[::-1])),
-        scale=_diverging(np.abs(rho)),
+        x=replace(image.x, start=-0.5, end=end),
+        y=replace(image.y, start=end, end=-0.5),
+        layers=layers,
+        scale=replace(scale, start=0) if tuple(parts) == ("absolute",) else scale,
+        matrix=matrix,
     )
 
 
-def population_chart(shown: Shown, basis: Axis, title: str) -> Chart:
-    """The diagonal of the density matrix as bars, and the target's as rings."""
+def population_chart(shown: Shown, basis: Axis, title: str, figures: Sequence[str] = ()) -> Chart:
+    """The diagonal of the density matrix as bars, and the target's as rings.
+
+    `figures` names the figure that each element is, without which the bars can have no error bars.
+    """
     index = np.arange(len(shown.rho), dtype=float)
-    series = [Series("bars", index, shown.rho.diagonal().real)]
+    series = [Series("bars", index, shown.rho.diagonal().real, figures=tuple(figures))]
     if shown.target is not None:
         wanted = density_matrix(shown.target).diagonal().real
         visible = wanted > 0.01 * wanted.max()
@@ -91,7 +113,7 @@ def population_chart(shown: Shown, basis: Axis, title: str) -> Chart:
         title=title,
         caution=shown.caution,
         x=basis,
-        y=height_axis("probability", series),
+        y=height_axis("probability", series, "Probability"),
         series=tuple(series),
     )
 
@@ -114,8 +136,8 @@ def variance_chart(shown: Shown, measured: Chart | None) -> Chart:
         title="Variance",
         note=f"efficiency {efficiency:.3g}" if efficiency < 1 else "",
         caution=UNDETERMINED if "squeezing_db" in shown.undetermined else "",
-        x=Axis("phase", 0, np.pi, ticks="phase"),
-        y=level_axis("dB above vacuum", series),
+        x=HALF_TURN,
+        y=level_axis("dB above vacuum", series, r"Var$\,x_\theta$ (dB above vacuum)"),
         series=tuple(series),
     )
 
@@ -129,8 +151,8 @@ def eigenvalue_chart(shown: Shown) -> Chart:
         title="Eigenvalues",
         note=f"the largest {len(values)}" if len(values) < len(shown.rho) else "",
         caution=shown.caution,
-        x=Axis("rank", 0.4, len(values) + 0.6, ticks="whole", most=9),
-        y=height_axis("weight", series),
+        x=Axis("rank", 0.4, len(values) + 0.6, ticks="whole", most=9, typeset="Rank"),
+        y=height_axis("weight", series, "Eigenvalue"),
         series=tuple(series),
     )
 
@@ -143,6 +165,8 @@ def _largest_of_blocks(matrix: Vector, block: int) -> Vector:
     return np.where(highest >= -lowest, highest, lowest)
 
 
-def _diverging(values: Vector) -> Axis:
+def _diverging(values: Vector, typeset: str) -> Axis:
     limit = round_up(float(np.abs(values).max()))
-    return Axis("", -limit, limit, tuple((tick, short(tick)) for tick in (-limit, 0.0, limit)))
+    return Axis(
+        "", -limit, limit, tuple((tick, short(tick)) for tick in (-limit, 0.0, limit)), typeset=typeset
+    )

@@ -19,9 +19,6 @@ from tomo_daq.models.spaces.figures import Figure, Nonlinear
 from tomo_daq.models.spaces.named_states import QUBIT_STATES, NamedState
 from tomo_daq.models.spaces.parity import parity_figures
 
-MAX_LABELS = 16
-"""With more basis states than this, an axis labels only eight evenly spaced ones and the last."""
-
 
 @dataclass(frozen=True)
 class Qubits(Space):
@@ -86,6 +83,5 @@ class Qubits(Space):
         return Nonlinear(negativity, (0.0, (2 ** (self.count // 2) - 1) / 2), negativity_gradient)
 
     def basis_axis(self) -> Axis:
-        size, labels = self.dimension, self.labels
-        shown = range(size) if size <= MAX_LABELS else [*range(0, size, size // 8), size - 1]
-        return Axis("", -0.6, size - 0.4, tuple((index, f"|{labels[index]}⟩") for index in shown))
+        kets = tuple((index, f"|{label}⟩") for index, label in enumerate(self.labels))
+        return Axis("", -0.6, self.dimension - 0.4, kets)
