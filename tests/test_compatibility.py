@@ -135,6 +135,7 @@ NEW_CLIENT = """
 import sys
 import pytest
 import tomo_daq as t
+from tomo_daq.stream import Refit
 
 assert hasattr(t, "Model"), "this must be the present package"
 with t.Sender(sys.argv[1], t.Pauli(1), target="ket:0", intervals=True) as run:
@@ -147,6 +148,8 @@ with t.Sender(sys.argv[1], t.Pauli(1), target="ket:0", intervals=True) as run:
     assert not estimate.anytime and "only if the number of shots was fixed" in str(estimate)
     with pytest.raises(t.InputError, match="no anytime intervals"):
         t.acquire_until(acquire, claim="fidelity > 0.5", max_shots=10**5)
+with t.Client(sys.argv[1]) as client, pytest.raises(t.StreamError, match="too old to refit"):
+    client.snapshot(run.id, refit=Refit(target="ket:1"))
 """
 PICKLE = """
 import pickle, sys

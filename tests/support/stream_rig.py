@@ -113,3 +113,18 @@ def service_in_thread(runs, listen="tcp://127.0.0.1:*", **options):
     finally:
         service.stop()
         thread.join()
+
+
+def settled(source, run_id, refit=None, done=lambda found: found.final and not found.history_pending):
+    """The first snapshot from a `Client` or `StoredRuns` that is `done`."""
+    end, found = time.monotonic() + 90, None
+    while not done(found := source.snapshot(run_id, after=found, wait=1, refit=refit)):
+        assert time.monotonic() < end, f"the snapshot never got there: {found.run}"
+    return found
+
+
+def coherent_shots(shots, seed=0, alpha=0.6 + 0.4j):
+    rng = np.random.default_rng(seed)
+    phase = rng.uniform(0, 2 * np.pi, shots)
+    mean = 2**0.5 * abs(alpha) * np.cos(phase - np.angle(alpha))
+    return {"phase": phase, "quadrature": rng.normal(mean, 0.5**0.5)}

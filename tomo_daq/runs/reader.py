@@ -68,6 +68,7 @@ class RunFile:
 
     Args:
         path: The run file. `find_run` finds it from a run's id.
+        keep_log: Leave the `-wal` log of a crashed run as it is. Otherwise closing folds it into the file.
 
     Attributes:
         path: The file's path.
@@ -87,13 +88,13 @@ class RunFile:
                     print(batch["quadrature"].var())
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], *, keep_log: bool = False) -> None:
         self.path = Path(path)
         if not self.path.is_file():
             raise InputError(f"{self.path}: there is no such file")
         self._had_log = _has_log(self.path)
         with self._reading():
-            self._db = _connect(self.path)
+            self._db = _connect(self.path, read_only=keep_log and self._had_log)
         try:
             with self._reading():
                 self._read_description()
@@ -361,10 +362,10 @@ def _has_log(path: Path) -> bool:
         return False
 
 
-def _connect(path: Path) -> sqlite3.Connection:
+def _connect(path: Path, read_only: bool) -> sqlite3.Connection:
     path = path.resolve()
     # Open for writing if possible, so that SQLite can remove its log files when the last reader closes.
     # A read-only file without a log is opened as immutable, since SQLite could not create its lock file.
-    writable = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
+    writable = not read_only and os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
     mode = "mode=rw" if writable else "mode=ro" if log_path(path).exists() else "immutable=1"
     return sqlite3.connect(sqlite_uri(path, mode), uri=True, isolation_level=None)

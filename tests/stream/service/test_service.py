@@ -9,8 +9,7 @@ import pytest
 
 from tests.support.stream_rig import MODEL, numbered, service_in_thread, stored_run, until
 from tomo_daq import Client, Estimate, Homodyne, InputError, OnlineEstimator, Sender, StreamError, Window
-from tomo_daq.stream.protocol.estimate_codec import HISTORY_POINTS, History
-from tomo_daq.stream.service import queries
+from tomo_daq.stream.service import follower, queries
 
 ROOMY = Homodyne(cutoff=8)
 
@@ -75,7 +74,7 @@ def test_a_fit_that_fails_is_reported_and_the_run_is_still_stored(monkeypatch, e
     with pytest.raises(StreamError, match="cannot be estimated"):
         list(client.watch(run.id))
     monkeypatch.undo()
-    monkeypatch.setattr(queries, "RETRY_SECONDS", 0)
+    monkeypatch.setattr(follower, "RETRY_SECONDS", 0)
     assert run.estimate().shots == 20
 
 
@@ -133,18 +132,6 @@ def test_watching_ends_with_the_final_estimate(endpoint, client):
     with Sender(endpoint, MODEL) as empty:
         pass
     assert list(client.watch(empty.id)) == []
-
-
-def test_the_history_is_bounded_and_keeps_both_the_start_and_the_present():
-    history = History()
-    for shots in range(1, 3001):
-        history.add(shots, {"purity": 1 / shots})
-    shots, purity = history.arrays().values()
-    assert len(shots) == HISTORY_POINTS
-    assert np.array_equal(purity, 1 / shots)
-    assert shots[:10].tolist() == list(range(1, 11))
-    assert shots[-10:].tolist() == list(range(2991, 3001))
-    assert np.diff(shots).max() < 100
 
 
 def test_ended_runs_are_estimated_again_from_their_files(monkeypatch, runs):

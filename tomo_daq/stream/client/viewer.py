@@ -18,6 +18,7 @@ from tomo_daq.stream.protocol.keys import StrPath
 from tomo_daq.stream.protocol.messages import (
     GetEstimate,
     GetLatest,
+    GetRefit,
     ListRuns,
     Refusal,
     Reply,
@@ -27,6 +28,7 @@ from tomo_daq.stream.protocol.messages import (
     SetWindow,
     State,
 )
+from tomo_daq.stream.protocol.refit import Refit
 from tomo_daq.stream.protocol.wire import encode
 
 R = TypeVar("R", bound=Reply)
@@ -46,7 +48,9 @@ class Snapshot:
     covered: int
     """How many of the run's shots had been read for the estimate. With a window, it uses fewer."""
     history: Batch
-    """Arrays of `shots`, `gap` and each metric, for up to 400 estimates. An undetermined value is NaN."""
+    """Arrays of `shots`, `seconds` since the run's start, `gap` and each metric, for up to 400 estimates.
+    `low.NAME` and `high.NAME` hold a metric's interval. A value that is undetermined or was not computed is
+    NaN. An older service gives neither seconds nor intervals."""
     intervals: Mapping[str, tuple[float, float]]
     """The latest live intervals. They hold for the run as it was at `interval_shots` shots."""
     interval_shots: int
@@ -61,6 +65,12 @@ class Snapshot:
     unless it is in alignment mode or the service is too old."""
     error_budget: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
     """For each of `intervals`, the shares of its variance, as in `Estimate.error_budget`."""
+    history_confidence: float | None = None
+    """The confidence level of the intervals in `history`, or None if the run gets none."""
+    history_anytime: bool = False
+    """Whether all intervals in `history` are anytime ones. In alignment mode they are all plain ones."""
+    history_pending: bool = False
+    """Whether the past is still being recomputed. Its intervals may arrive after `final` has become True."""
 
 
 class Client:
@@ -125,26 +135,33 @@ class Client:
         """
         return self.snapshot(run_id).estimate
 
-    def snapshot(self, run_id: str, *, after: Snapshot | None = None, wait: float = 0.0) -> Snapshot:
+    def snapshot(
+        self, run_id: str, *, after: Snapshot | None = None, wait: float = 0.0, refit: Refit | None = None
+    ) -> Snapshot:
         """Get a run's description, newest estimate and history together.
 
         Args:
             run_id: The run's id, from `Sender.id` or `runs`.
             after: An earlier snapshot of the run. The call then waits until something has changed.
             wait: The longest time to wait for that change, in seconds.
+            refit: Get the run's shots fitted again with these changes. The first call starts the refit, so
+                `estimate` is None until a later one. Intervals follow. A refit keeps up with a live run as
+                far as it can, and `covered` says how far that is. It is dropped if not asked for in 30 s.
 
         Returns:
             The run as it is now, even if nothing has changed.
 
         Raises:
-            InputError: The service has no such run.
+            InputError: The service has no such run, or the refit does not suit it or is too large.
+            StreamError: Too many refits are being computed, or the service is too old to offer them.
         """
         end, serial = time.monotonic() + wait, None if after is None else after.serial
+        kind, fields = (GetLatest, {}) if as_refit(refit) is None else (GetRefit, {"refit": refit})
         while True:
             left = min(max(end - time.monotonic(), 0), POLL_SECONDS)
-            state, arrays = self._ask(GetLatest, State, run=run_id, after=serial, wait=left)
+            state, arrays = self._ask(kind, State, run=run_id, after=serial, wait=left, **fields)
             if state.serial != serial or time.monotonic() >= end:
-                return _snapshot(state, arrays)
+                return snapshot_of(state, arrays)
 
     def estimate(
         self, run_id: str, *, intervals: float | bool | None = None, anytime: bool | None = None
@@ -239,6 +256,11 @@ class Client:
                 self._connection.redial()
                 raise
         if isinstance(reply, Refusal):
+            if kind is GetRefit and reply.code == "malformed":
+                raise StreamError(
+                    f"the service at {self._connection.endpoint} is too old to refit a run: update tomo-daq"
+                    " there, or open the run's file with `tomo-daq view FILE`"
+                )
             raise (InputError if reply.code in ("invalid", "unknown_run") else StreamError)(reply.message)
         if not isinstance(reply, answer):
             raise StreamError(f"the service at {self._connection.endpoint} gave the wrong kind of reply")
@@ -270,7 +292,14 @@ def _estimate(state: State, arrays: Batch) -> Estimate | None:
     )
 
 
-def _snapshot(state: State, arrays: Batch) -> Snapshot:
+def as_refit(refit: Refit | None) -> Refit | None:
+    """A caller's `refit`, or None if it changes nothing."""
+    if refit is not None and not isinstance(refit, Refit):
+        raise InputError(f"`refit` must be one such as Refit(cutoff=10), not {refit!r:.60}")
+    return None if refit == Refit() else refit
+
+
+def snapshot_of(state: State, arrays: Batch) -> Snapshot:
     return Snapshot(
         run=state.run,
         estimate=_estimate(state, arrays),
@@ -283,4 +312,7 @@ def _snapshot(state: State, arrays: Batch) -> Snapshot:
         serial=state.serial,
         anytime=state.anytime,
         error_budget=state.error_budget,
+        history_confidence=state.history_confidence,
+        history_anytime=state.history_anytime,
+        history_pending=state.history_pending,
     )

@@ -15,6 +15,22 @@ MAX_OPEN_RUNS = 32
 MAX_WAITING = 256
 """Requests that the service is holding until it has an answer."""
 MAX_LISTED_RUNS = 500
+MAX_WORD = 64
+"""Characters in the name of an array or the code of a warning."""
 MAX_TEXT = 2000
 """Characters in a warning or a reason."""
 MAX_REPLY_BYTES = 256 * MIB
+
+MAX_REFITS = 4
+"""Refits that are being computed. Each is a process."""
+MAX_KEPT_REFITS = 16
+"""These include the finished ones, of which only the result is kept."""
+MAX_REFIT_DIMENSION = 64
+"""A run whose own dimension is larger may be refitted up to that."""
+MAX_REFIT_FILE_BYTES = 4096 * MIB
+"""About 250 million homodyne shots. Bytes bound the work, since one table of counts can hold any number."""
+MAX_REFIT_MEMORY_BYTES = 1024 * MIB
+REFIT_KEPT_SECONDS = 30.0
+"""A refit that nobody has asked for in this time is dropped."""
+REFIT_HELD_SECONDS = 3.0
+"""After this time without being asked for, a refit gives its place to another that needs it."""

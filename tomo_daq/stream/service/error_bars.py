@@ -35,7 +35,7 @@ def _continued(result: FitResult) -> FitResult:
 
 
 class ErrorBars:
-    """Computes the intervals of one fit at a time. Only the service's main thread may call it.
+    """Computes the intervals of one fit at a time. One thread at a time may call it.
 
     While a run grows, its live intervals are the anytime ones alone. Any other result gets the plain ones
     beside them. In alignment mode there are only plain ones.
@@ -100,9 +100,7 @@ class ErrorBars:
             if both and estimate.anytime:
                 estimate = estimate.with_other_kind(with_intervals(anytime=False))
             header, arrays = pack(estimate)
-            self.latest = replace(
-                result, estimate=estimate, header=header, arrays={**result.arrays, **arrays}
-            )
+            self.latest = replace(result, estimate=estimate, header=header, arrays=arrays)
             self.failure = ""
         except Stopped:
             return

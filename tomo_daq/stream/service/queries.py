@@ -2,19 +2,19 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from tomo_daq.analysis.uncertainty.budget import CODES
 from tomo_daq.errors import TomoError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.stream.protocol.limits import MAX_LISTED_RUNS, MAX_OPEN_RUNS, MAX_WAITING
 from tomo_daq.stream.protocol.messages import (
-    EstimateHeader,
     GetEstimate,
     GetLatest,
+    GetRefit,
     ListRuns,
     Pending,
+    Query,
     Refusal,
     Refused,
     Reply,
@@ -23,36 +23,25 @@ from tomo_daq.stream.protocol.messages import (
     SetWindow,
     State,
 )
-from tomo_daq.stream.service.error_bars import ErrorBars, has_every_kind
-from tomo_daq.stream.service.follower import FitResult, Follower
+from tomo_daq.stream.service.feed import RunSource
+from tomo_daq.stream.service.follower import FitResult
 from tomo_daq.stream.service.recorder import Recorder
+from tomo_daq.stream.service.refits.pool import RefitPool
+from tomo_daq.stream.service.run_estimation import RunEstimation, state_without_estimate
 from tomo_daq.stream.service.store import Store
 
-Query: TypeAlias = ListRuns | GetLatest | GetEstimate | SetWindow
 Answer: TypeAlias = tuple[Reply, Batch]
 
 KEPT_ENDED_RUNS = 8
 """This many ended runs keep their estimates in memory. Others are estimated again when asked for."""
-RETRY_SECONDS = 10.0
-"""A run that could not be estimated is tried again after this, in case the cause has passed."""
 
 
 @dataclass
-class _Estimation:
-    """The threads that estimate one run and its error bars."""
-
-    follower: Follower
-    bars: ErrorBars
-    """Computes the live intervals."""
-    requested_bars: ErrorBars
-    """Computes the intervals that a client asks for with a finished estimate."""
+class _Work:
+    estimation: RunEstimation
     generation: int
     """The recorder's `generation` at the start. If it changes, the file has to be read afresh."""
     used: float = field(default_factory=time.monotonic)
-
-    def stop(self) -> None:
-        for part in (self.follower, self.bars, self.requested_bars):
-            part.stop()
 
 
 class QueryHandler:
@@ -60,7 +49,10 @@ class QueryHandler:
 
     def __init__(self, store: Store, notify: Callable[[], None]) -> None:
         self._store, self._notify = store, notify
-        self._work: dict[str, _Estimation] = {}
+        self._work: dict[str, _Work] = {}
+        self._has_past = set(store.runs)
+        """The runs for which a new estimation would not be there from the start."""
+        self._refits = RefitPool(notify)
         self._waiting: list[tuple[bytes, Query, float]] = []
 
     def take(self, peer: bytes, query: Query) -> None:
@@ -71,7 +63,7 @@ class QueryHandler:
             self._store.set_window(run, query.window)
             if run.summary.outcome != "open" and query.run in self._work:
                 # A new window fills only from new batches, and an ended run gets none. So start over.
-                self._work.pop(query.run).stop()
+                self._work.pop(query.run).estimation.stop()
         self._waiting.append((peer, query, time.monotonic() + getattr(query, "wait", 0)))
 
     def answers(self) -> Iterator[tuple[bytes, Reply, Batch]]:
@@ -80,7 +72,7 @@ class QueryHandler:
             self._work_on(run)
         for run_id, work in self._work.items():
             run = self._store.runs[run_id]
-            work.follower.advance(run.summary.shots, run.window)
+            work.estimation.follower.advance(run.summary.shots, run.window)
         waiting, self._waiting = self._waiting, []
         for peer, query, deadline in waiting:
             try:
@@ -92,6 +84,7 @@ class QueryHandler:
             else:
                 yield peer, answer[0].model_copy(update={"request": query.request}), answer[1]
         self._maintain_estimations()
+        self._refits.drop_forgotten()
 
     def seconds_to_deadline(self, longest: float) -> float:
         now = time.monotonic()
@@ -99,10 +92,11 @@ class QueryHandler:
 
     def close(self) -> None:
         for work in self._work.values():
-            work.stop()
+            work.estimation.stop()
+        self._refits.close()
         end = time.monotonic() + 2
         for work in self._work.values():
-            work.follower.join(max(end - time.monotonic(), 0))
+            work.estimation.join(end)
 
     def _answer(self, query: Query, overdue: bool) -> Answer | None:
         if isinstance(query, ListRuns):
@@ -112,15 +106,22 @@ class QueryHandler:
         run = self._store.find(query.run)
         if isinstance(query, SetWindow):
             return Runs(runs=(self._info(run),)), {}
-        work = self._work_on(run)
-        if isinstance(query, GetLatest):
-            state, arrays = self._state(run, work, None if work is None else _latest(work))
-            return (state, arrays) if overdue or state.serial != query.after else None
-        if work is not None and (result := self._finished(run, work, query)) is not None:
-            return self._state(run, work, result)
-        return (Pending(), {}) if overdue else None
+        if isinstance(query, GetEstimate):
+            work = self._work_on(run)
+            if work is not None and (result := self._finished(run, work, query)) is not None:
+                return _with_revision(run, *work.state_of(self._info(run), result))
+            return (Pending(), {}) if overdue else None
+        state, arrays = _with_revision(run, *self._latest(run, query))
+        return (state, arrays) if overdue or state.serial != query.after else None
 
-    def _finished(self, run: Recorder, work: _Estimation, query: GetEstimate) -> FitResult | None:
+    def _latest(self, run: Recorder, query: GetLatest | GetRefit) -> tuple[State, Batch]:
+        if isinstance(query, GetRefit):
+            return self._refits.state(run.path, run.generation, _own_info(run), query.refit)
+        if (work := self._work_on(run)) is None:
+            return state_without_estimate(self._info(run)), {}
+        return work.latest_state(self._info(run))
+
+    def _finished(self, run: Recorder, work: RunEstimation, query: GetEstimate) -> FitResult | None:
         if run.missing_plugin:
             raise Refused("invalid", run.missing_plugin)
         if not run.summary.shots:
@@ -137,61 +138,31 @@ class QueryHandler:
         except TomoError as error:
             raise Refused("invalid", str(error)) from None
 
-    def _state(
-        self, run: Recorder, work: _Estimation | None, result: FitResult | None
-    ) -> tuple[State, Batch]:
-        info = self._info(run)
-        if work is None or result is None:
-            final = info.outcome != "open" and (
-                not info.shots or bool(work and work.follower.has_failed(info.shots))
-            )
-            return State(run=info, serial=f"{run.revision}.{final:d}", final=final), {}
-        bars, level = work.bars.latest, work.follower.confidence
-        if bars is not None and bars.window != result.window:
-            bars = None
-        final = _is_last(run, result) and (
-            level is None or (bars is result and has_every_kind(result)) or bool(work.bars.failure)
-        )
-        final = final or (info.outcome != "open" and work.follower.has_failed(info.shots))
-        live = None if bars is None else _as_shown(bars.header, info)
-        state = State(
-            run=info,
-            serial=f"{run.revision}.{final:d}.{result.serial}.{'' if bars is None else bars.serial}",
-            final=final,
-            covered=result.covered,
-            estimate=_as_shown(result.header, info),
-            target_rotation=result.estimate.target_rotation,
-            intervals={} if live is None else live.intervals,
-            anytime=live is not None and live.anytime,
-            error_budget={} if live is None else live.error_budget,
-            interval_shots=0 if bars is None else bars.covered,
-            confidence=None if bars is None else level,
-        )
-        return state, result.arrays
-
     def _info(self, run: Recorder) -> RunInfo:
         work = self._work.get(run.summary.id)
-        problem = run.missing_plugin or run.problem
-        problem = problem or ("" if work is None else work.follower.failure or work.bars.failure)
-        return RunInfo(**vars(run.summary), rate=run.rate, idle=run.idle, window=run.window, problem=problem)
+        return _own_info(run, "" if work is None else work.estimation.problem)
 
-    def _work_on(self, run: Recorder) -> _Estimation | None:
+    def _work_on(self, run: Recorder) -> RunEstimation | None:
         """The run's estimation, started if need be. None if too many ended runs are being estimated."""
         run_id = run.summary.id
         if (work := self._work.get(run_id)) is not None and (
-            work.generation != run.generation or time.monotonic() > work.follower.failed_at + RETRY_SECONDS
+            work.generation != run.generation or work.estimation.follower.may_retry
         ):
-            self._work.pop(run_id).stop()
+            self._work.pop(run_id).estimation.stop()
         if run_id not in self._work:
             if run.summary.outcome != "open" and len(self._work) >= MAX_OPEN_RUNS + 2 * KEPT_ENDED_RUNS:
                 return None
-            follower = Follower(run.path, run.window, self._notify)
-            follower.advance(run.summary.shots, run.window)
-            self._work[run_id] = _Estimation(
-                follower, ErrorBars(self._notify), ErrorBars(self._notify), run.generation
+            estimation = RunEstimation(
+                RunSource(run.path),
+                _own_info(run),
+                self._notify,
+                has_past=run_id in self._has_past,
+                is_crowded=lambda: bool(self._store.open_runs),
             )
+            self._has_past.add(run_id)
+            self._work[run_id] = _Work(estimation, run.generation)
         self._work[run_id].used = time.monotonic()
-        return self._work[run_id]
+        return self._work[run_id].estimation
 
     def _maintain_estimations(self) -> None:
         """Stop the estimations of ended runs that nobody asks for, and refresh the live intervals."""
@@ -200,37 +171,18 @@ class QueryHandler:
             run_id for run_id in self._work if run_id not in self._store.open_runs and run_id not in asked
         ]
         for run_id in sorted(ended, key=lambda run_id: self._work[run_id].used)[:-KEPT_ENDED_RUNS]:
-            self._work.pop(run_id).stop()
+            self._work.pop(run_id).estimation.stop()
         urgent = {q.run for _, q, _ in self._waiting if isinstance(q, GetEstimate) and q.intervals}
         for run_id, work in self._work.items():
-            result, level = work.follower.latest, work.follower.confidence
-            if result is not None and level is not None and run_id not in urgent:
-                run = self._store.runs[run_id]
-                if run.summary.outcome == "open" or _is_last(run, result):
-                    work.bars.refresh(result, level, last=_is_last(run, result))
+            if run_id not in urgent:
+                work.estimation.refresh_intervals(_own_info(self._store.runs[run_id]))
 
 
-def _is_last(run: Recorder, result: FitResult) -> bool:
-    """Whether this is the run's final result: the run has ended, and the fit covers it and is settled."""
-    ended = run.summary.outcome != "open"
-    return ended and result.settled and (result.covered, result.window) == (run.summary.shots, run.window)
+def _own_info(run: Recorder, fit_problem: str = "") -> RunInfo:
+    problem = run.missing_plugin or run.problem or fit_problem
+    return RunInfo(**vars(run.summary), rate=run.rate, idle=run.idle, window=run.window, problem=problem)
 
 
-def _latest(work: _Estimation) -> FitResult | None:
-    """The newest result, with intervals only if they are its own."""
-    result, bars = work.follower.latest, work.bars.latest
-    if result is None or bars is None or bars.window != result.window:
-        return result
-    if bars.serial == result.serial:
-        return bars
-    # The live intervals are shown beside this newer fit, so their warnings must be too.
-    warnings = (*(notice for notice in bars.header.warnings if notice.code in CODES), *result.header.warnings)
-    return replace(result, header=result.header.model_copy(update={"warnings": warnings}))
-
-
-def _as_shown(header: EstimateHeader, run: RunInfo) -> EstimateHeader:
-    """Only a completed run can have had a fixed number of shots, so only it has its plain intervals first.
-
-    A client that knows of one kind alone reads the first, and so cannot be misled by watching a run.
-    """
-    return header.plain_first() if run.outcome == "completed" else header
+def _with_revision(run: Recorder, state: State, arrays: Batch) -> tuple[State, Batch]:
+    """The state with a serial that also changes with the run's outcome, warnings and window."""
+    return state.model_copy(update={"serial": f"{run.revision}.{state.serial}"}), arrays

@@ -9,13 +9,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from pydantic import ValidationError
 
 from tomo_daq.errors import InputError, Notice
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.estimation.window import Window
 from tomo_daq.models.base import Model
-from tomo_daq.models.frozen import explain
 from tomo_daq.models.registry import parse_model
 from tomo_daq.runs.format import MAX_WARNINGS, Outcome, RunSummary
 from tomo_daq.runs.reader import RunFile
@@ -27,10 +25,9 @@ from tomo_daq.stream.protocol.messages import (
     Open,
     Record,
     Refused,
-    Settings,
     Warn,
 )
-from tomo_daq.stream.protocol.run_validation import missing_plugin
+from tomo_daq.stream.protocol.run_validation import missing_plugin, stored_settings
 from tomo_daq.stream.service.restoring import restore
 
 log = logging.getLogger(__name__)
@@ -74,7 +71,7 @@ class Recorder:
             # RunFile tells these two apart by the folder's lock file, which somebody may have deleted.
             # The service knows better: the run is open if the service can go on with it.
             self.summary = replace(run.summary, outcome="unfinished" if self.missing_plugin else "open")
-        self.window: Window | None = _settings(run).window
+        self.window: Window | None = stored_settings(run).window
         self._staged_seq: int = self.seq
         self._staged: RunSummary = self.summary
 
@@ -156,7 +153,7 @@ class Recorder:
         if self.summary.outcome in RESUMABLE:
             writer = self._open()
             with self._read() as run:
-                settings = _settings(run).model_copy(update={"window": window})
+                settings = stored_settings(run).model_copy(update={"window": window})
             writer.set_settings(settings.model_dump(mode="json"))
             self.commit()
         self.window = window
@@ -270,10 +267,3 @@ class Recorder:
                 yield run
         except InputError as error:
             raise FileChanged(str(error)) from None
-
-
-def _settings(run: RunFile) -> Settings:
-    try:
-        return Settings.model_validate(run.settings)
-    except ValidationError as error:
-        raise InputError(f"{run.path}: its settings are damaged ({explain(error)})") from None

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from tomo_daq.errors import InputError
 from tomo_daq.stream.protocol.keys import StrPath
 from tomo_daq.stream.protocol.limits import MIB
-from tomo_daq.stream.protocol.messages import GetEstimate, GetLatest, ListRuns, Refusal, Refused, SetWindow
+from tomo_daq.stream.protocol.messages import Query, Refusal, Refused
 from tomo_daq.stream.protocol.wire import Frames, decode_incoming, encode
 from tomo_daq.stream.service.listener import Listener
 from tomo_daq.stream.service.queries import QueryHandler
@@ -111,7 +111,7 @@ class Service:
         message = None
         try:
             message, arrays = decode_incoming(frames)
-            if isinstance(message, ListRuns | GetLatest | GetEstimate | SetWindow):
+            if isinstance(message, Query):
                 self._queries.take(peer, message)
             else:
                 self._store.take(peer, message, arrays)

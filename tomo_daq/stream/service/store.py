@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeAlias
 
 from tomo_daq.errors import InputError, StreamError
 from tomo_daq.estimation.likelihood import Batch
@@ -13,24 +12,12 @@ from tomo_daq.estimation.window import Window
 from tomo_daq.runs.format import SUFFIX
 from tomo_daq.runs.writer import WRITE_ERRORS, FileChanged, create_run_file, explain_write_error
 from tomo_daq.stream.protocol.limits import MAX_OPEN_RUNS
-from tomo_daq.stream.protocol.messages import (
-    Ack,
-    BatchRecord,
-    Calibrate,
-    Close,
-    Open,
-    Refusal,
-    Refused,
-    Sync,
-    Warn,
-)
+from tomo_daq.stream.protocol.messages import Ack, FromSender, Open, Refusal, Refused, Sync
 from tomo_daq.stream.protocol.run_validation import missing_plugin, validate_run
 from tomo_daq.stream.service.folder_lock import FolderLock, FolderTaken
 from tomo_daq.stream.service.recorder import RESUMABLE, Recorder
 
 log = logging.getLogger(__name__)
-
-FromSender: TypeAlias = Open | BatchRecord | Warn | Calibrate | Close | Sync
 
 
 class Store:
