@@ -20,7 +20,7 @@ class OneRun:
             raise StreamError("no answer")
         return [self.shown.run]
 
-    def snapshot(self, run_id):
+    def snapshot(self, run_id, refit=None):
         return self.shown
 
 

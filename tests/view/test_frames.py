@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from tests.support.snapshots import HISTORY, RUN, snapshot
+from tests.support.snapshots import RUN, snapshot
 from tomo_daq import Window
 from tomo_daq.errors import Notice
 from tomo_daq.stream import RunInfo
-from tomo_daq.view.frames import contents, rate_tile, status
+from tomo_daq.view.frames import contents, rate_tile, refit_status, status
 
 
 def tiles(snapshot):
@@ -33,17 +33,30 @@ def test_status(run, state, words):
     assert words in found.label + found.message
 
 
+def test_a_refit_says_how_far_it_is_and_a_stored_run_is_never_called_live():
+    ended = {"outcome": "completed", "shots": 4000}
+    assert refit_status(snapshot(run=ended)).label == "Refitting, 25% read"
+    assert refit_status(snapshot(run=ended, covered=4000, final=True)).label == "Run completed"
+    assert refit_status(snapshot(run={"problem": "too large"})).message == "too large"
+    assert status(snapshot(), stored=True).label == "Run not closed"
+
+
+def test_a_converged_fit_says_so_in_a_word_and_gives_its_gap_on_hovering():
+    tile = tiles(snapshot())["gap"]
+    assert (tile.label, tile.text) == ("Fit", "Converged")
+    assert tile.hover.startswith("The gap is 0.01 nats")
+
+
 def test_the_rate_is_zero_once_data_stop_and_tells_of_lost_shots():
     assert rate_tile(RunInfo(**RUN)).text == "500"
     assert rate_tile(RunInfo(**RUN | {"idle": 4.0})).text == "0"
     assert rate_tile(RunInfo(**RUN | {"lost": 1200})).detail == "1,200 lost"
 
 
-def test_an_undetermined_figure_has_an_interval_but_no_value_and_no_history():
+def test_an_undetermined_figure_has_an_interval_but_no_value():
     shown = snapshot({"undetermined": ["fidelity", "purity"]}, intervals={"fidelity": (0.1, 0.9)})
     assert {tiles(shown)[name].text for name in ("fidelity", "purity")} == {"undetermined"}
     assert tiles(shown)["fidelity"].detail.startswith("0.100 to 0.900")
-    assert contents(shown)["panels"][-1].series == ()
 
 
 def test_intervals_say_when_they_are_for_fewer_shots():
@@ -56,36 +69,18 @@ def test_intervals_say_when_they_are_for_fewer_shots():
 
 
 @pytest.mark.parametrize(
-    ("gap", "final", "tone"), [(0.5, False, "hint"), (0.5, True, "warning"), (np.inf, False, "warning")]
+    ("gap", "final", "text", "tone"),
+    [
+        (0.5, False, "Converging", "hint"),
+        (0.5, True, "NOT CONVERGED", "warning"),
+        (np.inf, False, "NOT CONVERGED", "warning"),
+    ],
 )
-def test_a_fit_that_has_not_converged_always_says_so(gap, final, tone):
+def test_a_fit_that_has_not_converged_always_says_so(gap, final, text, tone):
     fit = {"converged": False, "gap": gap, "warnings": [Notice("not_converged", "wait")]}
     shown = snapshot(fit, final=final)
-    assert (tiles(shown)["gap"].detail, tiles(shown)["gap"].tone) == ("NOT CONVERGED", tone)
+    assert (tiles(shown)["gap"].text, tiles(shown)["gap"].tone) == (text, tone)
     assert bool(contents(shown)["warnings"]) == final
-
-
-def test_the_history_leaves_out_points_without_a_value_and_in_alignment_old_ones():
-    fidelity = contents(snapshot())["panels"][-1].series[0]
-    assert (list(fidelity.x), list(fidelity.y)) == ([100, 1000], [0.8, 0.9])
-    chart = contents(snapshot({"window": Window(shots=10), "shots": 10}))["panels"][-1]
-    assert (chart.x.start, chart.x.log, list(chart.series[0].x)) == (800, False, [1000])
-
-
-def test_the_history_leaves_out_a_fit_that_was_far_from_converged():
-    purity = contents(snapshot(history=HISTORY | {"gap": np.array([300, 0.1, 2])}))["panels"][-1].series[2]
-    assert list(purity.x) == [100, 1000]
-
-
-@pytest.mark.parametrize(("gaps", "drawn"), [([9e4, 5e3, 0.1], [1000]), ([0.1, 0.1, 5e3], [10, 100])])
-def test_far_fits_are_left_out_also_when_they_are_the_most_or_the_newest(gaps, drawn):
-    chart = contents(snapshot(history=HISTORY | {"gap": np.array(gaps)}))["panels"][-1]
-    assert (list(chart.series[2].x), chart.note) == (drawn, "")
-
-
-def test_a_history_without_a_converged_fit_says_so():
-    chart = contents(snapshot(history=HISTORY | {"gap": np.full(3, 5e3)}))["panels"][-1]
-    assert ([len(each.x) for each in chart.series], chart.note) == ([0] * 4, "no fit is near its maximum")
 
 
 LIVE = {"intervals": {"fidelity": (0.6, 0.7)}, "interval_shots": 400, "confidence": 0.95}

@@ -3,24 +3,18 @@
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-import numpy as np
-
 from tomo_daq.analysis.estimate import Estimate
-from tomo_daq.analysis.figures import spoken, unit_of
 from tomo_daq.analysis.uncertainty import wording
-from tomo_daq.models.plot_spec import Axis, Chart, Series, level_axis, round_up, short
+from tomo_daq.errors import Notice
+from tomo_daq.models.plot_spec import short
 from tomo_daq.stream import RunInfo, Snapshot
 from tomo_daq.stream.protocol.estimate_codec import CLOSE_NATS
 from tomo_daq.view.panels import panels
-from tomo_daq.view.ticks import with_ticks
 from tomo_daq.view.tiles import Tile, gap_tile, interval_level, metric_tiles, shots_tile, with_budget
 
 STALE_SECONDS = 3.0
 """An open run with no batch for this long is shown as stalled."""
-FAR_NATS = 10.0
-"""The history leaves out fits whose gap is larger than this, even if the run counts them as converged."""
-WINDOWS_SHOWN = 20
-"""In alignment mode, the history spans this many windows."""
+AS_MEASURED = "The loss is put back on the fitted state. For intervals, refit with an efficiency of 1."
 
 
 @dataclass(frozen=True)
@@ -32,14 +26,17 @@ class Status:
     message: str = ""
 
 
-def status(snapshot: Snapshot) -> Status:
+def status(snapshot: Snapshot, *, stored: bool = False) -> Status:
+    """How the run is going. With `stored`, it is read from its file, and no service tells of new shots."""
     run = snapshot.run
     if run.problem:
-        return Status("trouble", "Service in trouble", run.problem)
+        return Status("trouble", "Cannot show run" if stored else "Service in trouble", run.problem)
     if run.outcome in ("completed", "interrupted"):
         return Status("ended", f"Run {run.outcome}" if snapshot.final else "Run ended, still fitting")
     if run.outcome != "open":
         return Status("trouble", f"Run {run.outcome}", run.reason)
+    if stored:
+        return Status("waiting", "Run not closed")
     if not run.shots:
         return Status("waiting", "Waiting for shots")
     if _is_stale(run):
@@ -57,61 +54,53 @@ def rate_tile(run: RunInfo) -> Tile:
     return Tile("rate", "Shots per second", text, f"{short(run.shots)} stored")
 
 
-def contents(snapshot: Snapshot) -> dict[str, Any]:
-    """The tiles, panels and warnings, which change only with the snapshot's serial."""
-    estimate = snapshot.estimate
+def refit_status(snapshot: Snapshot, *, stored: bool = False) -> Status:
+    """The state of a refit, which starts again from the run's first shot."""
+    run = snapshot.run
+    if run.problem:
+        return Status("trouble", "Cannot refit", run.problem)
+    if run.shots and (snapshot.estimate is None or (run.outcome != "open" and not snapshot.final)):
+        read = snapshot.covered / run.shots
+        return Status("waiting", f"Refitting, {read:.0%} read" if 0 < read < 1 else "Refitting")
+    return status(snapshot, stored=stored)
+
+
+def title_of(run: RunInfo) -> str:
+    return run.name or f"{run.kind} run {run.id}"
+
+
+def contents(snapshot: Snapshot, estimate: Estimate | None = None) -> dict[str, Any]:
+    """The conditions, tiles, pictures and warnings of one state. They change only with the snapshot's serial.
+
+    `estimate` is the snapshot's own, which is the default, or that one as measured.
+    """
+    estimate = estimate or snapshot.estimate
     if estimate is None:
-        return {"readings": [], "panels": [], "warnings": snapshot.run.warnings, "note": ""}
-    tiles = metric_tiles(estimate, snapshot.intervals, _about_intervals(snapshot), estimate.shows_both_kinds)
-    tiles = [with_budget(tile, snapshot.error_budget.get(tile.key, {})) for tile in tiles]
+        return no_contents(*snapshot.run.warnings)
+    if estimate is snapshot.estimate:
+        about, note = _about_intervals(snapshot), _note(snapshot, estimate)
+        tiles = metric_tiles(estimate, snapshot.intervals, about, estimate.shows_both_kinds)
+        tiles = [with_budget(tile, snapshot.error_budget.get(tile.key, {})) for tile in tiles]
+    else:
+        tiles, note = metric_tiles(estimate, {}, ""), AS_MEASURED
     gap = gap_tile(estimate)
     if not (estimate.converged or snapshot.final) and estimate.gap < CLOSE_NATS:
         tiles = [replace(each, tone="plain") if each.tone == "warning" else each for each in tiles]
-        gap = replace(gap, tone="hint")
+        gap = replace(gap, text="Converging", detail="close, still fitting", tone="hint")
     return {
+        "conditions": estimate.conditions,
         "readings": [*tiles, shots_tile(estimate), gap],
-        "note": _note(snapshot, estimate),
-        "panels": [*panels(estimate), with_ticks(history_chart(snapshot, estimate))],
-        # A live fit often drops out of convergence for a moment. The gap's tile shows that; a warning that
+        "note": note,
+        "panels": panels(estimate),
+        # A live fit often drops out of convergence for a moment. The fit's tile shows that; a warning that
         # came and went would make the page jump.
         "warnings": [each for each in estimate.warnings if snapshot.final or each.code != "not_converged"],
+        "has_intervals": bool(estimate.intervals),
     }
 
 
-def history_chart(snapshot: Snapshot, estimate: Estimate) -> Chart:
-    # A fit that was cut off far from the maximum says more about its starting point than about the state.
-    history = snapshot.history
-    close = history["gap"] <= FAR_NATS
-    shots = history["shots"]
-    if estimate.window is None:
-        x = Axis("shots", shots[0] / 1.2, max(1.2 * shots[-1], 3 * shots[0]), log=True)
-    else:
-        start = max(shots[-1] - WINDOWS_SHOWN * estimate.shots, 0)
-        x = Axis("shots", start, shots[-1] + 0.02 * (shots[-1] - start), ticks="whole", most=5)
-    followed = estimate.model.space.followed_figures(estimate.rho)
-    if estimate.target is not None or not history.keys() >= set(followed):  # An older service may lack them.
-        followed = ("fidelity", "purity")
-    unit = unit_of(estimate.metric_figures.get(followed[0]))
-    series = []
-    for colour, name in enumerate(followed):
-        if name in history and name not in estimate.undetermined:
-            shown = close & (shots >= x.start) & np.isfinite(history[name])
-            at, values = shots[shown], history[name][shown]
-            series += [
-                Series("line", at, values, spoken(name), colour),
-                Series("points", at[-1:], values[-1:], "", colour),
-            ]
-    lowest = min((float(each.y.min(initial=1)) for each in series), default=0)
-    depth = min(round_up(max(1.1 * (1 - lowest), 0.02)), 1)
-    note = "" if any(len(each.x) for each in series) else "no fit is near its maximum"
-    return Chart(
-        key="history",
-        title="History",
-        note=note if series else "no figure is determined",
-        x=x,
-        y=level_axis(unit, series) if unit else Axis("", 1 - depth, 1 + 0.03 * depth, most=5),
-        series=tuple(series),
-    )
+def no_contents(*warnings: Notice) -> dict[str, Any]:
+    return {"conditions": [], "readings": [], "note": "", "panels": [], "warnings": list(warnings)}
 
 
 def _is_stale(run: RunInfo) -> bool:

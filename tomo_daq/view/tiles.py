@@ -58,7 +58,7 @@ def metric_tiles(estimate: EstimateData, intervals: Intervals, about: str, both:
         names -= {name for name in names if unit_of(figures[name]) == "rad"}
     tiles = []
     for name in [*(name for name in _FIRST if name in names), *sorted(names.difference(_FIRST))]:
-        label = LABELS.get(name, spoken(name).capitalize())
+        label = figure_label(name)
         value, interval, unit = metrics.get(name), intervals.get(name), unit_of(figures[name])
         label += f" ({unit})" if unit else ""
         form = "z.2f" if unit == "dB" else f"z.{_digits(value, interval)}f"
@@ -75,6 +75,12 @@ def metric_tiles(estimate: EstimateData, intervals: Intervals, about: str, both:
         else:
             tiles.append(Tile(name, label, text, detail, "plain" if estimate.converged else "warning"))
     return tiles
+
+
+def figure_label(name: str) -> str:
+    """A figure's name as a heading, without its unit."""
+    words = spoken(name)
+    return LABELS.get(name, words[:1].upper() + words[1:])
 
 
 def with_budget(tile: Tile, shares: Shares) -> Tile:
@@ -106,11 +112,18 @@ def shots_tile(estimate: EstimateData) -> Tile:
 
 
 def gap_tile(estimate: EstimateData) -> Tile:
+    """Whether the fit has converged, in a word. The gap and its meaning are shown on hovering."""
     gap = estimate.gap
-    text = "<0.001" if gap < 1e-3 else f"{gap:.3f}" if gap < 1 else short(gap) if gap < 1e15 else "∞"
+    hover = "It is not yet known how far this fit is from the most likely state."
+    if gap < 1e15:
+        hover = (
+            f"The gap is {'below 0.001' if gap < 1e-3 else short(gap)} nats: no state has a log-likelihood "
+            "that is higher by more than this. Below about 1, further fitting changes the state by less than "
+            "its statistical noise. This says nothing of how well the model describes the data."
+        )
     if estimate.converged:
-        return Tile("gap", "Gap (nats)", text, "converged")
-    return Tile("gap", "Gap (nats)", text, "NOT CONVERGED", "warning")
+        return Tile("gap", "Fit", "Converged", hover=hover)
+    return Tile("gap", "Fit", "NOT CONVERGED", "do not quote yet", "warning", hover)
 
 
 def _digits(value: float | None, interval: tuple[float, float] | None) -> int:

@@ -1,16 +1,18 @@
 // The control for alignment mode. It shows the run's own window, which a script or another page may also set.
 
-const [form, fields, aligning, length, unit] = ["alignment", "window", "aligning", "length", "unit"].map((id) =>
-  document.getElementById(id),
-);
+import { byId } from "./dom.js";
+import { post, reasonOf } from "./requests.js";
+
+const [form, aligning, length, unit] = ["alignment", "aligning", "length", "unit"].map(byId);
 const USUAL_LENGTHS = { seconds: 1, shots: 10000 };
 
 let run;
 let shown; // The window that the fields were last set from, so that they are left alone while the user types.
 
+// Without a run the control is hidden, as it is for an ended run that has no window to switch off.
 export function showAlignment(current) {
   run = current;
-  fields.disabled = !run || (run.outcome !== "open" && !run.window);
+  form.hidden = !run || (run.outcome !== "open" && !run.window);
   const state = JSON.stringify([run?.id, run?.window]);
   if (!run || state === shown) return;
   shown = state;
@@ -26,16 +28,7 @@ async function apply() {
   const wanted = aligning.checked ? { [unit.value]: length.valueAsNumber } : null;
   if (wanted && !(length.valueAsNumber > 0)) return refuse("Give a length above zero.");
   if (wanted?.shots && !Number.isInteger(wanted.shots)) return refuse("Give a whole number of shots.");
-  try {
-    const response = await fetch("window", {
-      method: "POST",
-      headers: { "Content-Type": "application/json" },
-      body: JSON.stringify({ run: run.id, window: wanted }),
-    });
-    if (!response.ok) refuse(await response.text());
-  } catch {
-    refuse("The view did not answer.");
-  }
+  await post("window", { run: run.id, window: wanted }).catch((error) => refuse(reasonOf(error)));
 }
 
 function refuse(message) {

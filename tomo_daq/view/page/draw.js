@@ -1,9 +1,11 @@
-// Draws a Chart or an Image, as shapes.py describes them, on a canvas. Lengths here are in rem.
+// Draws a Chart or an Image, as plot_spec.py describes them, on a canvas. Lengths here are in rem.
 
 import { BACK, LINE, QUIET, TEXT, bitmap, colourOf } from "./colours.js";
 
 const FONT = 20; // Text is laid out at this size and scaled down, since browsers round small fonts.
+const BAND_OPACITY = 0.28;
 
+// Returns the box of the chart, or of each of the image's layers.
 export function draw(canvas, panel) {
   const { fontSize, fontFamily } = getComputedStyle(document.documentElement);
   const rem = parseFloat(fontSize) * devicePixelRatio;
@@ -13,7 +15,7 @@ export function draw(canvas, panel) {
   pen.scale(rem, rem);
   Object.assign(pen, { font: `${FONT}px ${fontFamily}`, textBaseline: "middle", lineJoin: "round" });
   const room = { width: canvas.width / rem, height: canvas.height / rem };
-  (panel.layers ? drawImage : drawChart)(pen, panel, room);
+  return (panel.layers ? drawImage : drawChart)(pen, panel, room);
 }
 
 function drawChart(pen, panel, room) {
@@ -28,9 +30,28 @@ function drawChart(pen, panel, room) {
     const points = Array.from(series.x, (value, index) => [x(value), y(series.y[index])]);
     pen.fillStyle = colour;
     if (series.style === "line") stroke(pen, colour, 0.18, ...points);
+    else if (series.style === "band") drawBand(pen, series, x, y);
     else if (series.style === "bars") drawBars(pen, points, y(0), Math.max(x(series.width) - x(0), 0.1));
     else drawPoints(pen, points, series, y, Math.min(Math.max(width / points.length / 2.5, 0.12), 0.27));
   }
+  return [box];
+}
+
+// A band is broken wherever an end is not a number.
+function drawBand(pen, series, x, y) {
+  pen.beginPath();
+  for (let index = 1; index < series.x.length; index++) {
+    const corners = [[index - 1, "low"], [index, "low"], [index, "high"], [index - 1, "high"]].map(([at, end]) => [
+      x(series.x[at]),
+      y(series[end][at]),
+    ]);
+    if (!corners.flat().every(Number.isFinite)) continue;
+    pen.moveTo(...corners[3]);
+    for (const corner of corners) pen.lineTo(...corner);
+  }
+  pen.globalAlpha = BAND_OPACITY;
+  pen.fill();
+  pen.globalAlpha = 1;
 }
 
 function drawBars(pen, points, base, width) {
@@ -54,15 +75,24 @@ function drawImage(pen, panel, room) {
   panel.layers.forEach(([caption, values], index) => {
     const box = boxes[index];
     Object.assign(pen, { imageSmoothingEnabled: panel.smooth, imageSmoothingQuality: "high" });
-    pen.drawImage(bitmap(values, values.shape, panel.scale), box.left, box.top, box.width, box.height);
+    const filled = filledBox(panel, box);
+    pen.drawImage(bitmap(values, values.shape, panel.scale), filled.left, filled.top, filled.width, filled.height);
     Object.assign(pen, { strokeStyle: LINE, lineWidth: 0.06 });
     pen.strokeRect(box.left, box.top, box.width, box.height);
-    if (panel.square && !panel.smooth) drawCells(pen, values, panel.scale, box);
+    if (panel.square && !panel.smooth) drawCells(pen, values, panel.scale, filled);
     write(pen, caption, box.left + box.width / 2, box.top - 0.75);
     drawAxes(pen, panel, box, { x: !stacked || index === boxes.length - 1, y: stacked || index === 0 });
   });
   const last = boxes.at(-1);
   drawScale(pen, panel.scale, last.left + last.width + 0.6, boxes[0].top, last.top + last.height);
+  return boxes;
+}
+
+// Where an image's values lie. In a comparison, its axes may reach further.
+function filledBox(panel, box) {
+  const [[x, y], extent] = [placing(panel, box), panel.extent ?? panel];
+  const [left, top] = [x(extent.x.start), y(extent.y.end)];
+  return { left, top, width: x(extent.x.end) - left, height: y(extent.y.start) - top };
 }
 
 // The layers side by side or stacked, whichever makes them larger.
@@ -151,7 +181,7 @@ const widest = (pen, axis) => Math.max(0, ...axis.ticks.map(([, text]) => pen.me
 const leftMargin = (pen, axis) => widest(pen, axis) + (axis.label ? 2 : 0.6);
 const bottomMargin = (pen, axis, width) =>
   (isCrowded(pen, axis, width) ? widest(pen, axis) + 0.7 : 1.7) + (axis.label ? 1.2 : 0);
-const placing = ({ x, y }, { left, top, width, height }) => [
+export const placing = ({ x, y }, { left, top, width, height }) => [
   mapping(x, left, left + width),
   mapping(y, top + height, top),
 ];

@@ -1,81 +1,74 @@
-// Asks the view for frames, one at a time, and shows them. Text from a run is only ever set as text.
+// Asks the view for frames, one at a time, and hands their parts to the modules that show them.
 
 import { showAlignment } from "./alignment.js";
-import { colourOf } from "./colours.js";
-import { draw } from "./draw.js";
+import { choices, onChoice } from "./choices.js";
+import { NOTHING, showContents } from "./contents.js";
+import { byId, setText, titleOf } from "./dom.js";
+import { offerDownload } from "./download.js";
+import { showMenus } from "./menus.js";
+import { showRefit } from "./refit.js";
+import { Refusal, parseFrame, post } from "./requests.js";
 
 const PERIOD_MS = 100;
 const RETRY_MS = 500;
 const PATIENCE_MS = 5000; // Longer than the view waits for its service.
-const DATE = new Intl.DateTimeFormat([], { dateStyle: "short", timeStyle: "medium" });
+const PAGE = Math.random().toString(36).slice(2);
 
-const byId = (id) => document.getElementById(id);
-const chosenRun = () => new URLSearchParams(location.search).get("run") ?? "";
-
-let tags = [];
-let contents = { readings: [], panels: [], warnings: [] };
+let frame = {}; // The last one that was shown, with the sections that earlier ones brought.
+let turn = 0; // Counts the viewer's choices, so that the answer to an earlier one is never shown.
+let timer;
 
 async function poll() {
-  const began = performance.now();
-  const frame = await fetchFrame().catch((error) => {
-    const message = `No contact with tomo-daq view (${error.message}). Trying again.`;
-    return { status: { state: "lost", label: "Disconnected", message } };
-  });
+  const [began, asked] = [performance.now(), turn];
+  const request = { choices: choices(), have: frame.tags ?? [], page: PAGE };
+  const answer = await post("frame", request, AbortSignal.timeout(PATIENCE_MS))
+    .then((response) => response.text())
+    .catch((error) => error);
+  if (asked !== turn) return;
+  let period = RETRY_MS;
   try {
-    show(frame);
+    if (answer instanceof Refusal) show(refused(answer.message));
+    else if (typeof answer !== "string") showAbsence();
+    else if (show(parseFrame(answer))) period = PERIOD_MS;
   } catch (error) {
-    tags = [];
+    frame.tags = [];
     showStatus({ state: "lost", label: "Page error", message: `${error}. Reload, or use a newer browser.` });
     reportError(error);
   }
-  const period = frame.status.state === "lost" ? RETRY_MS : PERIOD_MS;
-  setTimeout(poll, Math.max(began + period - performance.now(), 10));
+  timer = setTimeout(poll, Math.max(began + period - performance.now(), 10));
 }
 
-async function fetchFrame() {
-  const query = new URLSearchParams([["run", chosenRun()], ...tags.map((tag) => ["have", tag])]);
-  const response = await fetch(`frame?${query}`, { signal: AbortSignal.timeout(PATIENCE_MS) });
-  if (!response.ok) throw new Error(`it answered with status ${response.status}`);
-  return JSON.parse(await response.text(), decodeArrays);
-}
+const refused = (message) => ({ status: { state: "trouble", label: "Cannot show this", message }, contents: NOTHING });
 
-function decodeArrays(_key, value) {
-  if (value?.float32 === undefined) return value;
-  const text = atob(value.float32);
-  const bytes = new Uint8Array(text.length);
-  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-  return Object.assign(new Float32Array(bytes.buffer), { shape: value.shape });
-}
-
-function show(frame) {
-  showStatus(frame.status);
-  if (frame.status.state === "lost") return;
-  tags = frame.tags;
+// Returns whether the frame has a state that may soon change.
+function show(news) {
+  showStatus(news.status);
+  setConnected(news.status.state !== "lost");
+  if (news.status.state === "lost") return false;
+  frame = { runs: frame.runs, contents: frame.contents, ...news };
   setText(byId("name"), frame.run ? titleOf(frame.run) : "tomo-daq");
-  showAlignment(frame.run);
-  if (frame.runs) showRuns(frame.runs);
-  if (frame.contents) {
-    contents = frame.contents;
-    fill("warnings", "warning", contents.warnings, ["code", "message"]);
-    setText(byId("note"), contents.note);
-  }
-  const readings = frame.rate ? [...contents.readings, frame.rate] : [];
-  showReadings(readings);
-  if (frame.contents) showPanels();
+  byId("name").title = byId("name").textContent;
+  showAlignment(frame.stored ? undefined : frame.run);
+  showMenus(frame);
+  showRefit(frame);
+  offerDownload(frame);
+  showContents(frame);
+  return frame.contents.readings.length > 0 || frame.status.state !== "trouble";
 }
 
-function showReadings(readings) {
-  const fields = ["label", "text", "detail"];
-  fill("readings", "reading", readings, fields).forEach((tile, index) => {
-    tile.title = readings[index].hover;
-    // The style sheet shrinks each text until its longest line fits the tile.
-    for (const field of fields) {
-      const lengths = readings[index][field].split("\n").map((line) => line.length);
-      const { style } = tile.querySelector(`.${field}`);
-      style.setProperty("--letters", Math.max(...lengths, 1));
-      style.setProperty("--first-letters", Math.max(lengths[0], 1));
-    }
-  });
+// The view has gone. The last frame stays, and is marked by whether it was the run's last.
+function showAbsence() {
+  setConnected(false);
+  if (frame.final && frame.status.state === "ended") {
+    const ending = frame.run.outcome === "completed" ? "This is the run's last result" : `The run was ${frame.run.outcome}`;
+    const message = `${ending}. The view has closed: open it again with tomo-daq view and the run's file.`;
+    showStatus({ state: "finished", label: "Finished", message });
+  } else {
+    const before = frame.status?.state === "trouble" ? `${frame.status.label}. ` : "";
+    const shown = frame.contents?.readings.length ? "This is the last frame that it sent, not a final result. " : "";
+    const message = `${before}The view has stopped answering. ${shown}The page carries on if it returns.`;
+    showStatus({ state: "lost", label: "Disconnected", message });
+  }
 }
 
 function showStatus({ state, label, message }) {
@@ -84,62 +77,26 @@ function showStatus({ state, label, message }) {
   setText(byId("status"), label);
   setText(byId("banner"), message);
   byId("banner").hidden = !message;
-  if (state === "lost") showAlignment(undefined);
 }
 
-const titleOf = (run) => run.name || `${run.kind} run ${run.id}`;
-
-function showRuns(runs) {
-  const label = (run) => `${titleOf(run)} · ${DATE.format(1000 * run.started)} · ${run.outcome}`;
-  const options = runs.map((run) => new Option(label(run), run.id));
-  const chosen = chosenRun();
-  if (chosen && !runs.some((run) => run.id === chosen)) options.push(new Option(chosen, chosen));
-  byId("runs").replaceChildren(byId("runs").options[0], ...options);
-  byId("runs").value = chosen;
+function setConnected(connected) {
+  for (const group of document.querySelectorAll("fieldset")) group.disabled = !connected;
+  if (!connected) showAlignment(undefined);
 }
 
-function showPanels() {
-  const figures = fill("panels", "panel", contents.panels, ["title", "note", "caution"]);
-  contents.panels.forEach((panel, index) => {
-    const entries = (panel.series ?? []).filter((series) => series.label).map(legendEntry);
-    figures[index].querySelector(".legend").replaceChildren(...entries);
-    figures[index].querySelector("canvas").ariaLabel = panel.title;
-  });
-  drawPanels();
-}
+// Which state is on the page, as opposed to how its history is drawn.
+const stateChosen = () => JSON.stringify({ ...choices(), track: undefined, against: undefined });
+let shownState = stateChosen();
 
-function drawPanels() {
-  const canvases = byId("panels").querySelectorAll("canvas");
-  contents.panels.forEach((panel, index) => draw(canvases[index], panel));
-}
-
-function legendEntry({ style, label, colour }) {
-  const entry = document.createElement("span");
-  entry.textContent = `${{ bars: "■", line: "—", points: "●", rings: "○" }[style]} ${label}`;
-  entry.style.color = colourOf(colour);
-  return entry;
-}
-
-// Gives the container one copy of the template for each item, reusing those that it has.
-function fill(container, template, items, fields) {
-  const parent = byId(container);
-  while (parent.children.length > items.length) parent.lastElementChild.remove();
-  while (parent.children.length < items.length) parent.append(byId(template).content.firstElementChild.cloneNode(true));
-  return items.map((item, index) => {
-    const element = parent.children[index];
-    for (const name of ["key", "tone"]) if (name in item) element.dataset[name] = item[name];
-    for (const field of fields) setText(element.querySelector(`.${field}`), item[field]);
-    return element;
-  });
-}
-
-// Setting the same text again would drop the user's selection of it.
-function setText(element, text) {
-  if (element.textContent !== text) element.textContent = text;
-}
-
-byId("runs").addEventListener("change", ({ target }) => {
-  history.replaceState(null, "", target.value ? `?${new URLSearchParams({ run: target.value })}` : location.pathname);
+onChoice(() => {
+  turn++;
+  clearTimeout(timer);
+  if (stateChosen() !== shownState) {
+    // The controls already name the new choice, so the old state must not stay under them.
+    shownState = stateChosen();
+    const contents = { ...NOTHING, corrects_loss: frame.contents?.corrects_loss };
+    show({ status: { state: "waiting", label: "Loading", message: "" }, run: frame.run, stored: frame.stored, offer: frame.offer, contents });
+  }
+  poll();
 });
-new ResizeObserver(drawPanels).observe(byId("panels"));
 poll();

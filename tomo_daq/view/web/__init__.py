@@ -1,0 +1,1 @@
+"""The routes of the page's server, and what they need besides frames."""
