@@ -31,6 +31,11 @@ _children: dict["ProcessHandle", _Child] = {}
 class ProcessHandle:
     """The base of the frozen dataclasses that stand for a child process."""
 
+    @property
+    def running(self) -> bool:
+        """Whether the process is still alive."""
+        return self in _children and _children[self].process.running
+
     def close(self) -> None:
         """End the process, and wait until it has ended. Closing it again does nothing."""
         child = _children.pop(self, None)
@@ -60,7 +65,7 @@ class ProcessHandle:
         return self
 
     @classmethod
-    def _running(cls, *, in_with_block: bool) -> dict[Self, tuple[str, ...]]:
+    def _alive(cls, *, in_with_block: bool) -> dict[Self, tuple[str, ...]]:
         """A copy of each handle of this class whose process is alive, with that process's arguments."""
         return {
             copy(handle): child.process.arguments

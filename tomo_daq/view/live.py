@@ -6,8 +6,11 @@ import os
 import subprocess
 import sys
 import threading
+import time
+from contextlib import closing, suppress
 from dataclasses import dataclass
-from urllib.parse import urlsplit
+from http.client import HTTPConnection, HTTPException
+from urllib.parse import urlencode, urlsplit
 
 from tomo_daq.errors import InputError
 from tomo_daq.stream.handle import ProcessHandle
@@ -18,7 +21,13 @@ from tomo_daq.stream.service.subprocess_service import PrivateService
 
 log = logging.getLogger(__name__)
 
+BROWSER_SECONDS = 10.0
+"""The time that a browser may need to start and to ask for the page."""
+POLL_SECONDS = 0.1
 _OPEN_BROWSER = "import sys, webbrowser; sys.exit(not webbrowser.open(sys.argv[1]))"
+
+_browser_due: dict[str, float] = {}
+"""By the address of each page that was opened, the time until which a browser is expected."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +41,29 @@ class LiveView(ProcessHandle):
 
     def open(self) -> None:
         """Open the page in this computer's browser, without waiting. If there is none, log a warning."""
+        _browser_due[self.url] = time.monotonic() + BROWSER_SECONDS
         threading.Thread(target=_open_browser, args=(self.url,), name="browser", daemon=True).start()
+
+    def wait_until_shown(self, run_id: str, timeout: float = 30.0) -> bool:
+        """Wait until every open page has the final result of a closed run. It keeps that after `close`.
+
+        Args:
+            run_id: The run's id, such as `Sender.id`.
+            timeout: The longest wait, in seconds.
+
+        Returns:
+            True once the pages have it or if none is open. False after `timeout` or if the view has ended.
+        """
+        end = time.monotonic() + timeout
+        with suppress(OSError, HTTPException):
+            while self.running and (now := time.monotonic()) < end:
+                query = {"run": run_id, "expect_page": str(now < _browser_due.get(self.url, now)).lower()}
+                with closing(HTTPConnection(urlsplit(self.url).netloc, timeout=end - now)) as server:
+                    server.request("GET", f"/finished?{urlencode(query)}")
+                    if server.getresponse().read() == b"true":
+                        return True
+                time.sleep(POLL_SECONDS)
+        return False
 
     def _repr_html_(self) -> str:
         url = html.escape(self.url)
@@ -68,7 +99,7 @@ def live_view(endpoint: PrivateService | StrPath, *, port: int = 0, keys: StrPat
                 ...  # Send shots to service.endpoint.
     """
     arguments = (_source(endpoint), os.path.realpath(keys) if keys else "")
-    for view, earlier in LiveView._running(in_with_block=False).items():
+    for view, earlier in LiveView._alive(in_with_block=False).items():
         same_port = port == urlsplit(view.url).port
         if earlier[:-1] == arguments and (same_port or port == 0):
             return view
@@ -97,4 +128,5 @@ def _open_browser(url: str) -> None:
     quiet = subprocess.DEVNULL
     command = [sys.executable, "-P", "-c", _OPEN_BROWSER, url]
     if subprocess.call(command, stdin=quiet, stdout=quiet, stderr=quiet, **DETACHED):
+        _browser_due.pop(url, None)
         log.warning("no browser could be started: open %s yourself", url)

@@ -12,7 +12,6 @@ import pytest
 
 from tests.support.stream_rig import MODEL, end, numbered, stored_run, until
 from tomo_daq import Client, Sender, StreamError, private_service
-from tomo_daq.stream import PrivateService
 
 # It has no `__main__` guard, as most lab scripts do not.
 SCRIPT = """
@@ -121,7 +120,7 @@ def test_without_with_it_survives_its_handle_and_a_second_call_finds_it_again(ru
 def test_a_service_that_has_died_is_started_afresh(runs):
     with closing(private_service(runs)) as dead:
         psutil.Process(dead.pid).kill()
-        until(lambda: not PrivateService._running(in_with_block=False))
+        until(lambda: not dead.running)
         with private_service(runs) as service, Client(service.endpoint) as client:
             assert client.runs() == []
 

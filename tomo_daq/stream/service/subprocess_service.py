@@ -74,7 +74,7 @@ def private_service(runs: StrPath | None = None) -> PrivateService:
 
 
 def _service_on(folder: Path, *, in_with_block: bool) -> PrivateService | None:
-    running = PrivateService._running(in_with_block=in_with_block)
+    running = PrivateService._alive(in_with_block=in_with_block)
     return next((service for service in running if service.runs.resolve() == folder.resolve()), None)
 
 
