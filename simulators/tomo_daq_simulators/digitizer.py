@@ -10,6 +10,7 @@ from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 
 from tomo_daq_simulators.bench import SimulatedBench
+from tomo_daq_simulators.instrument import WholeKnob
 from tomo_daq_simulators.optics import BenchTraces
 
 _MAX_SAMPLES = 20_000_000
@@ -60,8 +61,8 @@ class SimulatedDigitizer(SimulatedBench):
         self.last_traces: BenchTraces | None = None
         """What the latest call recorded, with the true times and phases."""
         self.sample_rate = self._setting("sample_rate", sample_rate, validators.Numbers(1, 1e12), "Hz")
-        self.records = self._setting("records", records, validators.Ints(1))
-        self.samples = self._setting("samples", samples, validators.Ints(1))
+        self.records = self._count("records", records)
+        self.samples = self._count("samples", samples)
         self.monitor = self._setting("monitor", monitor, validators.Bool())
         self.dead_time = self._setting("dead_time", 0.013, validators.Numbers(0, 1e3), "s")
         """The time between calls on the bench's clock, in which the scan goes on unseen."""
@@ -95,6 +96,9 @@ class SimulatedDigitizer(SimulatedBench):
         if self.faults.not_a_number:
             volts[0, -1, -1] = np.nan
         return volts if self.monitor() else volts[0, 0] if continuous else volts[0]
+
+    def _count(self, name: str, value: int) -> Parameter:
+        return self.add_parameter(name, WholeKnob, initial_value=value, vals=validators.Ints(1), set_cmd=None)
 
     def _setting(self, name: str, value: float, vals: validators.Validator, unit: str = "") -> Parameter:
         return self.add_parameter(name, initial_value=value, vals=vals, unit=unit, set_cmd=None)

@@ -10,6 +10,7 @@ import threading
 from functools import partial
 from typing import Any, Unpack
 
+import numpy as np
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
 
 from tomo_daq.errors import InstrumentError
@@ -35,6 +36,13 @@ def answer_requests(bench: Instrument, client: socket.socket) -> None:
             except (ValueError, TypeError, RecursionError) as error:
                 answer = json.dumps([str(error)[:500], None])
             client.sendall(answer.encode() + b"\n")
+
+
+def _plain(value: object) -> object:
+    """A NumPy number, such as a sweep gives, or an array, as something that JSON can hold."""
+    if not isinstance(value, np.generic | np.ndarray):
+        raise TypeError(f"{value!r:.60} cannot be sent to the bench")
+    return value.tolist()
 
 
 class RemoteBench(Instrument):
@@ -75,7 +83,7 @@ class RemoteBench(Instrument):
     def _request(self, *request: Any) -> Any:
         with self._lock:
             try:
-                self._stream.write(json.dumps(request).encode() + b"\n")
+                self._stream.write(json.dumps(request, default=_plain).encode() + b"\n")
                 self._stream.flush()
                 error, value = json.loads(self._stream.readline(_MAX_LINE_BYTES))
             except (OSError, ValueError):

@@ -11,7 +11,7 @@ from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 
 from tomo_daq.errors import InputError
-from tomo_daq_simulators.instrument import SimulatedInstrument
+from tomo_daq_simulators.instrument import SimulatedInstrument, whole
 from tomo_daq_simulators.ions.sequence import read_sequence
 from tomo_daq_simulators.ions.trap import IonTrap, Matrix, TrapConditions, ion_state
 
@@ -120,7 +120,7 @@ class SimulatedTrap(SimulatedInstrument):
         )
 
     def _turn(self, knob: str, value: Any) -> None:
-        self._change(**{knob: _immutable(value)})
+        self._change(**{knob: tuple(map(whole, value)) if knob == "lost_ions" else _immutable(value)})
 
     def _change(self, **changes: Any) -> None:
         self.trap.conditions = replace(self.trap.conditions, **changes)

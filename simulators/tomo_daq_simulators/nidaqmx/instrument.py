@@ -8,6 +8,7 @@ from qcodes.parameters import Parameter
 from qcodes.validators import Enum, Ints
 
 from tomo_daq.errors import InstrumentError
+from tomo_daq_simulators.instrument import WholeKnob
 from tomo_daq_simulators.ions.instrument import SimulatedTrap
 from tomo_daq_simulators.nidaqmx.counter import Counter, NIDaqFaults
 
@@ -49,11 +50,15 @@ class SimulatedNIDaq(SimulatedTrap):
             free_running = len(sequence.detectors) == 1
         self._counter = Counter(self.trap, self.faults, self.shot_rate, free_running)
         self.setting: Parameter = self.add_parameter(
-            "setting", vals=Enum(*range(len(sequence.settings))), initial_cache_value=0, set_cmd=self._select
+            "setting",
+            WholeKnob,
+            vals=Enum(*range(len(sequence.settings))),
+            initial_cache_value=0,
+            set_cmd=self._select,
         )
         """The index of the setting that the sequencer applies."""
         self.burst: Parameter = self.add_parameter(
-            "burst", vals=Ints(0), initial_cache_value=0, set_cmd=self._burst
+            "burst", WholeKnob, vals=Ints(0), initial_cache_value=0, set_cmd=self._burst
         )
         """Setting it runs that many shots."""
         try:

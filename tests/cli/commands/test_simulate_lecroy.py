@@ -33,6 +33,7 @@ def test_the_driver_calibrates_and_acquires_against_another_process(ports):
             bench.state("dog")
         bench.state("coherent:2j")
         assert bench.state.get() == "coherent:2j"
+        bench.scan_rate(np.int64(bench.scan_rate()))  # A sweep over integers gives such numbers.
         scope.calibration_shots(4000)
         scope.calibrate()
         columns = scope.acquire(1)
