@@ -3,11 +3,12 @@
 QCoDeS tells a parameter nothing when it is saved through a `DelegateParameter`, or through any other
 parameter that is computed from it. So each read is noted under the parameter that the program asked for, and
 `DataSaver.add_result` is wrapped to look at those notes. Parameters that read nothing of ours pass untouched.
+The same wrapper adds what the instrument says about each saved acquisition to the dataset's metadata.
 """
 
 import inspect
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, wraps
@@ -19,6 +20,7 @@ from qcodes.dataset.measurements import DataSaver
 from qcodes.parameters import ParameterBase
 
 from tomo_daq.errors import InstrumentError
+from tomo_daq_drivers.point_metadata import describe_point
 
 AnyParameter = TypeVar("AnyParameter", bound=ParameterBase)
 Stage = Literal["finished", "partial", "background"]
@@ -31,6 +33,7 @@ class _Version:
 
     number: int
     stage: Stage
+    description: Mapping[str, Any] | None = None
     since: float = field(default_factory=time.time)
 
 
@@ -40,10 +43,11 @@ class Provenance:
     Args:
         advice: How to get a fresh reading at each point. It ends the error messages.
         latest_only: Refuse a reading of an earlier acquisition even if both were made for the same point.
+        tag: The name in a dataset's metadata for the descriptions that are given to `advance`.
     """
 
-    def __init__(self, advice: str, *, latest_only: bool = False) -> None:
-        self.advice, self.latest_only = advice, latest_only
+    def __init__(self, advice: str, *, latest_only: bool = False, tag: str = "") -> None:
+        self.advice, self.latest_only, self.tag = advice, latest_only, tag
         self.version = _Version(0, "finished")
         self._watched: WeakSet[ParameterBase] = WeakSet()
         _check_every_dataset()
@@ -73,9 +77,12 @@ class Provenance:
         self._watched.add(parameter)
         return parameter
 
-    def advance(self, stage: Stage = "finished") -> None:
-        """Say that the readings now describe other shots, as when an acquisition begins or ends."""
-        self.version = _Version(self.version.number + 1, stage)
+    def advance(self, stage: Stage = "finished", description: Mapping[str, Any] | None = None) -> None:
+        """Say that the readings now describe other shots, as when an acquisition begins or ends.
+
+        A dataset that saves one of these readings gets the JSON values of `description` in its metadata.
+        """
+        self.version = _Version(self.version.number + 1, stage, description)
         for parameter in self._watched:
             parameter.cache.invalidate()
 
@@ -132,8 +139,19 @@ def _check_every_dataset() -> None:
         add_result(saver, *results)
         if point:
             _saved.setdefault(saver, {}).update(point)
+            _describe_point(saver, point, results)
 
     DataSaver.add_result = checked_add_result  # type: ignore[method-assign, assignment]
+
+
+def _describe_point(saver: DataSaver, point: Mapping[tuple[str, Provenance], _Saved], results: Any) -> None:
+    for origin in {origin for _, origin in point}:
+        version = origin.version
+        own = [saved for key, saved in point.items() if key[1] is origin and saved.read.value is not None]
+        # A program may save values that it has kept from earlier acquisitions. Those get no description.
+        fresh = [saved.read.version is version and _equal(saved.read.value, saved.value) for saved in own]
+        if version.description is not None and fresh and all(fresh):
+            describe_point(saver, origin.tag, version.number, version.description, results)
 
 
 def _check_point(saver: DataSaver, results: Any) -> Iterator[tuple[tuple[str, Provenance], _Saved]]:

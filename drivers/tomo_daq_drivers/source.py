@@ -10,11 +10,12 @@ from typing import Any, ClassVar, Protocol, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
-from qcodes.instrument import Instrument, InstrumentBaseKWArgs
+from qcodes.instrument import InstrumentBaseKWArgs
 
 from tomo_daq.errors import InputError, InstrumentError, Notice
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.models.base import Model
+from tomo_daq_drivers.integers import SweepableInstrument
 from tomo_daq_drivers.provenance import AnyParameter, Provenance, Stage
 
 
@@ -60,7 +61,7 @@ class Recording:
         return {name: np.concatenate([batch[name] for batch in self.batches]) for name in names}
 
 
-class ShotSource(Instrument):
+class ShotSource(SweepableInstrument):
     """The base class of every driver: an instrument that sends batches of shots to a sink.
 
     A subclass defines `measurement_model`, `calibration_record` and `take_shots`. It then has `acquire`,

@@ -20,6 +20,7 @@ _OF_THE_TARGET = (
     "undetermined",
     "verdict",
     "error_budget",
+    "conditions",
     *(name + end for name in ("fidelity", "target_phase") for end in ("", "_low", "_high")),
 )
 """The readings that depend on the target."""

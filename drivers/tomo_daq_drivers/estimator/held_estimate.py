@@ -43,12 +43,15 @@ class HeldEstimate:
             undetermined.add("populations")
         self.values: dict[str, Any] = {
             "density_matrix": estimate.rho,
+            "density_matrix_map": estimate.rho.T,
             "populations": populations,
             "shots": estimate.shots,
             "gap": estimate.gap,
             "converged": int(estimate.converged),
             "undetermined": " ".join(sorted(undetermined)),
             "warnings": "\n".join(" ".join(str(notice).split()) for notice in estimate.warnings),
+            "warning_count": len(estimate.warnings),
+            "conditions": ", ".join(estimate.conditions),
             "calibration": json.dumps(calibration, default=lambda array: array.tolist()),
             "run_id": run_id,
             "anytime": int(estimate.anytime),
@@ -59,6 +62,21 @@ class HeldEstimate:
         for name in {*estimate.metrics, *estimate.intervals}:
             low, high = estimate.intervals.get(name, (math.nan, math.nan))
             self.values |= {name: metrics.get(name, math.nan), f"{name}_low": low, f"{name}_high": high}
+
+    def description(self) -> dict[str, Any]:
+        """What a reader must know about the numbers, as JSON values for a dataset's metadata."""
+        estimate = self.estimate
+        return {
+            "run_id": self.values["run_id"],
+            "shots": estimate.shots,
+            "conditions": estimate.conditions,
+            "warnings": self.values["warnings"].splitlines(),
+            "undetermined": self.values["undetermined"].split(),
+            "intervals": dict(estimate.intervals),
+            "confidence": estimate.confidence,
+            "anytime": estimate.anytime,
+            "verdict": self.values["verdict"],
+        }
 
 
 def _populations(estimate: Estimate, fixed: Determinacy | None) -> NDArray[np.float64]:

@@ -4,28 +4,36 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Unpack
+from urllib.parse import urlsplit
 
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
-from qcodes.parameters import Parameter
+from qcodes.parameters import Parameter, ParameterWithSetpoints
 
 from tomo_daq.analysis.estimate import Estimate
-from tomo_daq.analysis.figures import metric_figures
+from tomo_daq.analysis.figures import Reference, metric_figures
 from tomo_daq.analysis.stopping import acquire_until, judge
 from tomo_daq.analysis.targets import free_target, target_state
 from tomo_daq.analysis.uncertainty.claims import Claim
 from tomo_daq.errors import InputError, InstrumentError
+from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.estimation.window import Window
+from tomo_daq.models.base import Model
 from tomo_daq.stream import Client, Sender, private_service
 from tomo_daq.stream.protocol.endpoint import DEFAULT_ENDPOINT, parse_endpoint
 from tomo_daq.stream.protocol.keys import StrPath
+from tomo_daq.view import LiveView, live_view
 from tomo_daq_drivers.estimator.conditions import RunConditions
+from tomo_daq_drivers.estimator.plotted import plotted
 from tomo_daq_drivers.estimator.readings import UNSNAPSHOTTED, EstimateReadings, EstimatorParameter
 from tomo_daq_drivers.estimator.settings import EstimatorSettings
 from tomo_daq_drivers.estimator.sink import EstimatorSink
+from tomo_daq_drivers.integers import as_integer
 from tomo_daq_drivers.source import ShotSource
 
 DEFAULT_PORT = parse_endpoint(DEFAULT_ENDPOINT).port
 _POLL_SECONDS = 0.02
+_LAST_FRAME_SECONDS = 5.0
+"""The longest that `close` waits for an open page to receive the last result."""
 _RECORD = ("shots", "gap", "converged", "undetermined", "warnings", "calibration", "run_id")
 
 
@@ -41,6 +49,9 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
         runs: The private service's folder for the raw runs. By default it is a temporary one.
         keys: This client's key file, for a service that needs one.
         timeout: Seconds to wait for a service that is silent.
+        view: Serve the live page until the instrument closes, and print its address. True takes a free
+            port, and a number is the port to take.
+        browser: Serve the page, and also open it in this computer's browser.
     """
 
     def __init__(
@@ -53,13 +64,21 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
         runs: StrPath | None = None,
         keys: StrPath | None = None,
         timeout: float = 60.0,
+        view: bool | int = False,
+        browser: bool = False,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         if (keys if address is None else runs) is not None:
             raise InputError("`runs` is for a private service, and `keys` for one at an `address`")
+        if not isinstance(view, int) or not isinstance(browser, bool):
+            raise InputError(
+                f"`view` must be True, False or a port, and `browser` True or False, not {view!r:.40} and "
+                f"{browser!r:.40}"
+            )
         super().__init__(name, **kwargs)
         self._source, self._keys, self._timeout = source, keys, timeout
         self._live: tuple[EstimatorSink, ShotSource, ExitStack] | None = None
+        self._last_run = ""
         self.acquisition: Parameter = self.add_parameter(
             "acquisition",
             EstimatorParameter,
@@ -80,21 +99,26 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
             with Client(self.endpoint, keys=keys, timeout=timeout) as client:
                 client.runs()
             self._figure_names()
-            self._service = stack.pop_all()
+            self._processes = stack
+            self.view: LiveView | None = None
+            """The live page that this instrument serves, if it serves one."""
+            if view is not False or browser:
+                page = self.open_view(port=0 if isinstance(view, bool) else view, browser=browser)
+                print(f"Live view of {name}: {page.url}", flush=True)
+            self._processes = stack.pop_all()
         self.metadata.update(endpoint=self.endpoint, runs=runs and str(runs))
 
     def __getattr__(self, key: str) -> Any:
         # The source may have been loaded or calibrated since its figures were last looked for.
-        if not key.startswith("_") and "_service" in self.__dict__ and key not in self.parameters:
+        if not key.startswith("_") and "_processes" in self.__dict__ and key not in self.parameters:
             with suppress(InputError):  # `columns` and `acquire` report a figure with an unusable name.
                 self._figure_names()
         return super().__getattr__(key)
 
     def columns(self) -> list[Parameter]:
         """`acquisition`, and then every parameter that applies to the source and the present settings."""
-        model, target = self._model(), self.target()
-        state = None if target is None else target_state(target, model)
-        figures = metric_figures(model, free_target(state, model, self._rotates_target()) or state)
+        model = self._model()
+        figures = metric_figures(model, self._targets(model)[1])
         self._add_figures(figures)
         ends = ("",) if self._level() is None else ("", "_low", "_high")
         names = ["acquisition", "density_matrix", "populations"]
@@ -104,9 +128,59 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
         names += [] if self.claim() is None else ["verdict"]
         return [getattr(self, name) for name in (*names, *_RECORD)]
 
+    def plot_columns(self, sweeps: int = 1) -> list[Parameter]:
+        """`acquisition`, and then the parameters that QCoDeS's `plot_dataset` can draw.
+
+        Each point's run id, conditions, warnings and intervals are saved in the dataset's metadata.
+
+        Args:
+            sweeps: The number of swept parameters. `plot_dataset` draws at most two axes, so the Wigner
+                function and the density matrix come only with 0, and the populations with 0 or 1.
+
+        Raises:
+            InputError: `sweeps` is not 0, 1 or 2.
+
+        Example:
+            `plot_dataset(dond(LinSweep(bench.efficiency, 0.9, 0.3, 7), *tomo.plot_columns())[0])`
+        """
+        if not isinstance(sweeps, int) or sweeps not in (0, 1, 2):
+            raise InputError(f"`sweeps` is the number of swept parameters: 0, 1 or 2, not {sweeps!r:.40}")
+        columns, model = self.columns(), self._model()
+        shown = plotted(model, *self._targets(model))
+        arrays = [self.parameters[name] for name, axes in shown.arrays.items() if axes + sweeps <= 2]
+        if sweeps == 0:  # Single numbers and text are then saved without being drawn.
+            return [*(each for each in columns if not isinstance(each, ParameterWithSetpoints)), *arrays]
+        names = {"acquisition", *shown.figures, *(self.interval_figure() + end for end in ("_low", "_high"))}
+        if self.interval_width() is not None or self.claim() is not None:
+            names.add("shots")
+        return [*(each for each in columns if each.name in names), *arrays, self.warning_count]
+
+    def open_view(self, *, port: int = 0, browser: bool = True) -> LiveView:
+        """Serve the live page until the instrument closes. If it is being served already, use that one.
+
+        Args:
+            port: The page's port. With 0, a free one is taken.
+            browser: Whether to open the page in this computer's browser.
+
+        Returns:
+            The view, which a notebook shows as a link.
+
+        Raises:
+            InputError: The port is in use.
+        """
+        view = self.view
+        if view is None or not view.running or port not in (0, urlsplit(view.url).port):
+            self.view = self._processes.enter_context(live_view(self.endpoint, port=port, keys=self._keys))
+            if view is not None:
+                view.close()
+            view = self.view
+        if browser:
+            view.open()
+        return view
+
     def acquire(self, shots: int | None = None) -> Estimate:
         """Take a new run of at least `shots` shots, by default `shots_per_run`, and hold its estimate."""
-        shots = self.shots_per_run() if shots is None else shots
+        shots = self.shots_per_run() if shots is None else as_integer(shots)
         self.shots_per_run.validate(shots)
         width, figure, level = self.interval_width(), self.interval_figure(), self._level()
         if width is not None and self.parameters[figure] not in self.columns():
@@ -172,13 +246,15 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
         return {"vendor": "tomo-daq", "model": "LiveEstimator", "serial": None, "firmware": None}
 
     def close(self) -> None:
-        """End a background run and the private service, if there are any. The source stays open."""
+        """End a background run, the view and the private service, if there are any. The source stays open."""
         # QCoDeS strips the attributes on closing, and may close twice.
         with ExitStack() as stack:
             stack.callback(super().close)
-            stack.enter_context(self.__dict__.get("_service", ExitStack()))
+            stack.enter_context(self.__dict__.get("_processes", ExitStack()))
             if self.__dict__.get("_live") is not None:
                 self._end()
+            if (view := self.__dict__.get("view")) is not None and self._last_run:
+                view.wait_until_shown(self._last_run, _LAST_FRAME_SECONDS)
 
     def _find_source(self) -> ShotSource:
         source: object = self._source
@@ -200,6 +276,11 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
             figures = {}
         self._add_figures(figures)
         return self._figures
+
+    def _targets(self, model: Model) -> tuple[Matrix | None, Reference]:
+        """The target as a state, and what the fidelity refers to, which may be its best rotation."""
+        state = None if self.target() is None else target_state(self.target(), model)
+        return state, free_target(state, model, self._rotates_target()) or state
 
     def _rotates_target(self) -> bool:
         """`best_phase` may stay on while there is no target."""
@@ -237,6 +318,7 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
         self._add_figures(model.space.figures())
         conditions = RunConditions.now(self, source)
         with Sender(self.endpoint, model, keys=self._keys, timeout=self._timeout, **options) as sender:
+            self._last_run = sender.id
             try:
                 yield EstimatorSink(sender, calibration, conditions)
             except BaseException as error:

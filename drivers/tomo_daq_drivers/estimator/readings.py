@@ -84,6 +84,7 @@ class EstimateReadings(Instrument):
             f"measure {name}.acquisition first, and once, or call {name}.acquire() at each point. To save "
             "one estimate at several points on purpose, read it once and save that value",
             latest_only=True,
+            tag=f"{name}_points",
         )
 
         self._figures: list[str] = []
@@ -97,6 +98,9 @@ class EstimateReadings(Instrument):
         """Names of parameters, with spaces between them."""
         self.warnings: Parameter = self._value("warnings", "Warnings", vals=Strings())
         """A line of "code: message" for each."""
+        self.warning_count: Parameter = self._value("warning_count", "Number of warnings")
+        self.conditions: Parameter = self._value("conditions", "Conditions", vals=Strings())
+        """The target, the cutoff and what was corrected for, with commas between them."""
         self.calibration: Parameter = self._value("calibration", "Calibration", vals=Strings())
         """The source's latest one, as JSON. The run file also has those that it replaced during the run."""
         self.run_id: Parameter = self._value("run_id", "Raw run", vals=Strings())
@@ -119,6 +123,13 @@ class EstimateReadings(Instrument):
         )
         self.wigner = self._array("wigner", "Wigner function", p, x)
         """Of `density_matrix`, at [p index, x index]."""
+        # `plot_dataset` draws an array's first axis from left to right, so it needs these two transposed.
+        self.density_matrix_map = self._array(
+            "density_matrix_map", "Density matrix", column, row, of=np.complexfloating
+        )
+        """`density_matrix` at [column, row]."""
+        self.wigner_map = self._array("wigner_map", "Wigner function", x, p)
+        """`wigner` at [x index, p index]."""
 
     @property
     def estimate(self) -> Estimate:
@@ -166,7 +177,10 @@ class EstimateReadings(Instrument):
 
     def _hold(self, reading: HeldEstimate | None) -> None:
         self._held = reading
-        self._provenance.advance("partial" if reading is None else "finished")
+        if reading is None:
+            self._provenance.advance("partial")
+        else:
+            self._provenance.advance("finished", reading.description())
 
     def _read(self, name: str) -> Any:
         reading = self._reading()
@@ -178,8 +192,9 @@ class EstimateReadings(Instrument):
                 f"{setting} has changed since this estimate was made, so {self.name}.{name} is out of date: "
                 f"take a new run or set it back. The estimate as it was made is {self.name}.estimate"
             )
-        if name == "wigner":
-            return reading.estimate.model.space.wigner(rho, self._wigner_axis())
+        if name in ("wigner", "wigner_map"):
+            wigner = reading.estimate.model.space.wigner(rho, self._wigner_axis())
+            return wigner if name == "wigner" else wigner.T
         return copy(reading.values.get(name, math.nan))  # NaN is for a figure that this model lacks.
 
     def _wigner_axis(self) -> NDArray[np.float64]:

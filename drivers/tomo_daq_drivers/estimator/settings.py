@@ -5,21 +5,22 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, Unpack
 
-from qcodes.instrument import Instrument, InstrumentBaseKWArgs
+from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
-from qcodes.validators import Bool, Enum, MultiType, Numbers, PermissiveInts, Strings, Validator
+from qcodes.validators import Bool, Enum, Ints, MultiType, Numbers, Strings, Validator
 
 from tomo_daq.analysis.uncertainty.claims import Claim
 from tomo_daq.estimation.window import Window
+from tomo_daq_drivers.integers import SweepableInstrument
 
 
-class EstimatorSettings(Instrument):
+class EstimatorSettings(SweepableInstrument):
     """A change holds from the next run on, except that the window and the confidence follow at once."""
 
     def __init__(self, name: str, **kwargs: Unpack[InstrumentBaseKWArgs]) -> None:
         super().__init__(name, **kwargs)
         self._window: Window | None = None
-        whole, positive = PermissiveInts(1), Numbers(1e-12, 1e12)
+        whole, positive = Ints(1), Numbers(1e-12, 1e12)
         self.shots_per_run: Parameter = self._setting("shots_per_run", 10_000, whole)
         """The least number of shots that `acquire` takes."""
         self.target: Parameter = self._setting("target", None, None)
