@@ -1,16 +1,19 @@
 import json
 import os
 import re
+import shlex
 import signal
 import subprocess
 import sys
 import urllib.request
 from contextlib import contextmanager
+from itertools import takewhile
 
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from tests.support.stream_rig import until
 from tomo_daq.cli.main import app
 from tomo_daq.runs.folder import list_runs
 from tomo_daq.runs.reader import RunFile
@@ -23,10 +26,10 @@ def demo(folder, *arguments):
 
 
 @contextmanager
-def in_own_process_group(*arguments):
+def in_own_process_group(*arguments, **options):
     command = [sys.executable, "-m", "tomo_daq.cli", "demo", *arguments]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen(command, text=True, start_new_session=True, **pipes) as process:
+    with subprocess.Popen(command, text=True, start_new_session=True, **pipes, **options) as process:
         try:
             yield process
         finally:
@@ -83,10 +86,33 @@ def test_ctrl_c_prints_the_estimate_so_far_and_keeps_the_run(tmp_path):
     assert "Traceback" not in log
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Ctrl-C cannot be sent to one process group")
+def test_it_opens_the_browser_holds_the_page_until_ctrl_c_and_says_how_to_reopen_it(tmp_path):
+    folder, opened = tmp_path / "Bell's $runs", tmp_path / "opened"
+    browser = shlex.join(["sh", "-c", 'echo "A browser may print."; echo "$1" > "$0"', str(opened)]) + " %s"
+    arguments = "ions", "--seconds", "0.001", "--open", "--hold", "--json", "--runs", str(folder)
+    with in_own_process_group(*arguments, env=os.environ | {"BROWSER": browser}) as process:
+        log = list(takewhile(lambda line: "until you press Ctrl-C" not in line, process.stderr))
+        url = until(lambda: opened.exists() and opened.read_text().strip())
+        assert f"Live view: {url}\n" in log
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as page:
+            assert b"<html" in page.read()
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.stderr.read() == ""
+        result = json.loads(process.stdout.read())
+        assert process.wait() == 0
+    (summary,), _ = list_runs(folder)
+    assert (summary.outcome, summary.shots) == ("completed", result["shots"])
+    command = next(line for line in log if line.startswith("  tomo-daq "))
+    assert shlex.split(command) == ["tomo-daq", "view", str(folder / summary.file)]
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         (["photons"], "homodyne"),
+        (["--no-view", "--open"], "--open needs the page"),
+        (["--no-view", "--hold"], "--hold needs the page"),
         (["--seconds", "nan"], "positive number"),
         (["--target", "ghz"], "--target ghz"),
         (["ions", "--plot", "state.doc"], "state.doc"),

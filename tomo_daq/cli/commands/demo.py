@@ -1,127 +1,34 @@
 """`tomo-daq demo`: simulator, driver, service and view, joined as they are in a lab."""
 
+import os
+import shlex
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
-from functools import partial
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from tomo_daq.cli.demo_rigs import RIGS, Kind
 from tomo_daq.cli.options import Output, Solving, positive
 from tomo_daq.cli.report import live_interval, report
+from tomo_daq.errors import InputError, StreamError
 from tomo_daq.io.file_command import load_target
 from tomo_daq.io.terminal import progress, say
 
 if TYPE_CHECKING:
-    from tomo_daq.models.base import Model
     from tomo_daq.stream import Client, Sender
-    from tomo_daq_drivers.digitizer.base import HomodyneDigitizer
+    from tomo_daq.view import LiveView
     from tomo_daq_drivers.source import ShotSource
 
-CAT, CUTOFF, EFFICIENCY = "cat:1.8:odd", 14, 0.85
-SQUEEZED = "squeezed:0.6"
 FRAME_SECONDS = 0.2
 MIN_SHOTS = 1500
 """Enough shots to fix a state: more than one round of all settings, or one scan of all phases."""
-
-
-@dataclass(frozen=True)
-class Rig:
-    """A driver that is connected to its simulator."""
-
-    name: str
-    description: str
-    state: str
-    source: "ShotSource"
-    uncalibrated: "Model"
-    """A model of the right kind and size, against which options can be checked at once."""
-    calibrate: Callable[[], None] = lambda: None
-
-
-def _calibrate(scope: "HomodyneDigitizer", vacuum_shots: int) -> None:
-    with progress("Calibrating") as update:
-        update("temporal mode and dark noise")
-        scope.calibrate()
-        # The error of the shot-noise scale limits the fidelity, so that record is the longest.
-        update("shot noise")
-        scope.calibration_shots(vacuum_shots)
-        scope.calibrate_vacuum()
-    say(f"Calibrated: clearance {scope.clearance():.1f} dB, efficiency {scope.efficiency():.3f}")
-
-
-@contextmanager
-def _homodyne(seed: int) -> Iterator[Rig]:
-    from tomo_daq.measurements.homodyne.model import Homodyne
-    from tomo_daq_drivers import LeCroyHomodyne
-    from tomo_daq_simulators.lecroy import SimulatedLeCroy
-
-    with SimulatedLeCroy("demo_bench", state=CAT, efficiency=EFFICIENCY, seed=seed) as bench:
-        bench.trigger_rate(100_000)
-        shutters = {"signal_shutter": bench.signal_shutter, "lo_shutter": bench.lo_shutter}
-        with closing(LeCroyHomodyne("demo_scope", bench.address, bench.port, **shutters)) as scope:  # type: ignore[arg-type]
-            scope.cutoff(CUTOFF)
-            scope.optical_efficiency(EFFICIENCY)
-            calibrate = partial(_calibrate, scope, vacuum_shots=80_000)
-            description = f"a cat state ({CAT}) behind {1 - EFFICIENCY:.0%} loss, on a LeCroy oscilloscope"
-            yield Rig("Simulated cat state", description, CAT, scope, Homodyne(cutoff=CUTOFF), calibrate)
-
-
-@contextmanager
-def _squeezing(seed: int) -> Iterator[Rig]:
-    from tomo_daq.measurements.homodyne.model import Homodyne
-    from tomo_daq_drivers import GenericHomodyne
-    from tomo_daq_simulators.digitizer import SimulatedDigitizer
-
-    # Each call records 30 ms without a gap, which is a little more than one period of the triangle.
-    with SimulatedDigitizer(
-        "demo_bench", state=SQUEEZED, efficiency=EFFICIENCY, seed=seed, sample_rate=10e6, records=3000
-    ) as bench:
-        bench.continuous(True)
-        bench.scan_shape("triangle")
-        scope = GenericHomodyne(
-            "demo_scope",
-            bench.read_traces,
-            sample_rate=bench.sample_rate(),
-            signal_shutter=bench.signal_shutter,
-            lo_shutter=bench.lo_shutter,
-        )
-        with closing(scope):
-            scope.phase_mode("recover")
-            scope.samples_per_shot(10)
-            scope.cutoff(CUTOFF)
-            scope.optical_efficiency(EFFICIENCY)
-            description = (
-                f"a squeezed beam ({SQUEEZED}) behind {1 - EFFICIENCY:.0%} loss, with a triangle on the "
-                "piezo and no phase monitor"
-            )
-            model = Homodyne(cutoff=CUTOFF, phase_mode="recover")
-            calibrate = partial(_calibrate, scope, vacuum_shots=500_000)
-            yield Rig("Simulated squeezer", description, SQUEEZED, scope, model, calibrate)
-
-
-@contextmanager
-def _ions(seed: int) -> Iterator[Rig]:
-    from tomo_daq.measurements.ions.model import Ions
-    from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
-    from tomo_daq.measurements.ions.schedules import parity_scan, pauli_settings
-    from tomo_daq_drivers import ArtiqPMT
-    from tomo_daq_simulators.artiq import SimulatedArtiq
-
-    # The Pauli settings fix the whole state. The scan adds the parity curve, which turns three times.
-    settings = [*pauli_settings(3), *parity_scan(15)[1:]]
-    readout = PoissonReadout(bright_mean=12, dark_mean=1)
-    model = Ions(ions=3, settings=settings, detectors="each", readout=readout)
-    with (
-        SimulatedArtiq("demo_trap", experiment=model, state="ghz", seed=seed, block=20) as trap,
-        closing(ArtiqPMT("demo_pmt", trap.address, trap.port, experiment=model)) as pmt,
-    ):
-        yield Rig(
-            "Simulated GHZ state", "three ions in a GHZ state, counted by an ARTIQ master", "ghz", pmt, model
-        )
+LAST_FRAME_SECONDS = 30.0
+"""The longest wait for an open page to receive the final result, whose intervals may still need work."""
+INTERRUPTED_SECONDS = 5.0
+"""The same after Ctrl-C, when the user wants the command to end."""
 
 
 def _acquire(source: "ShotSource", run: "Sender", client: "Client", seconds: float) -> None:
@@ -146,12 +53,12 @@ def _acquire(source: "ShotSource", run: "Sender", client: "Client", seconds: flo
 
 def demo(
     *,
-    kind: Annotated[
-        Literal["homodyne", "squeezing", "ions"], typer.Argument(help="The experiment.", metavar="KIND")
-    ] = "homodyne",
+    kind: Annotated[Kind, typer.Argument(help="The experiment.", metavar="KIND")] = "homodyne",
     seconds: Annotated[
         float, typer.Option(help="Acquire for this long.", metavar="S", callback=positive)
     ] = 10.0,
+    browser: Annotated[bool, typer.Option("--open", help="Open the live page in the browser.")] = False,
+    hold: Annotated[bool, typer.Option("--hold", help="Keep serving the page until Ctrl-C.")] = False,
     no_view: Annotated[bool, typer.Option("--no-view", help="Do not start the browser view.")] = False,
     port: Annotated[
         int, typer.Option(help="The view's port; 0 takes a free one.", metavar="P", min=0, max=65535)
@@ -166,29 +73,31 @@ def demo(
     """Watch an estimate converge on a simulated instrument.
 
     KIND is homodyne (a heralded cat state), squeezing (a continuous beam with no phase monitor) or ions.
-    The fidelity is to the simulated state, unless --target names another.
+    The fidelity is to the simulated state, unless --target names another. The demo ends by itself, and
+    leaves its last result on the page.
     """
-    with ExitStack() as stack:
+    if no_view and (browser or hold):
+        raise InputError(f"{'--open' if browser else '--hold'} needs the page, so leave out --no-view")
+    with ExitStack() as servers, ExitStack() as instruments:
         with progress("Starting") as update:
             update("the simulator and its driver")
             from tomo_daq.stream import Client, Sender, private_service
+            from tomo_daq.view import live_view
 
-            rigs = {"homodyne": _homodyne, "squeezing": _squeezing, "ions": _ions}
-            rig = stack.enter_context(rigs[kind](seed))
+            rig = instruments.enter_context(RIGS[kind](seed))
             target = load_target(output.target or rig.state, rig.uncalibrated)
-            update("the service")
-            service = stack.enter_context(private_service(runs or tempfile.mkdtemp(prefix="tomo-daq-demo-")))
-            if not no_view:
-                from tomo_daq.view import live_view
-
-                update("the view")
-                view = stack.enter_context(live_view(service.endpoint, port=port))
+            update("the service and the view")
+            folder = runs or tempfile.mkdtemp(prefix="tomo-daq-demo-")
+            service = servers.enter_context(private_service(folder))
+            view = None if no_view else servers.enter_context(live_view(service, port=port))
         say(f"Simulating {rig.description}")
-        if not no_view:
+        if view is not None:
             say(f"Live view: {view.url}")
+            if browser:
+                view.open()
         rig.calibrate()
 
-        client = stack.enter_context(Client(service.endpoint))
+        client = servers.enter_context(Client(service.endpoint))
         run = Sender(
             service.endpoint,
             rig.source.measurement_model(),
@@ -202,8 +111,15 @@ def demo(
                 _acquire(rig.source, run, client, seconds)
         except KeyboardInterrupt:
             _conclude(run, service.runs, output)
+            if view is not None and run.stored:
+                view.wait_until_shown(run.id, INTERRUPTED_SECONDS)
             raise
+        instruments.close()
         _conclude(run, service.runs, output)
+        if hold and view is not None:
+            _hold(view)
+        elif view is not None:
+            view.wait_until_shown(run.id, LAST_FRAME_SECONDS)
 
 
 def _conclude(run: "Sender", folder: Path, output: Output) -> None:
@@ -215,4 +131,20 @@ def _conclude(run: "Sender", folder: Path, output: Output) -> None:
                 estimate = run.estimate(intervals=output.level, anytime=output.anytime or None)
             report(estimate, output)
     finally:
-        say(f"The run, with {run.stored:,} shots, is kept in\n  {find_run(folder, run.id)}")
+        file = find_run(folder, run.id)
+        if run.stored:
+            say(f"To see the result in the browser later, run\n  tomo-daq view {_quoted(file)}")
+        say(f"The run, with {run.stored:,} shots, is kept in\n  {file}")
+
+
+def _quoted(path: Path) -> str:
+    """An absolute path as one word for the shell. Both of Windows's shells take double quotes."""
+    return f'"{path}"' if os.name == "nt" else shlex.quote(str(path))
+
+
+def _hold(view: "LiveView") -> None:
+    with suppress(KeyboardInterrupt):
+        say(f"The page stays at {view.url} until you press Ctrl-C.")
+        while view.running:
+            time.sleep(FRAME_SECONDS)
+        raise StreamError("the page's server has stopped")
