@@ -1,11 +1,14 @@
 import os
+import re
 import signal
 import subprocess
 import sys
 
 import pytest
+import typer
 
 from tests.support.commands import command, process, refusal, write_coherent
+from tomo_daq.cli.main import app
 from tomo_daq.io import terminal
 
 
@@ -65,8 +68,22 @@ def test_ctrl_c_ends_a_fit_cleanly(tmp_path):
     assert "Traceback" not in err
 
 
-@pytest.mark.parametrize("group", [[], ["reconstruct"], ["replay"], ["simulate"]])
-def test_no_summary_in_a_list_of_commands_is_cut_off(group):
-    listed = command(*group, "--help").stdout.partition("Commands:")[2]
-    assert listed
-    assert "..." not in listed
+def help_pages(context):
+    """The help of a command and of all below it, each with the summaries that it must show in full."""
+    group = context.command
+    names = group.list_commands(context) if hasattr(group, "list_commands") else []
+    below = [typer.Context(group.get_command(context, name), context, info_name=name) for name in names]
+    summaries = [re.split(r"(?<=\.)\s", each.command.help)[0] for each in below]
+    yield context.command_path, context.get_help(), [group.help, *summaries]
+    for each in below:
+        yield from help_pages(each)
+
+
+@pytest.mark.parametrize("columns", [20, 60, 80, 200])
+def test_no_help_cuts_off_a_summary(columns, monkeypatch):
+    monkeypatch.setenv("COLUMNS", str(columns))
+    pages = list(help_pages(typer.Context(typer.main.get_command(app), info_name="tomo-daq")))
+    assert {"tomo-daq", "tomo-daq simulate", "tomo-daq reconstruct run"} <= {path for path, *_ in pages}
+    for path, text, summaries in pages:
+        for summary in summaries:
+            assert "".join(summary.split()) in "".join(text.split()), path

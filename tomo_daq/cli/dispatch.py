@@ -18,7 +18,18 @@ from tomo_daq.io.terminal import say, use_flags
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
-class RootGroup(TyperGroup):
+class Group(TyperGroup):
+    """Lists each of its commands with a whole sentence, which is wrapped instead of cut off."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        commands: dict[str, Any] = {name: self.get_command(ctx, name) for name in self.list_commands(ctx)}
+        with formatter.section("Commands"):
+            formatter.write_dl(
+                [(name, each.get_short_help_str(sys.maxsize)) for name, each in commands.items()]
+            )
+
+
+class RootGroup(Group):
     """Ends a command that fails with one message and an exit status."""
 
     def invoke(self, ctx: Any) -> Any:
@@ -37,16 +48,12 @@ class RootGroup(TyperGroup):
 class Command(TyperCommand):
     """A command whose messages name its options as flags."""
 
-    def get_short_help_str(self, limit: int = 45) -> str:
-        """The whole first sentence of the help. In a list of commands it is wrapped instead of cut off."""
-        return super().get_short_help_str(sys.maxsize)
-
     def invoke(self, ctx: Any) -> Any:
         use_flags({str(each.name): each.opts[0] for each in self.params if each.opts[0].startswith("--")})
         return super().invoke(ctx)
 
 
-class ReplayGroup(TyperGroup):
+class ReplayGroup(Group):
     """A command for each measurement that reads files."""
 
     template: Callable[..., None] = staticmethod(replay)

@@ -19,12 +19,14 @@ from tomo_daq.cli.commands.serve import serve
 from tomo_daq.cli.commands.simulate_ions import simulate_artiq, simulate_nidaqmx
 from tomo_daq.cli.commands.simulate_lecroy import simulate_lecroy
 from tomo_daq.cli.commands.view import view
-from tomo_daq.cli.dispatch import Command, ReconstructGroup, ReplayGroup, RootGroup
+from tomo_daq.cli.dispatch import Command, Group, ReconstructGroup, ReplayGroup, RootGroup
 from tomo_daq.cli.option_groups import with_groups
 
 
-def _group(text: str, commands: dict[str, Callable[..., Any]], **settings: Any) -> typer.Typer:
-    group = typer.Typer(help=text, no_args_is_help=True, rich_markup_mode=None, **settings)
+def _group(
+    text: str, commands: dict[str, Callable[..., Any]], cls: type[Group] = Group, **settings: Any
+) -> typer.Typer:
+    group = typer.Typer(cls=cls, help=text, no_args_is_help=True, rich_markup_mode=None, **settings)
     for name, command in commands.items():
         group.command(name, cls=Command)(with_groups(command))
     return group
