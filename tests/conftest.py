@@ -1,9 +1,11 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.data_folder import find_data_folder
 from tests.support.stream_rig import service_in_thread
 
 settings.register_profile(
@@ -15,18 +17,14 @@ settings.load_profile("quick")
 def pytest_configure():
     # Test processes run side by side. With several BLAS threads in each, they mostly wait for one another.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A test or an example that opens the live page gets this "browser", which does nothing.
+    os.environ["BROWSER"] = f'"{sys.executable}" -c pass %s'
 
 
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder of other people's data, which is not part of this repository."""
-    folder = Path(os.environ.get("TOMO_DAQ_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not folder.is_dir():
-        reason = f"no reference data in {folder}: set TOMO_DAQ_DATA to its folder"
-        if os.environ.get("CI"):
-            pytest.fail(reason)
-        pytest.skip(reason)
-    return folder
+    return find_data_folder(os.environ.get("TOMO_DAQ_DATA"), Path(__file__).parents[2] / "shared" / "data")
 
 
 @pytest.fixture
