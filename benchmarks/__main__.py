@@ -1,4 +1,4 @@
-"""Run benchmarks, each in a process of its own on one BLAS thread, and print the manual's table of them.
+"""Run benchmarks, each in a process of its own on one BLAS thread, and print each result beside its target.
 
 python -m benchmarks            all of them
 python -m benchmarks NAME...    some of them

@@ -38,7 +38,7 @@ def cold_binned_rrr(model: Homodyne, batch: Batch, **options: float) -> Reached:
 
 
 def against_unbinned(
-    work: str, source: workloads.Source, shots: int, goals: tuple[int, int], rounds: int
+    work: str, source: workloads.Source, shots: int, goal: int, rounds: int
 ) -> Iterator[Row]:
     model, batch = source.model, source.draw(shots)
     slow = fast = checked = np.inf
@@ -57,8 +57,8 @@ def against_unbinned(
         f"{slow / fast:,.0f} times ({1e3 * fast:.1f} ms, {estimate.evaluations} evaluations; {slow:.2f} s, "
         f"{baseline.iterations:,} steps). Binning costs {cost:.2f} nats. With the warnings read too: "
         f"{slow / checked:,.0f} times",
-        f"{goals[0]:,} times, then {goals[1]:,}",
-        estimate.converged and slow / fast >= goals[1],
+        f"{goal:,} times",
+        estimate.converged and slow / fast >= goal,
     )
 
 
@@ -109,10 +109,8 @@ def against_binned(folder: Path) -> Iterator[Row]:
 
 
 def run() -> Iterator[Row]:
-    yield from against_unbinned("14,153 samples, cutoff 14", workloads.superposition(), 14_153, (50, 100), 11)
-    yield from against_unbinned(
-        "1e5 samples of a lossy cat, cutoff 19", workloads.cat(), 100_000, (500, 1000), 1
-    )
+    yield from against_unbinned("14,153 samples, cutoff 14", workloads.superposition(), 14_153, 100, 11)
+    yield from against_unbinned("1e5 samples of a lossy cat, cutoff 19", workloads.cat(), 100_000, 1000, 1)
     folder = Path(os.environ.get("TOMO_DAQ_DATA", "")) / "homodyne-gkp"
     if folder.is_dir():
         yield from against_binned(folder)
