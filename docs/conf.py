@@ -25,17 +25,17 @@ extensions = [
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
-smartquotes = False  # It would turn the two hyphens of a flag into a dash.
+smartquotes_action = "D"  # Dashes only: quotation marks stay straight, so that "known" can be copied.
 highlight_language = "text"
 
 add_module_names = False
+autodoc_inherit_docstrings = False
 autodoc_member_order = "groupwise"
+autodoc_typehints = "none"  # The docstrings say what to pass, and `ArrayLike` written out fills six lines.
 autosummary_generate = False
 napoleon_numpy_docstring = False
 napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_param = False
-python_maximum_signature_line_length = 100
-python_use_unqualified_type_names = True
 toc_object_entries = False  # Each export has a heading. Listing its members too is slow, and too long.
 
 html_theme = "furo"

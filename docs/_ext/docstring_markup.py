@@ -31,8 +31,10 @@ def to_restructured_text(text: str, links: Mapping[str, str]) -> str:
         if (code := found["code"]) is None:
             return found[0]
         marked = f":py:obj:`~{links[code]}`" if code in links else f"``{code}``"
-        # Markup cannot end in the middle of a word, as in `Pulse`s. An escaped space is not shown.
-        return marked + ("\\ " if re.match(r"[\w(\[]", text[found.end() :]) else "")
+        # Markup needs space around it, which 2^`count` lacks. An escaped space is not shown.
+        before = "\\ " if re.search(r"[^\s(]\Z", text[: found.start()]) else ""
+        after = "\\ " if re.match(r"[^\s.,:;)]", text[found.end() :]) else ""
+        return before + marked + after
 
     return _CODE_OR_MARKUP.sub(convert, text)
 
