@@ -1,6 +1,5 @@
 """Stored runs, viewed with no service."""
 
-import os
 import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
@@ -31,7 +30,7 @@ def contents(folder):
 def test_a_file_copied_alone_to_a_read_only_folder_has_intervals_a_history_and_refits(runs, tmp_path):
     run_id, path = record(runs)
     (archive := tmp_path / "archive é").mkdir()
-    os.chmod(copy := shutil.copy(path, archive / "good run.db"), 0o444)
+    (copy := shutil.copy(path, archive / "good run.db")).chmod(0o444)
     archive.chmod(0o555)
     with StoredRuns(copy) as stored, ThreadPoolExecutor(2) as threads:
         own, other = threads.map(lambda refit: settled(stored, run_id, refit), [None, Refit(target="ket:+")])
@@ -101,7 +100,7 @@ def test_a_damaged_batch_gives_a_problem_and_no_point_after_it(runs):
         assert [run.shots for run in stored.runs()] == [900]
         with closing(sqlite3.connect(copy := shutil.copy(path, runs / "copy"))) as db, db:
             db.execute("UPDATE arrays SET data = zeroblob(length(data)) WHERE seq = 2")
-        os.replace(copy, path)
+        copy.replace(path)
         found = settled(stored, run_id)
     assert "does not match its checksum" in found.run.problem
     assert found.covered <= 300

@@ -66,10 +66,7 @@ def test_an_estimate_can_be_read_with_a_bare_socket(opened):
     assert (reply["request"], reply["estimate"]["shots"], reply["run"]["outcome"]) == (7, 500, "open")
     assert reply["arrays"][0] == {"name": "rho", "dtype": "complex128", "shape": [4, 4]}
     assert np.frombuffer(frames[0], "<c16").reshape(4, 4).trace() == pytest.approx(1)
-    manual = PAGE + (Path(__file__).parents[3] / "docs" / "how-to" / "streaming.md").read_text(
-        encoding="utf-8"
-    )
-    assert [name for name in (*reply, *reply["estimate"], *reply["run"]) if f"`{name}`" not in manual] == []
+    assert [name for name in (*reply, *reply["estimate"], *reply["run"]) if f"`{name}`" not in PAGE] == []
 
 
 def test_duplicates_and_records_after_a_gap_are_dropped(opened, runs):

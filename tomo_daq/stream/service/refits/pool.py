@@ -31,12 +31,14 @@ class RefitPool:
         key = (path, generation, run.window, refit)
         if key not in self._workers or not self._workers[key].can_answer(run):
             self._workers.pop(key, None)
+            displaced = self._place_to_take()
             source = RunSource(path, refit, onlooker=True)
             try:
                 validate_refit(source)
             except (InputError, OSError) as error:
                 raise Refused("invalid", str(error)) from None
-            self._make_room()
+            if displaced is not None:
+                self._workers.pop(displaced).stop()
             self._workers[key] = RefitWorker(source, run, self._notify)
         return self._workers[key].state(run)
 
@@ -50,19 +52,20 @@ class RefitPool:
         while self._workers:
             self._workers.popitem()[1].join()
 
-    def _make_room(self) -> None:
+    def _place_to_take(self) -> object | None:
+        """The key of the refit that must go to make room for another, or None if there is room."""
         working = [key for key, worker in self._workers.items() if worker.is_working]
-        for keys, limit, state in (
-            (working, MAX_REFITS, "computed"),
-            (self._workers, MAX_KEPT_REFITS, "shown"),
-        ):
-            if len(keys) < limit:
-                continue
-            oldest = min(keys, key=lambda key: self._workers[key].asked_at)
-            if time.monotonic() < self._workers[oldest].asked_at + REFIT_HELD_SECONDS:
-                raise Refused(
-                    "limit",
-                    f"{limit} refits are being {state}, which is the limit: close one, and try again"
-                    f" after {REFIT_HELD_SECONDS:g} s",
-                )
-            self._workers.pop(oldest).stop()
+        if len(working) >= MAX_REFITS:
+            candidates, doing = working, "computed"
+        elif len(self._workers) >= MAX_KEPT_REFITS:
+            candidates, doing = list(self._workers), "shown"
+        else:
+            return None
+        oldest = min(candidates, key=lambda key: self._workers[key].asked_at)
+        if time.monotonic() < self._workers[oldest].asked_at + REFIT_HELD_SECONDS:
+            raise Refused(
+                "limit",
+                f"{len(candidates)} refits are being {doing}, which is the limit: close one, and try again"
+                f" after {REFIT_HELD_SECONDS:g} s",
+            )
+        return oldest
