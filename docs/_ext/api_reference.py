@@ -83,7 +83,7 @@ def _described_base(value: type) -> type | None:
     return next((base for base in value.__mro__[1:] if base in _homes()), None)
 
 
-def _own_members(value: type) -> list[str]:
+def own_members(value: type) -> list[str]:
     """A class's public members, without those from a library or from a base that has an entry of its own."""
     elsewhere = (_described_base(value) or object).__mro__
     names: set[str] = set()
@@ -100,7 +100,7 @@ def _entry(name: str, value: Any) -> str:
     heading = f"{short}\n{'-' * len(short)}\n\n.. currentmodule:: {module}\n"
     if not inspect.isclass(value):
         return f"{heading}.. autofunction:: {short}\n"
-    members = ", ".join(_own_members(value))
+    members = ", ".join(own_members(value))
     options = f"   :members: {members}\n" if members else ""
     return f"{heading}.. autoclass:: {short}\n{options}"
 
@@ -141,7 +141,7 @@ def _add_origin(_app: Sphinx, kind: str, name: str, value: Any, _options: Any, l
     lines[after_summary:after_summary] = ["", " ".join(notes)]
 
 
-def _arguments(value: Any) -> str:
+def class_arguments(value: Any) -> str:
     """The arguments that a user passes to a class."""
     if hasattr(value, "__signature__"):  # Pydantic lists a model's fields there.
         parameters = value.__signature__.parameters.values()
@@ -158,7 +158,7 @@ def _signature(
     if kind not in ("class", "function", "method") or not arguments:
         return None
     if kind == "class":
-        arguments = _arguments(value) if inspect.isfunction(value.__init__) else "()"
+        arguments = class_arguments(value) if inspect.isfunction(value.__init__) else "()"
     result = getattr(value, "__annotations__", {}).get("return")
     link = f"~{_homes()[result]}" if inspect.isclass(result) and result in _homes() else ""
     return re.sub(r"=<[^>]*>+", "=...", arguments), link
