@@ -147,23 +147,25 @@ class ListRuns(Request):
     run: RunId | None = None
 
 
-class GetLatest(Request):
-    """Asks for a run's newest estimate. If its serial is `after`, the reply waits up to `wait` seconds."""
+class GetNews(Request):
+    """Asks for a `State`. While its serial would be `after`, the reply waits for up to `wait` seconds."""
+
+    run: RunId
+    after: Word | None = None
+    wait: Wait = 0
+
+
+class GetLatest(GetNews):
+    """Asks for a run's newest estimate."""
 
     type: Literal["latest"] = "latest"
-    run: RunId
-    after: Word | None = None
-    wait: Wait = 0
 
 
-class GetRefit(Request):
-    """Like `GetLatest`, but asks for the run's shots fitted again with the changes in `refit`."""
+class GetRefit(GetNews):
+    """Asks for the newest estimate of a run's shots, fitted again with the changes in `refit`."""
 
     type: Literal["refit"] = "refit"
-    run: RunId
     refit: Refit
-    after: Word | None = None
-    wait: Wait = 0
 
 
 class GetEstimate(Request):

@@ -30,8 +30,10 @@ FEW_ITERATIONS = 8
 LONGEST_BUDGET_SECONDS = 8.0
 PERIOD_SECONDS = 0.015
 """The shortest time from one update to the next."""
-REFIT_PERIOD_SECONDS = 0.5
-"""The same for a refit, each of whose fits reads all that is stored and is taken to its end."""
+REFIT_REST = 4.0
+REFIT_REST_SECONDS = (0.5, 5.0)
+"""After each fit, a refit pauses for `REFIT_REST` times as long as it took, within these bounds. A low
+priority alone would still leave it a share of a busy core."""
 READING_SECONDS = 0.25
 """While catching up with a long file, an estimate is shown this often."""
 RETRY_SECONDS = 10.0
@@ -135,7 +137,6 @@ class Follower:
 
     def _follow(self, feed: Feed) -> None:
         budget = BUDGET_SECONDS
-        period = PERIOD_SECONDS if self._source.refit is None else REFIT_PERIOD_SECONDS
         while True:
             with self._source.open() as run:
                 while self._is_due() or self._wake.wait(1.0):
@@ -144,10 +145,16 @@ class Follower:
                     if self._is_due():
                         began = time.monotonic()
                         budget = self._update(feed, run, budget)
-                        self._stopping.wait(max(began + period - time.monotonic(), 0))
+                        self._stopping.wait(self._pause_after(time.monotonic() - began))
             # While idle, wait with the file closed, because Windows cannot move an open file.
             self._wake.wait()
             self._check_stop()
+
+    def _pause_after(self, seconds: float) -> float:
+        if self._source.refit is None:
+            return max(PERIOD_SECONDS - seconds, 0)
+        shortest, longest = REFIT_REST_SECONDS
+        return min(max(REFIT_REST * seconds, shortest), longest)
 
     def _is_due(self) -> bool:
         last = self.latest
@@ -162,6 +169,7 @@ class Follower:
         window = feed.online.window = self._window
         is_refit, stored = self._source.refit is not None, self._stored
         feed.read(run, stored, READING_SECONDS)
+        # A refit reads everything and fits it to the end, so that it agrees with a fit of the whole file.
         while is_refit and feed.covered < stored:
             self._check_stop()
             feed.read(run, stored, READING_SECONDS)
