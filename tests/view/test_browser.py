@@ -224,6 +224,8 @@ def test_each_kind_of_silence_is_obvious_and_the_page_recovers(page, tmp_path):
             expect(reading(page, "shots")).to_have_text("1,000")
         with run:
             expect(status).to_have_text("Disconnected")
+            expect(reading(page, "shots")).to_have_text("1,000")
+            expect(banner).to_contain_text("not a final result")
             expect_state(page, "lost")
             with live_view(service.endpoint, port=urlsplit(view.url).port):
                 expect_state(page, "stale")

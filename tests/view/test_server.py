@@ -64,6 +64,46 @@ def test_another_site_can_neither_read_nor_set_a_window(served, headers):
         assert client.info(run.id).window == Window(shots=5)
 
 
+@pytest.mark.parametrize("route", ["/frame", "/download"])
+def test_another_site_can_start_no_work(served, route):
+    url = served[1].url
+    for foreign in ({"Host": "other.test"}, {"Origin": "http://other.test"}, {"Sec-Fetch-Site": "same-site"}):
+        assert ask(url, route, "{}", JSON | foreign)[0] == 403
+        assert ask(url, "/finished", headers=foreign)[0] == 403
+    assert ask(url, route, "{}", {"Content-Type": "text/plain"})[0] == 415
+    assert ask(url, route, headers={"Sec-Fetch-Site": "cross-site"})[0] == 403
+    assert ask(url, "/", headers={"Sec-Fetch-Site": "cross-site"})[0] == 200  # A link may open the page.
+
+
+@pytest.mark.parametrize(
+    ("route", "body", "cause"),
+    [
+        ("/frame", {"choices": {"cutoff": "many"}}, "cutoff"),
+        ("/frame", {"choices": {"efficiency": "nan"}}, "finite"),
+        ("/frame", {"choices": {"target": "x" * 201}}, "200 characters"),
+        ("/download", {"tag": "a", "suffix": ".exe"}, "'.nc'"),
+        ("/download", {"tag": "unknown", "suffix": ".nc"}, "no longer has"),
+    ],
+)
+def test_a_bad_request_is_refused_with_its_cause(served, route, body, cause):
+    status, text = ask(served[1].url, route, json.dumps(body), JSON)
+    assert (status, cause in text) == (400, True)
+
+
+def test_a_run_is_finished_for_the_view_once_its_page_has_the_final_frame(served):
+    service, view = served
+    with Sender(service.endpoint, MODEL) as run:
+        run.send(**numbered(0, 500))
+
+        def is_finished():
+            request = json.dumps({"choices": {"run": run.id}, "page": "one"})
+            final = json.loads(ask(view.url, "/frame", request, JSON)[1])["final"]
+            return final, json.loads(ask(view.url, f"/finished?run={run.id}")[1])
+
+        until(lambda: is_finished() == (False, False))
+    until(lambda: is_finished() == (True, True))
+
+
 @pytest.mark.parametrize(
     ("body", "cause"),
     [
@@ -124,12 +164,31 @@ def test_the_command_checks_its_host_and_names_its_flags(monkeypatch):
     [
         (["--from", "nonsense"], "not an endpoint"),
         (["--keys", "absent.secret"], "absent.secret"),
+        (["absent.sqlite"], "absent.sqlite"),
+        (["a472f1b6"], "--runs"),
+        (["."], "holds no run file"),
+        (["tcp://127.0.0.1:5750"], "write --from"),
+        ([".", "--from", "tcp://127.0.0.1:5750"], "need no service"),
     ],
 )
-def test_the_command_refuses_bad_options(options, cause):
+def test_the_command_refuses_bad_options(options, cause, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     result = CliRunner().invoke(app, ["view", "--port", "0", *options])
     assert result.exit_code == 2
     assert cause in result.stderr
+
+
+def test_the_command_opens_the_browser_at_its_address(monkeypatch):
+    opened = []
+    monkeypatch.setattr("tomo_daq.view.live.open_browser", opened.append)
+    monkeypatch.setattr("tomo_daq.view.server.ViewServer._serve", stop_at_once)
+    result = CliRunner().invoke(app, ["view", "--port", "0", "--open"])
+    assert opened == re.findall(r"http://\S+", result.stdout) != []
+
+
+async def stop_at_once(server):
+    for listening in server._sockets:
+        listening.close()
 
 
 def test_the_command_shows_a_service_that_needs_keys(tmp_path):

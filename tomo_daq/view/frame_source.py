@@ -27,7 +27,7 @@ KEPT_VIEWS = 8
 
 
 @dataclass(frozen=True)
-class Frame:
+class PageFrame:
     """What a page is sent, and what the server must remember of it."""
 
     text: str
@@ -60,7 +60,7 @@ class FrameSource:
         """The JSON of a frame of one run as it is, or of the newest. `have` is as for `chosen_frame`."""
         return self.chosen_frame(Choices.model_construct(run=run_id), have).text
 
-    def chosen_frame(self, choices: Choices, have: Collection[str] = ()) -> Frame:
+    def chosen_frame(self, choices: Choices, have: Collection[str] = ()) -> PageFrame:
         """One frame.
 
         Args:
@@ -79,13 +79,15 @@ class FrameSource:
         except StreamError as error:
             self._listed_at, self._service_error = time.monotonic(), str(error)
         if self._service_error:
-            return Frame(dumps({"status": Status("lost", "No service", _capitalised(self._service_error))}))
+            return PageFrame(
+                dumps({"status": Status("lost", "No service", _capitalised(self._service_error))})
+            )
         sections = {"runs": self._list, "contents": contents}
         head["tags"] = [section.tag for section in sections.values()]
         news = [f'"{name}": {part.text}, ' for name, part in sections.items() if part.tag not in have]
         unfinished = {side.snapshot.run.id for side in sides if not side.snapshot.final}
         settled = frozenset(run.id for run in self._runs).union(side.snapshot.run.id for side in sides)
-        return Frame("{" + "".join(news) + dumps(head)[1:], contents.tag, sides, settled - unfinished)
+        return PageFrame("{" + "".join(news) + dumps(head)[1:], contents.tag, sides, settled - unfinished)
 
     def _list_runs(self) -> None:
         if time.monotonic() - self._listed_at >= LIST_SECONDS:

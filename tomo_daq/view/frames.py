@@ -74,15 +74,16 @@ def contents(snapshot: Snapshot, estimate: Estimate | None = None) -> dict[str, 
 
     `estimate` is the snapshot's own, which is the default, or that one as measured.
     """
-    estimate = estimate or snapshot.estimate
-    if estimate is None:
+    fitted = snapshot.estimate
+    if fitted is None:
         return no_contents(*snapshot.run.warnings)
-    if estimate is snapshot.estimate:
-        about, note = _about_intervals(snapshot), _note(snapshot, estimate)
-        tiles = metric_tiles(estimate, snapshot.intervals, about, estimate.shows_both_kinds)
+    tiles = metric_tiles(fitted, snapshot.intervals, _about_intervals(snapshot), fitted.shows_both_kinds)
+    estimate = estimate or fitted
+    if estimate is fitted:
         tiles = [with_budget(tile, snapshot.error_budget.get(tile.key, {})) for tile in tiles]
-    else:
-        tiles, note = metric_tiles(estimate, {}, ""), AS_MEASURED
+        note = _note(snapshot, estimate)
+    else:  # Show each figure of the corrected state again, even a W(0,0) that is no longer negative.
+        tiles, note = metric_tiles(estimate, {}, "", also=[tile.key for tile in tiles]), AS_MEASURED
     gap = gap_tile(estimate)
     if not (estimate.converged or snapshot.final) and estimate.gap < CLOSE_NATS:
         tiles = [replace(each, tone="plain") if each.tone == "warning" else each for each in tiles]

@@ -1,6 +1,6 @@
 """The figures that stand above the pictures, as text."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -43,17 +43,20 @@ class Tile:
     """What the page shows when the pointer rests on the tile."""
 
 
-def metric_tiles(estimate: EstimateData, intervals: Intervals, about: str, both: bool = False) -> list[Tile]:
+def metric_tiles(
+    estimate: EstimateData, intervals: Intervals, about: str, both: bool = False, also: Collection[str] = ()
+) -> list[Tile]:
     """A tile for each metric that matters, fidelity first. `about` is the line under each interval.
 
     With `both`, the estimate's own plain and anytime intervals take the place of `intervals` and `about`.
+    The metrics in `also` get a tile even if they say little about this state.
     """
     kinds = {"": intervals}
     if both:
         kinds, about = {"plain ": estimate.plain_intervals, "anytime ": estimate.anytime_intervals}, ""
     metrics = estimate.metrics
     figures, model = estimate.metric_figures, estimate.model
-    names = figures.keys() - set(model.space.minor_figures(estimate.rho))
+    names = figures.keys() - set(model.space.minor_figures(estimate.rho)).difference(also)
     if model.rotation_is_arbitrary:  # No angle then says anything about the apparatus.
         names -= {name for name in names if unit_of(figures[name]) == "rad"}
     tiles = []

@@ -50,7 +50,7 @@ def test_a_chosen_figure_is_drawn_against_time_with_the_intervals_that_are_known
     assert (chart.x.label, list(line.x), line.label) == ("minutes since the start", [1, 2, 10], "purity")
     assert (band.style, list(band.x), list(band.low)) == ("band", [1, 10], [0.7, 0.95])
     assert chart.note == "90% anytime intervals"
-    assert chart.y.start <= 0.7
+    assert 0.7 < chart.y.start < 0.95
 
 
 def test_without_that_figure_or_any_times_the_usual_history_is_drawn():

@@ -1,8 +1,6 @@
 """`tomo-daq view`."""
 
 import sys
-import threading
-import webbrowser
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -48,6 +46,7 @@ def view(
 
     Ctrl-C stops the view, and a service's runs go on.
     """
+    from tomo_daq.view.live import open_browser
     from tomo_daq.view.server import ViewServer
 
     if stored is None:
@@ -59,8 +58,8 @@ def view(
     server = ViewServer(source, port=port, host=host, keys=keys, insecure=insecure)
     with suppress(KeyboardInterrupt):
         print(plain(f"{'Live view' if stored is None else 'View'} of {source} at {server.url}"), flush=True)
-        if browser:  # In a thread, since some browsers return only once the page has loaded.
-            threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
+        if browser:
+            open_browser(server.url)
         server.run()
 
 

@@ -10,7 +10,7 @@ from tomo_daq.models.plot_spec import Axis, Image, Panel, short
 from tomo_daq.models.spaces.metrics import fidelity
 from tomo_daq.view.ticks import with_ticks
 
-PANELS_COMPARED = 3
+PANELS_COMPARED = 2
 """How many pictures each side has room for."""
 
 

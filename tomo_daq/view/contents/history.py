@@ -25,7 +25,7 @@ def trackable(snapshot: Snapshot, estimate: Estimate) -> list[str]:
 
 
 def history_chart(snapshot: Snapshot, estimate: Estimate, track: str = "", against: str = "shots") -> Chart:
-    """The figure `track`, or else those that suit the state, each with its interval as a band."""
+    """The figure `track`, or else those that suit the state, with the first one's interval as a band."""
     history = snapshot.history
     names = [track] if track in trackable(snapshot, estimate) else _usual_figures(history, estimate)
     # A fit that was cut off far from the maximum says more about its starting point than about the state.
@@ -94,7 +94,7 @@ def _figure_series(history: Batch, name: str, colour: int, places: Vector, shown
         Series("line", at, values, spoken(name), colour),
         Series("points", at[-1:], values[-1:], "", colour),
     ]
-    if f"low.{name}" in history:
+    if colour == 0 and f"low.{name}" in history:  # Two bands would hide each other.
         low, high = history[f"low.{name}"][kept], history[f"high.{name}"][kept]
         known = np.isfinite(low) & np.isfinite(high)
         if known.any():
@@ -104,9 +104,12 @@ def _figure_series(history: Batch, name: str, colour: int, places: Vector, shown
 
 
 def _value_axis(unit: str, series: Sequence[Series]) -> Axis:
-    """An axis for all values and intervals. Its ends are round, so it holds still while they flicker."""
-    parts = [part for each in series for part in (each.y, each.low, each.high) if part is not None]
-    values = np.concatenate([[], *parts])
+    """An axis for all values, and for the later intervals, since the first ones would flatten the rest.
+
+    Its ends are round numbers, so that it holds still while the values flicker.
+    """
+    ends = [end[len(end) // 2 :] for each in series for end in (each.low, each.high) if end is not None]
+    values = np.concatenate([[], *ends, *(each.y for each in series)])
     if not len(values):
         return Axis(unit, 0, 1, most=5)
     low, high = float(values.min()), float(values.max())

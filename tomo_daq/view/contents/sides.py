@@ -57,7 +57,8 @@ def arranged(choices: Choices, sides: list[Side]) -> dict[str, Any]:
     first, second = (side.estimate for side in sides)
     if not choices.compare:
         whole["title"], drawn[1]["title"] = "Corrected for loss", "As measured"
-        drawn[1] |= {"warnings": [], "marks": whole["marks"]}  # Both come from one fit.
+        whole["relation"] = "One fit, with and without its correction for loss"
+        drawn[1] |= {"warnings": [], "marks": whole["marks"]}
     elif first is not None and second is not None:
         whole["relation"] = mutual_fidelity(first, second)
     return whole | {"beside": drawn[1]}

@@ -6,6 +6,7 @@ import { showPanels } from "./panels.js";
 export const NOTHING = { conditions: [], readings: [], note: "", panels: [], warnings: [] };
 
 const SECTIONS = document.querySelectorAll(".side");
+const MOST_COLUMNS = 5; // Of tiles, on each of two sides.
 
 let drawn; // The contents whose pictures are on the page.
 
@@ -25,24 +26,26 @@ export function showContents({ contents, rate, run, compared }) {
     const readings = side.readings.filter((tile) => !(pair && inHeading(tile)));
     showReadings(section.querySelector(".readings"), withRate ? [...readings, rate] : readings);
     setText(section.querySelector(".footnote"), side.note);
-    showHeading(section, pair ? side : NOTHING, letters[index], index && compared?.label !== "Run completed" ? compared?.label : "");
+    // The first run's status is at the top of the page, and the usual one of the second goes without saying.
+    const status = index && compared?.label !== "Run completed" ? compared?.label : "";
+    showHeading(section, pair ? side : NOTHING, letters[index], status);
   });
+  const most = Math.max(1, ...Array.from(SECTIONS, (section) => section.querySelectorAll(".reading").length));
+  document.body.style.setProperty("--columns", Math.ceil(most / Math.ceil(most / MOST_COLUMNS)));
   if (contents === drawn) return;
   drawn = contents;
   const warnings = sides.flatMap((side, index) =>
     side.warnings.map(({ code, message }) => ({ code: letters[index] ? `${letters[index]}: ${code}` : code, message })),
   );
   fill(byId("warnings"), "warning", warnings, ["code", "message"]);
-  SECTIONS.forEach((section, index) => showPanels(section.querySelector(".panels"), sides[index]?.panels ?? []));
+  showPanels(sides.map((side) => side.panels));
 }
 
 // Beside another state there is little room, so the shots and a fit that is sound need no tile of their own.
 const inHeading = ({ key, tone }) => ["shots", "gap"].includes(key) && tone !== "warning";
 
 function showConditions(list, phrases) {
-  fill(list, "condition", phrases.map((phrase) => ({ phrase })), ["phrase"]).forEach((item) => {
-    item.title = item.textContent;
-  });
+  fill(list, "condition", phrases.map((phrase) => ({ phrase })), ["phrase"]);
 }
 
 function showHeading(section, side, letter, status) {

@@ -15,11 +15,12 @@ export function offerDownload(frame) {
   byId("download").disabled = !sides.some((side) => side.readings.length);
   if (!DIALOG.open) return;
   const index = Math.min(Number(SIDE.value), sides.length - 1);
-  const name = (side, at) => [frame.compared ? `${"AB"[at]}: ${side.title}` : side.title, ...(side.marks ?? [])].join(", ");
+  const name = ({ title, marks = [] }, at) => (frame.compared ? `${"AB"[at]}: ` : "") + [title, ...marks].join(", ");
   setOptions(SIDE, sides.map((side, at) => [`${at}`, name(side, at)]), `${index}`);
   byId("which").hidden = sides.length < 2;
   const pictures = sides[index].panels.filter(({ key }) => key !== "history").map(({ key, title }) => [key, title]);
-  setOptions(PICTURE, [["", "All pictures"], ...pictures], pictures.some(([key]) => key === PICTURE.value) ? PICTURE.value : "");
+  const picture = pictures.some(([key]) => key === PICTURE.value) ? PICTURE.value : "";
+  setOptions(PICTURE, [["", "All pictures"], ...pictures], picture);
   setText(byId("download-about"), describe(sides[index]));
 }
 

@@ -4,6 +4,7 @@ import { BACK, LINE, QUIET, TEXT, bitmap, colourOf } from "./colours.js";
 
 const FONT = 20; // Text is laid out at this size and scaled down, since browsers round small fonts.
 const BAND_OPACITY = 0.28;
+const MOST_RIBS = 30;
 
 // Returns the box of the chart, or of each of the image's layers.
 export function draw(canvas, panel) {
@@ -30,15 +31,20 @@ function drawChart(pen, panel, room) {
     const points = Array.from(series.x, (value, index) => [x(value), y(series.y[index])]);
     pen.fillStyle = colour;
     if (series.style === "line") stroke(pen, colour, 0.18, ...points);
-    else if (series.style === "band") drawBand(pen, series, x, y);
+    else if (series.style === "band") drawBand(pen, series, x, y, box);
     else if (series.style === "bars") drawBars(pen, points, y(0), Math.max(x(series.width) - x(0), 0.1));
     else drawPoints(pen, points, series, y, Math.min(Math.max(width / points.length / 2.5, 0.12), 0.27));
   }
   return [box];
 }
 
-// A band is broken wherever an end is not a number.
-function drawBand(pen, series, x, y) {
+// A band is broken wherever an end is not a number. If it rests on few points, a rib marks each of them.
+function drawBand(pen, series, x, y, box) {
+  pen.save();
+  pen.beginPath();
+  pen.rect(box.left, box.top, box.width, box.height);
+  pen.clip();
+  pen.globalAlpha = BAND_OPACITY;
   pen.beginPath();
   for (let index = 1; index < series.x.length; index++) {
     const corners = [[index - 1, "low"], [index, "low"], [index, "high"], [index - 1, "high"]].map(([at, end]) => [
@@ -49,9 +55,12 @@ function drawBand(pen, series, x, y) {
     pen.moveTo(...corners[3]);
     for (const corner of corners) pen.lineTo(...corner);
   }
-  pen.globalAlpha = BAND_OPACITY;
   pen.fill();
-  pen.globalAlpha = 1;
+  for (let index = 0; series.x.length <= MOST_RIBS && index < series.x.length; index++) {
+    const across = x(series.x[index]);
+    stroke(pen, colourOf(series.colour), 0.1, [across, y(series.low[index])], [across, y(series.high[index])]);
+  }
+  pen.restore();
 }
 
 function drawBars(pen, points, base, width) {

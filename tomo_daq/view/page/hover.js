@@ -24,12 +24,17 @@ export function refreshHover() {
   setText(TOOLTIP, found.lines.join("\n"));
   const corner = element.getBoundingClientRect();
   const [left, top] = [corner.left + found.x * rem(), corner.top + found.y * rem()];
-  const beside = (place, size, room) => (place + size + 2 * OFFSET * rem() < room ? place + OFFSET * rem() : Math.max(place - OFFSET * rem() - size, 0));
   TOOLTIP.style.left = `${beside(left, TOOLTIP.offsetWidth, innerWidth)}px`;
   TOOLTIP.style.top = `${beside(top, TOOLTIP.offsetHeight, innerHeight)}px`;
   if (!probes.has(element)) return;
   cursor = Object.assign(element.nextElementSibling, { hidden: false });
   Object.assign(cursor.style, { left: `${found.x}rem`, top: `${found.y}rem` });
+}
+
+// After the place if the tooltip fits there, and otherwise before it. All in pixels.
+function beside(place, size, room) {
+  const offset = OFFSET * rem();
+  return place + size + 2 * offset < room ? place + offset : Math.max(place - offset - size, 0);
 }
 
 const explanationOf = (tile) =>

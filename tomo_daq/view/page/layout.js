@@ -2,9 +2,10 @@
 // The leading pictures, such as Wigner functions, may stand at the left, and the others fill rows beside them.
 
 const CAPTION = 7; // The rem that a panel's caption and lower axis take from its height.
-const AXES = 5; // And those that its other axes take from its width.
-const LEAD_WEIGHT = 2; // A leading picture counts as this many others.
-const LEAD_SHARES = [0.3, 0.34, 0.38, 0.42, 0.46, 0.5, 0.56, 0.62];
+const AXIS = 4.5; // Those that its left axis takes from its width, and an image's colour scale again.
+const AXIS_SHARE = 0.3; // The same in units of a usual picture's height, for sharing out a row.
+const LEAD_WEIGHT = 2; // A leading picture counts as this many others, unless it already has several layers.
+const LEAD_SHARES = [0.26, 0.3, 0.34, 0.38, 0.42, 0.46, 0.5, 0.56];
 const MOST_ROWS = 5;
 
 // A box for each panel, in shares of the whole: { left, top, width, height }.
@@ -14,12 +15,16 @@ export function layOut(panels, width, height) {
   const leading = Math.max(others < 0 ? panels.length : others, 1);
   const score = (boxes) =>
     boxes.reduce((sum, box, index) => {
-      const size = Math.min((box.width * width - AXES) / aspects[index], box.height * height - CAPTION);
-      return sum + (index < leading ? LEAD_WEIGHT : 1) * Math.log(Math.max(size, 0.01));
+      const { layers } = panels[index];
+      const across = box.width * width - AXIS * (layers ? 2 : 1);
+      const size = Math.min(across / aspects[index], box.height * height - CAPTION);
+      const weight = index < leading ? LEAD_WEIGHT / (layers?.length ?? 1) : 1;
+      return sum + weight * Math.log(Math.max(size, 0.01));
     }, 0);
-  const [lead, rest] = [aspects.slice(0, leading), aspects.slice(leading)];
+  const widths = panels.map(({ layers }, index) => aspects[index] + AXIS_SHARE * (layers ? 2 : 1));
+  const [lead, rest] = [widths.slice(0, leading), widths.slice(leading)];
   const whole = { left: 0, top: 0, width: 1, height: 1 };
-  const layouts = inRows(aspects, whole);
+  const layouts = inRows(widths, whole);
   for (const share of rest.length ? LEAD_SHARES : []) {
     const splits = [
       [{ ...whole, width: share }, { ...whole, left: share, width: 1 - share }],
@@ -35,22 +40,22 @@ export function layOut(panels, width, height) {
 // The ratio of width to height at which a picture looks best.
 const aspectOf = (panel) => (panel.square ? panel.layers.length : panel.key === "history" ? 2 : 1.4);
 
-// The layouts of these panels, in their order, in one row of the box, in two, and so on.
-function inRows(aspects, box) {
-  const total = (list) => list.reduce((sum, aspect) => sum + aspect, 0);
+// The layouts of panels of these relative widths, in order, in one row of the box, in two, and so on.
+function inRows(widths, box) {
+  const total = (list) => list.reduce((sum, width) => sum + width, 0);
   const layouts = [];
-  for (let count = 1; count <= Math.min(aspects.length, MOST_ROWS); count++) {
+  for (let count = 1; count <= Math.min(widths.length, MOST_ROWS); count++) {
     const rows = Array.from({ length: count }, () => []);
-    aspects.forEach((aspect, index) => {
-      const middle = total(aspects.slice(0, index)) + aspect / 2;
-      rows[Math.floor((count * middle) / total(aspects))].push(aspect);
+    widths.forEach((width, index) => {
+      const middle = total(widths.slice(0, index)) + width / 2;
+      rows[Math.floor((count * middle) / total(widths))].push(width);
     });
     if (rows.some((row) => !row.length)) continue;
     const boxesOf = (row, number) =>
-      row.map((aspect, index) => ({
+      row.map((width, index) => ({
         left: box.left + (box.width * total(row.slice(0, index))) / total(row),
         top: box.top + (box.height * number) / count,
-        width: (box.width * aspect) / total(row),
+        width: (box.width * width) / total(row),
         height: box.height / count,
       }));
     layouts.push(rows.flatMap(boxesOf));

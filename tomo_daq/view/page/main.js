@@ -1,7 +1,7 @@
 // Asks the view for frames, one at a time, and hands their parts to the modules that show them.
 
 import { showAlignment } from "./alignment.js";
-import { choices, onChoice } from "./choices.js";
+import { choices, chosen, onChoice } from "./choices.js";
 import { NOTHING, showContents } from "./contents.js";
 import { byId, setText, titleOf } from "./dom.js";
 import { offerDownload } from "./download.js";
@@ -56,18 +56,24 @@ function show(news) {
   return frame.contents.readings.length > 0 || frame.status.state !== "trouble";
 }
 
-// The view has gone. The last frame stays, and is marked by whether it was the run's last.
+// The view has gone. The last frame stays, and is marked by whether its run had ended.
 function showAbsence() {
   setConnected(false);
-  if (frame.final && frame.status.state === "ended") {
-    const ending = frame.run.outcome === "completed" ? "This is the run's last result" : `The run was ${frame.run.outcome}`;
-    const message = `${ending}. The view has closed: open it again with tomo-daq view and the run's file.`;
-    showStatus({ state: "finished", label: "Finished", message });
-  } else {
-    const before = frame.status?.state === "trouble" ? `${frame.status.label}. ` : "";
-    const shown = frame.contents?.readings.length ? "This is the last frame that it sent, not a final result. " : "";
-    const message = `${before}The view has stopped answering. ${shown}The page carries on if it returns.`;
+  const { run, status, contents, final } = frame;
+  const hasState = contents?.readings.length > 0;
+  const closed = "The view has closed. To open the run again, give its file to tomo-daq view.";
+  if (!hasState || run.outcome === "open") {
+    const shown = hasState ? "This is the last frame that it sent, not a final result. " : "";
+    const message = `The view has stopped answering. ${shown}The page carries on if it returns.`;
     showStatus({ state: "lost", label: "Disconnected", message });
+  } else if (status.state === "trouble") {
+    showStatus({ ...status, message: [status.message, closed].filter(Boolean).join(" · ") });
+  } else {
+    const result = final
+      ? `This is the last result of the ${run.outcome} run.`
+      : `The run was ${run.outcome}, but its fit and intervals were not final yet.`;
+    const label = final ? "Finished" : "Finished, fit not final";
+    showStatus({ state: "finished", label, message: `${result} ${closed}` });
   }
 }
 
@@ -95,7 +101,8 @@ onChoice(() => {
     // The controls already name the new choice, so the old state must not stay under them.
     shownState = stateChosen();
     const contents = { ...NOTHING, corrects_loss: frame.contents?.corrects_loss };
-    show({ status: { state: "waiting", label: "Loading", message: "" }, run: frame.run, stored: frame.stored, offer: frame.offer, contents });
+    const { run, stored, offer } = ["", frame.run?.id].includes(chosen("run")) ? frame : {};
+    show({ status: { state: "waiting", label: "Loading", message: "" }, contents, run, stored, offer });
   }
   poll();
 });

@@ -9,7 +9,8 @@ let listed = { runs: undefined, pairs: [] }; // Formatting 500 dates for every f
 
 export function showMenus({ runs = [], contents }) {
   if (runs !== listed.runs) {
-    listed = { runs, pairs: runs.map((run) => [run.id, `${titleOf(run)} · ${dateOf(run.started)} · ${run.outcome}`]) };
+    const label = (run) => `${titleOf(run)} · ${dateOf(run.started)} · ${run.outcome}`;
+    listed = { runs, pairs: runs.map((run) => [run.id, label(run)]) };
   }
   showRuns(byId("runs"), "Follow the newest", chosen("run"));
   showRuns(byId("compare"), chosen("compare") ? "Stop comparing" : "Compare with…", chosen("compare"));

@@ -11,7 +11,9 @@ export const probeOf = (panel, boxes) => (panel.layers ? imageProbe : chartProbe
 function chartProbe(panel, [box]) {
   const [x, y] = placing(panel, box);
   // A line that has no name and only two points marks a level, such as the vacuum's.
-  const data = panel.series.filter((each) => each.style !== "line" || each.label || each.x.length > 2);
+  const data = panel.series
+    .filter((each) => each.style !== "line" || each.label || each.x.length > 2)
+    .map((each) => ({ ...each, x: placesOf(each, panel.series) }));
   const points = () =>
     data
       .filter((each) => each.style !== "band")
@@ -30,7 +32,14 @@ function chartProbe(panel, [box]) {
   };
 }
 
-// A line for each colour of series that has a value there. An unnamed series belongs to the named one of its colour.
+// Bars that stand side by side in groups all belong to the middle of their group.
+function placesOf(series, all) {
+  const group = all.filter(({ style, x }) => style === "bars" && x.length === series.x.length);
+  if (!group.includes(series)) return series.x;
+  return series.x.map((_, index) => +(group.reduce((sum, { x }) => sum + x[index], 0) / group.length).toPrecision(6));
+}
+
+// A line of text for each series that has a value there. An unnamed series belongs to the named one of its colour.
 function valuesAt(panel, data, at) {
   const lines = new Map();
   for (const series of data) {
@@ -41,8 +50,8 @@ function valuesAt(panel, data, at) {
     const [low, high] = [series.low?.[index], series.high?.[index]];
     const kind = series.spread ? `, ${series.spread}` : "";
     const range = Number.isFinite(low + high) ? ` (${number(low)} to ${number(high)}${kind})` : "";
-    const key = `${name} ${series.y[index]}`;
-    if (range || !lines.has(key)) lines.set(key, `${name} ${number(series.y[index])}${range}`);
+    const text = `${name}: ${number(series.y[index])}`;
+    if (range || !lines.has(text)) lines.set(text, text + range);
   }
   return [...lines.values()];
 }
@@ -56,7 +65,7 @@ function imageProbe(panel, boxes) {
     const [x, y] = placing(panel, boxes[layer]);
     const [across, up] = [centre(extent.x, column, columns), centre(extent.y, row, rows)];
     const place = [named(panel.x, across, "column"), named(panel.y, up, "row")];
-    const values = panel.layers.map(([name, each]) => `${name || "value"} ${number(each[row * columns + column])}`);
+    const values = panel.layers.map(([name, each]) => `${name || "value"}: ${number(each[row * columns + column])}`);
     const lines = [(panel.y.label ? place : place.reverse()).join(", "), ...values];
     return { layer, row, column, x: x(across), y: y(up), lines };
   }
@@ -65,7 +74,8 @@ function imageProbe(panel, boxes) {
       const layer = boxes.findIndex((box) => px <= box.left + box.width && py <= box.top + box.height);
       if (layer < 0) return undefined;
       const [x, y] = placing(panel, boxes[layer]);
-      const cell = (place, axis, to, count) => Math.floor((count * (place - to(axis.start))) / (to(axis.end) - to(axis.start)));
+      const cell = (place, { start, end }, to, count) =>
+        Math.floor((count * (place - to(start))) / (to(end) - to(start)));
       return read(layer, cell(py, extent.y, y, rows), cell(px, extent.x, x, columns));
     },
     step: ({ layer, row, column }, across, down) => read(layer, row - down, column + across),
@@ -76,12 +86,13 @@ function imageProbe(panel, boxes) {
 // A place on an axis, by the name of its basis state if it has one.
 function named(axis, value, otherwise) {
   const tick = axis.ticks.find(([place, text]) => Math.abs(place - value) < 1e-6 && text.startsWith("|"));
-  return `${axis.label || otherwise} ${tick?.[1] ?? number(Math.abs(value) < 1e-9 ? 0 : value)}`;
+  return `${axis.label || otherwise} = ${tick?.[1] ?? number(Math.abs(value) < 1e-9 ? 0 : value)}`;
 }
 
 function number(value) {
   const size = Math.abs(value);
-  const text =
-    size >= 1000 ? Math.round(value).toLocaleString("en") : size && size < 1e-4 ? value.toExponential(1) : `${+value.toPrecision(4)}`;
+  let text = `${+value.toPrecision(4)}`;
+  if (size >= 1000) text = Math.round(value).toLocaleString("en");
+  else if (size && size < 1e-4) text = value.toExponential(1);
   return text.replaceAll("-", "−");
 }

@@ -26,12 +26,13 @@ byId("refit").addEventListener("click", () => {
   const { fields, target, targets, rotates, best_phase: own } = editing.offer;
   const values = { ...fields, target };
   for (const name of TEXT_FIELDS) {
-    Object.assign(FORM.elements[name], { value: chosen(name), placeholder: values[name] ?? "", disabled: !(name in values) });
-    FORM.elements[name].closest("label").hidden = !(name in values);
+    const disabled = !(name in values);
+    Object.assign(FORM.elements[name], { value: chosen(name), placeholder: values[name] ?? "", disabled });
+    FORM.elements[name].closest("label").hidden = disabled;
   }
   // A suggestion ends in a colon where the name needs a number after it.
-  const starts = Object.entries(targets).map(([name, usage]) => new Option(usage, usage.startsWith(`${name}:`) ? `${name}:` : name));
-  byId("targets").replaceChildren(...starts);
+  const suggestion = ([name, usage]) => new Option(usage, usage.startsWith(`${name}:`) ? `${name}:` : name);
+  byId("targets").replaceChildren(...Object.entries(targets).map(suggestion));
   setText(byId("usages"), Object.values(targets).join(" · "));
   byId("rotating").hidden = !rotates;
   FORM.elements.best_phase.checked = chosen("best_phase") ? chosen("best_phase") === "true" : own && !chosen("target");
@@ -39,7 +40,8 @@ byId("refit").addEventListener("click", () => {
 });
 
 FORM.addEventListener("submit", () => {
-  const texts = TEXT_FIELDS.map((name) => [name, FORM.elements[name].disabled ? "" : FORM.elements[name].value.trim()]);
+  const data = new FormData(FORM);
+  const texts = TEXT_FIELDS.map((name) => [name, data.get(name)?.trim()]);
   const { checked } = FORM.elements.best_phase;
   // Another target does not inherit the run's choice of phase.
   const usual = editing.offer.best_phase && !FORM.elements.target.value.trim();

@@ -9,7 +9,7 @@ from tomo_daq.errors import InputError, StreamError
 from tomo_daq.estimation.window import Window
 from tomo_daq.stream import Client, StoredRuns
 from tomo_daq.view.contents.choices import Choices
-from tomo_daq.view.frame_source import Frame, FrameSource
+from tomo_daq.view.frame_source import FrameSource, PageFrame
 from tomo_daq.view.web.audience import Audience
 from tomo_daq.view.web.downloads import DownloadRequest, RecentFrames, make_file
 
@@ -55,7 +55,7 @@ class Backend:
         self._working = (_Worker("frames", MAX_WAITING_FRAMES), FrameSource(source))
         self._files = _Worker("files", MAX_WAITING_FILES)
 
-    async def frame(self, choices: Choices, have: Collection[str]) -> Frame:
+    async def frame(self, choices: Choices, have: Collection[str]) -> PageFrame:
         plain = not (choices.refits or choices.compare or choices.state == "both")
         worker, frames = self._watching if plain else self._working
         frame = await worker.call(frames.chosen_frame, choices, have)
