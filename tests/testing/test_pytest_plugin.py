@@ -11,7 +11,8 @@ import pytest
 from tomo_daq import Client, InstrumentError, Pauli, Sender
 from tomo_daq_drivers import AlazarHomodyne, ArtiqPMT, LeCroyHomodyne, NIDaqPMT
 
-MANUAL = Path(__file__).parents[2] / "docs" / "how-to" / "testing.md"
+DOCS = Path(__file__).parents[2] / "docs"
+MANUAL, REFERENCE = DOCS / "how-to" / "testing.md", DOCS / "reference" / "simulators.md"
 PARITY_SCAN = {"ions": 2, "schedule": "parity", "readout": {"bright_mean": 30, "dark_mean": 1}}
 
 
@@ -122,6 +123,6 @@ def test_the_example_in_the_manual_passes(tmp_path):
     ("kind", "title"), [("lecroy", "LeCroy"), ("alazar", "Alazar"), ("artiq", "ARTIQ"), ("nidaq", "NI-DAQmx")]
 )
 def test_the_manual_lists_every_fault(request, kind, title):
-    (row,) = re.findall(rf"^\| {title} \|.*", MANUAL.read_text(encoding="utf-8"), re.MULTILINE)
+    (row,) = re.findall(rf"^\| {title} \|.*", REFERENCE.read_text(encoding="utf-8"), re.MULTILINE)
     faults = request.getfixturevalue(f"simulated_{kind}")().faults
     assert set(re.findall(r"`(\w+)`", row)) == {field.name for field in fields(faults)}
