@@ -1,6 +1,8 @@
 """`private_service` and `live_view` as a notebook uses them, in a real Jupyter kernel."""
 
+import math
 from contextlib import closing
+from http.client import HTTPConnection
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -8,6 +10,7 @@ import psutil
 import pytest
 from jupyter_client.manager import start_new_kernel
 
+from tests.support.processes import is_gone
 from tests.support.stream_rig import MODEL, numbered, stored_run, until
 from tomo_daq import InputError, Sender, live_view
 
@@ -47,11 +50,10 @@ def run_cell(client, code, on_print=lambda: None):
     return tuple(shown.values())
 
 
-def has_ended(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
+def ask_for_frame(view):
+    with closing(HTTPConnection(urlsplit(view.url).netloc)) as server:
+        server.request("GET", "/frame")
+        return server.getresponse().read()
 
 
 def test_a_run_spans_cells_and_survives_a_rerun_an_interrupt_and_the_kernels_end(kernel, runs):
@@ -66,8 +68,9 @@ def test_a_run_spans_cells_and_survives_a_rerun_an_interrupt_and_the_kernels_end
     sending = "run.send(**numbered(0, 500)); run.flush(); print(service.running, view.running)"
     assert run_cell(client, sending) == ("True True\n", "", "")
 
+    children = [psutil.Process(int(pid)) for pid in pids.split()]
     manager.shutdown_kernel()
-    until(lambda: all(has_ended(int(pid)) for pid in pids.split()))
+    until(lambda: all(map(is_gone, children)))
     summary = stored_run(runs, run_id.strip())
     assert summary.shots == 500
     assert summary.outcome in ("interrupted", "abandoned")
@@ -82,6 +85,13 @@ def test_a_view_that_was_left_running_gives_its_port_to_one_of_stored_runs(
     with closing(live_view(endpoint)) as first:
         port = urlsplit(first.url).port
         assert live_view(endpoint, port=port) == first
+        with monkeypatch.context() as slow_browser:
+            slow_browser.setattr("tomo_daq.view.live._OPEN_BROWSER", "pass")
+            slow_browser.setattr("tomo_daq.view.live.BROWSER_SECONDS", math.inf)
+            slow_browser.setattr("tomo_daq.view.live._browser_due", {})
+            first.open()
+            assert not first.wait_until_shown(run.id, 0.3)
+            until(lambda: ask_for_frame(first) and first.wait_until_shown(run.id, 0.3))
         with live_view(runs.name, port=port) as second:
             assert not first.running
             assert not first.wait_until_shown(run.id)

@@ -41,8 +41,7 @@ class LiveView(ProcessHandle):
 
     def open(self) -> None:
         """Open the page in this computer's browser, without waiting. If there is none, log a warning."""
-        _browser_due[self.url] = time.monotonic() + BROWSER_SECONDS
-        threading.Thread(target=_open_browser, args=(self.url,), name="browser", daemon=True).start()
+        open_browser(self.url)
 
     def wait_until_shown(self, run_id: str, timeout: float = 30.0) -> bool:
         """Wait until every open page has the final result of a closed run. It keeps that after `close`.
@@ -123,7 +122,13 @@ def _source(source: PrivateService | StrPath) -> str:
         raise InputError(f"{error}. It is not a service, a run file or a folder of runs either") from None
 
 
-def _open_browser(url: str) -> None:
+def open_browser(url: str) -> None:
+    """Open `url` in this computer's browser, without waiting. If there is none, log a warning."""
+    _browser_due[url] = time.monotonic() + BROWSER_SECONDS
+    threading.Thread(target=_run_browser, args=(url,), name="browser", daemon=True).start()
+
+
+def _run_browser(url: str) -> None:
     # In a process of its own, a browser can neither print into this program's output nor take its terminal.
     quiet = subprocess.DEVNULL
     command = [sys.executable, "-P", "-c", _OPEN_BROWSER, url]

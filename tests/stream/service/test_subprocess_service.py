@@ -10,6 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from tests.support.processes import is_gone
 from tests.support.stream_rig import MODEL, end, numbered, stored_run, until
 from tomo_daq import Client, Sender, StreamError, private_service
 
@@ -43,13 +44,6 @@ def script(tmp_path, runs):
     pid, run_id = process.stdout.readline().decode().split()
     yield process, psutil.Process(int(pid)), run_id
     end(process)
-
-
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def test_the_service_does_not_outlive_a_parent_that_is_killed(script, runs):

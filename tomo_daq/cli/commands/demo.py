@@ -114,9 +114,9 @@ def demo(
             if view is not None and run.stored:
                 view.wait_until_shown(run.id, INTERRUPTED_SECONDS)
             raise
-        instruments.close()
         _conclude(run, service.runs, output)
         if hold and view is not None:
+            instruments.close()  # A simulator would go on using the processor.
             _hold(view)
         elif view is not None:
             view.wait_until_shown(run.id, LAST_FRAME_SECONDS)
