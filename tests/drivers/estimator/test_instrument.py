@@ -6,7 +6,7 @@ import pytest
 from qcodes.instrument import Instrument
 
 from tests.support.ion_lab import PAULI
-from tomo_daq import Client, InputError, InstrumentError, StreamError, purity
+from tomo_daq import Client, InputError, InstrumentError, Sender, StreamError, purity
 from tomo_daq.runs.folder import find_run
 from tomo_daq.runs.reader import RunFile
 from tomo_daq_drivers import ArtiqPMT, LiveEstimator
@@ -49,10 +49,18 @@ def test_a_wrong_address_is_told_at_once(close_instruments, service, port, tmp_p
     assert not Instrument.exist("tomo")
 
 
-def test_after_a_fault_the_old_state_is_gone_and_the_shots_are_kept(ions, service):
+def test_after_a_fault_the_old_state_is_gone_and_the_shots_are_kept(ions, service, monkeypatch):
     trap, _, tomo = ions()
     tomo.acquire()
-    trap.faults.negative_count_after = 2000
+    send = Sender.send
+
+    def send_then_break(run, **columns):
+        # The trap also shoots between acquisitions, so a fault that was set earlier could strike unseen.
+        send(run, **columns)
+        monkeypatch.undo()
+        trap.faults.negative_count_after = 200
+
+    monkeypatch.setattr(Sender, "send", send_then_break)
     with pytest.raises(InstrumentError, match="negative count") as caught:
         tomo.acquire(100_000)
     failed = newest_run(service)
