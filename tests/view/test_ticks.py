@@ -34,6 +34,14 @@ def test_each_tick_is_on_the_axis_and_says_where(start, span, unit):
         assert -1e-6 <= (tick - axis.start) / (span * unit) <= 1 + 1e-6
 
 
+@given(st.integers(1, 300))
+def test_many_named_ticks_are_thinned_but_keep_both_ends(count):
+    kept = [place for place, _ in ticks(Axis("", -1, count, tuple((i, str(i)) for i in range(count))))]
+    assert (kept[0], kept[-1]) == (0, count - 1)
+    assert kept == sorted(set(kept))
+    assert len(kept) == count if count <= 16 else len(kept) <= 9
+
+
 def test_phase_and_log_ticks():
     assert [text for _, text in ticks(Axis("", -0.1, 2 * math.pi + 0.1, "phase"))] == [
         "0",

@@ -179,7 +179,11 @@ class Estimate(EstimateData):
         Args:
             panel: The picture's name, such as "wigner", "populations" or "matrix". None draws them all.
             ax: The Matplotlib axes to draw one picture into. By default it gets a new figure.
-            **options: The range and the style, as the manual's page on figures lists them.
+            **options: The range and the style, such as `reach=4`, `style="surface"`, `part="imaginary"`,
+                `levels=6` or `conditions=False`. The manual's page on figures lists them all.
+
+        Returns:
+            The axes of one picture, whose `figure` can be saved, or the figure that holds them all.
 
         Raises:
             InputError: If this estimate has no such picture, or an option does not suit it.
@@ -189,11 +193,7 @@ class Estimate(EstimateData):
         """
         from tomo_daq.view.plots import plot
 
-        return (
-            plot(self)
-            if panel is None and ax is None and not options
-            else plot(self, panel, ax=ax, **options)
-        )
+        return plot(self, panel, ax=ax, **options)
 
     def to_xarray(self) -> Any:
         """An `xarray.Dataset` with the state, its figures and its warnings."""

@@ -41,15 +41,15 @@ def parity_chart(overview: Overview, model: IonDescription) -> Chart:
     return Chart(
         key="parity",
         title="Parity",
-        note=f"oscillates as cos({model.ions} phase \u2212 parity phase)"
+        note=f"oscillates as cos({model.ions}φ \u2212 parity phase)"
         if "parity_phase" in model.space.reported
         else "",
         x=Axis(
-            "phase",
+            "phase φ",
             phase[0] - margin,
             phase[-1] + margin,
             ticks="phase",
-            typeset=r"Analysis phase $\phi$ (rad)",
+            typeset=r"Analysis phase $\varphi$ (rad)",
         ),
         y=Axis("parity", -reach, reach, most=5, typeset="Parity"),
         series=(

@@ -1,7 +1,7 @@
 """The pictures of a state. Their size is bounded, whatever the dimension."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -19,7 +19,7 @@ MAX_WIGNER_POINTS = 201
 MAX_EIGENVALUES = 16
 CURVE_POINTS = 181
 UNDETERMINED = "Not fixed by these data: one of many states that fit"
-PARTS = {
+PARTS: dict[str, tuple[Callable[[Matrix], Vector], str]] = {
     "real": (np.real, r"Re$\,\rho_{mn}$"),
     "imaginary": (np.imag, r"Im$\,\rho_{mn}$"),
     "absolute": (np.abs, r"$|\rho_{mn}|$"),
@@ -134,10 +134,10 @@ def variance_chart(shown: Shown, measured: Chart | None) -> Chart:
     return Chart(
         key="variance",
         title="Variance",
-        note=f"efficiency {efficiency:.3g}" if efficiency < 1 else "",
+        note="the fit includes the loss" if efficiency < 1 else "",
         caution=UNDETERMINED if "squeezing_db" in shown.undetermined else "",
         x=HALF_TURN,
-        y=level_axis("dB above vacuum", series, r"Var$\,x_\theta$ (dB above vacuum)"),
+        y=level_axis("dB above vacuum", series, r"Var$\,x_\theta$ / vacuum (dB)"),
         series=tuple(series),
     )
 

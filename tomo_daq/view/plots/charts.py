@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgba
 
 from tomo_daq.models.plot_spec import Chart, Series
 from tomo_daq.view.plots.colours import series_colour
-from tomo_daq.view.plots.lettering import LETTER_WIDTH, PLAIN, label_flat_axes, room, tick_size
+from tomo_daq.view.plots.lettering import PLAIN, label_flat_axes, room, text_width, tick_size
 from tomo_daq.view.plots.options import PlotOptions
 from tomo_daq.view.plots.selection import within
 
@@ -71,7 +71,7 @@ def _draw_legend(axes: Axes, entries: list[tuple[Any, str]]) -> float:
     """Draw the legend along the top of the axes, and return the share of their height that it needs."""
     (width, height), size = room(axes), tick_size(axes)
     handles, names = zip(*entries, strict=True)
-    widths = [(len(name) * LETTER_WIDTH + 2.7) * size for name in names]
+    widths = [text_width(name, size) + 2.7 * size for name in names]
     columns = len(names) if sum(widths) < width else max(int(width / max(widths)), 1)
     spacing: dict[str, Any] = {"columnspacing": 0.8, "handlelength": 1.5, "handletextpad": 0.4}
     spacing |= {"labelspacing": 0.2, "borderaxespad": 0.2, "borderpad": 0.2}

@@ -14,7 +14,7 @@ from tomo_daq.view.tiles import interval_level
 
 DEFAULT_CONFIDENCE = 0.95
 MAX_UNASKED_DIMENSION = 32
-"""Each interval takes several fits, so those of a larger state are worked out only when they are asked for."""
+"""Each interval takes several fits, so those of a larger state are worked out only on request."""
 MAX_ERROR_BARS = 64
 """More than this could not be told apart in print."""
 

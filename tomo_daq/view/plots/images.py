@@ -1,10 +1,11 @@
 """Values on a grid, as colours on flat axes."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
 from tomo_daq.estimation.likelihood import Vector
@@ -30,7 +31,7 @@ def draw_image(row: list[Axes], panel: Image, options: PlotOptions) -> None:
         image = axes.imshow(
             values,
             cmap=colours.cmap,
-            norm=colours.norm,
+            norm=cast(Normalize, colours.norm),
             origin="lower",
             extent=(panel.x.start, panel.x.end, panel.y.start, panel.y.end),
             aspect="equal" if square else "auto",
@@ -41,11 +42,17 @@ def draw_image(row: list[Axes], panel: Image, options: PlotOptions) -> None:
             _mark_elements(axes, panel, values, colours)
         elif panel.smooth and panel.scale.start < 0:
             _outline_negative(axes, panel, values)
+        if not panel.smooth:  # The frame would hide the outermost cells, such as the corners of a GHZ state.
+            for spine in axes.spines.values():
+                spine.set_position(("outward", spine.get_linewidth() / 2))
         label_flat_axes(axes, x, y, bras=panel.matrix is not None)
         axes.grid(False)
         if len(row) > 1:
             axes.set_title(caption, size=tick_size(axes), pad=3, **PLAIN)
             axes.label_outer()
+    if len(row) > 1:  # Square layers would otherwise drift apart in a wide space.
+        row[0].set_anchor("E")
+        row[-1].set_anchor("W")
     if options.colorbar is not False:
         draw_colour_bar(row[-1], panel, image)
 
@@ -68,7 +75,7 @@ def draw_colour_bar(axes: Axes, panel: Image, colours: ScalarMappable, **placing
     bar.set_ticks(MaxNLocator(5, steps=(1, 2, 5, 10)))
     bar.ax.tick_params(labelsize=tick_size(axes))
     text, properties = label_of(panel.scale)
-    bar.set_label(text, size=axes.xaxis.label.get_size(), **properties)
+    bar.set_label(text, size=axes.xaxis.label.get_fontsize(), **properties)
 
 
 def _outline_negative(axes: Axes, panel: Image, values: Vector) -> None:
@@ -87,7 +94,7 @@ def _mark_elements(axes: Axes, panel: Image, values: Vector, colours: ScalarMapp
     if len(values) <= 4 and cell > 3 * size:
         for (row, column), value in np.ndenumerate(values):
             style: dict[str, Any] = {"ha": "center", "va": "center", "size": size, "color": ink[row, column]}
-            axes.text(x[column], y[row], signed(f"{value:z.2f}"), **style, **PLAIN)
+            axes.text(float(x[column]), float(y[row]), signed(f"{value:z.2f}"), **style, **PLAIN)
     elif panel.scale.start < 0:
         rows, columns = np.nonzero(values < CLEARLY_NEGATIVE * panel.scale.start)
         half = 0.22 * (x[1] - x[0]) if len(x) > 1 else 0.22

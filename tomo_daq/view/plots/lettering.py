@@ -10,14 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis as DrawnAxis
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
 from tomo_daq.models.plot_spec import Axis
 from tomo_daq.view.ticks import thinned, ticks
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 """The properties of text that may come from a user, and so must be drawn as it is written."""
-LETTER_WIDTH, LINE_HEIGHT = 0.56, 1.25
-"""In units of the font size. The width is the mean for a sentence in Matplotlib's font, which is a wide one."""
+LINE_HEIGHT = 1.25
+"""In units of the font size."""
+MAX_LINES = 6
+"""Of one phrase. The rest of it is left out, so that a very long name cannot crowd out the picture."""
 
 
 def room(area: Axes | Figure | SubFigure) -> tuple[float, float]:
@@ -28,20 +31,30 @@ def room(area: Axes | Figure | SubFigure) -> tuple[float, float]:
 
 def tick_size(axes: Axes) -> float:
     """The font size of the ticks in points. Other text follows it, and so follows the user's style."""
-    return float(FontProperties(size=axes.xaxis.get_major_ticks(1)[0].label1.get_size()).get_size())
+    return float(axes.xaxis.get_major_ticks(1)[0].label1.get_fontsize())
 
 
-def wrapped(phrases: Iterable[str], width: float, size: float, separator: str = "; ") -> list[str]:
-    """Lines of about `width` points. They break between the phrases, and within one only if it is too long."""
-    letters, lines = max(int(width / (LETTER_WIDTH * size)), 12), [""]
-    for phrase in filter(None, phrases):
+def text_width(text: str, size: float) -> float:
+    """The width in points of one line of plain text."""
+    return float(text_to_path.get_text_width_height_descent(text, FontProperties(size=size), ismath=False)[0])
+
+
+def wrapped(phrases: Iterable[str], width: float, size: float) -> list[str]:
+    """Lines of at most `width` points. They break between phrases, and within one only if it is too long."""
+    lines = [""]
+    for phrase in filter(str.strip, phrases):
         text = "".join(letter if letter.isprintable() else " " for letter in phrase)
-        if lines[-1] and len(lines[-1] + separator + text) < letters:
-            lines[-1] += separator + text
+        if lines[-1] and text_width(f"{lines[-1]}; {text};", size) <= width:
+            lines[-1] += f"; {text}"
         else:
-            lines[-1] += separator.rstrip() if lines[-1] else ""
-            lines += textwrap.wrap(text, letters, max_lines=6)
+            lines[-1] += ";" if lines[-1] else ""
+            lines += _broken(text, width, size)
     return lines[1:]
+
+
+def wrapped_lines(text: str, width: float, size: float) -> list[str]:
+    """The lines of `text`, each broken where it is wider than `width` points."""
+    return [line for given in text.splitlines() for line in wrapped([given], width, size)]
 
 
 def label_of(axis: Axis) -> tuple[str, dict[str, Any]]:
@@ -73,9 +86,18 @@ def label_flat_axes(axes: Axes, x: Axis, y: Axis, *, bras: bool = False) -> None
     label_axis(axes.xaxis, x, most=int(width / size))
     label_axis(axes.yaxis, y, most=int(height / size), bras=bras)
     names = [] if isinstance(x.ticks, str) else [name for _, name in ticks(x)]
-    if sum(len(name) + 0.5 for name in names) * LETTER_WIDTH * size > width:
+    if names and len(names) * text_width("0" * max(map(len, names)), size) > 1.1 * width:
         axes.tick_params(axis="x", labelrotation=90)
     axes.set(xlim=(x.start, x.end), ylim=(y.start, y.end))
+
+
+def _broken(text: str, width: float, size: float) -> list[str]:
+    letters = min(len(text), int(width / (0.45 * size)))  # Few texts have narrower letters than that.
+    while True:
+        lines = textwrap.wrap(text, max(letters, 8), max_lines=MAX_LINES, break_on_hyphens=False)
+        if letters <= 8 or all(text_width(line, size) <= width for line in lines):
+            return lines
+        letters = int(0.93 * letters)
 
 
 def _typeset_tick(name: str, bras: bool) -> str:

@@ -10,18 +10,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 CM = 1 / 2.54
-"""In inches."""
+MARGIN = 0.05
+"""In inches, like `CM`."""
 TITLE_SIZE, TEXT_SIZE, SMALL_SIZE = 9, 8, 7
 """In points: titles and the labels of axes; ticks and legends; the small print."""
 SCREEN_DPI, PRINT_DPI = 150, 600
-TRUE_TYPE = {"pdf.fonttype": 42, "ps.fonttype": 42}
+TRUE_TYPE: dict[Any, int] = {"pdf.fonttype": 42, "ps.fonttype": 42}
 """Matplotlib embeds Type 3 fonts by default, which many publishers refuse."""
 DRAWING = threading.RLock()
 """Held while a figure is made into a file, since Matplotlib's parser of maths is not safe for two threads."""
 
 
 class JournalFigure(Figure):
-    """A figure that is saved at the resolution of print, with TrueType fonts, and shown once in a notebook."""
+    """A figure that is saved with TrueType fonts at the resolution of print. A notebook shows it once."""
 
     def savefig(self, *args: Any, **options: Any) -> None:
         if matplotlib.rcParams["savefig.dpi"] == "figure":
@@ -53,12 +54,20 @@ def journal_axes(area: Figure | SubFigure, count: int, *, solid: bool = False) -
 
 def trim_height(figure: Figure) -> None:
     """Remove the empty space that axes of a fixed shape leave above and below themselves."""
-    for _ in range(2):  # Decorations move with their axes, so one pass does not settle the layout.
-        engine = figure.get_layout_engine()
-        assert engine is not None
-        engine.execute(figure)
-    spare = min(axes.get_position(original=True).height - axes.get_position().height for axes in figure.axes)
-    figure.set_figheight(figure.get_figheight() * (1 - spare))
+    _settle_layout(figure)
+    drawn = [axes.get_tightbbox() for axes in figure.axes]
+    needed = max(box.height for box in drawn if box is not None) / figure.dpi
+    needed += sum(text.get_window_extent().height / figure.dpi + 2 * MARGIN for text in figure.texts)
+    figure.set_figheight(needed + 2 * MARGIN)
+    _settle_layout(figure)
+
+
+def _settle_layout(figure: Figure) -> None:
+    """Lay the figure out twice. Labels move with axes of a fixed shape, so that one pass can clip them."""
+    engine = figure.get_layout_engine()
+    assert engine is not None
+    engine.execute(figure)
+    figure.draw_without_rendering()
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """One panel, in the user's axes or in a figure of its own."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Final
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -21,6 +21,8 @@ from tomo_daq.view.plots.solids import check_bars, draw_solid
 
 CHART_SHAPE, IMAGE_SHAPE = 0.75, 1.1
 """The height of a figure over the width of each of its axes. An image is then trimmed to its own shape."""
+HEADING_HEIGHT, MAX_CHART_HEIGHT = 3 * CM, 9 * CM
+TITLE_SIDES: Final = ("left", "center", "right")
 
 
 def draw_single(
@@ -35,6 +37,8 @@ def draw_single(
     options = checked_options(given, options_of(panel), f"the panel {key!r}")
     if axes is not None:
         _check_axes(axes, options)
+        if axes.get_title() and "title" not in options.model_fields_set:
+            options = options.model_copy(update={"title": False})
     options = _with_style(options, panel, axes)
     solid = options.style in ("surface", "bars")
     if isinstance(panel, Image):
@@ -69,9 +73,9 @@ def layer_count(panel: Panel) -> int:
 def _draw_alone(figure: Figure, panel: Panel, options: PlotOptions, heading: Heading, solid: bool) -> Axes:
     count, is_square = layer_count(panel), isinstance(panel, Image) and panel.square
     width = CM * (options.width or COLUMN_WIDTHS["single" if count == 1 else "double"])
-    height = min(CHART_SHAPE * width, CHART_SHAPE * CM * 12)
+    height = min(CHART_SHAPE * width, MAX_CHART_HEIGHT)
     if is_square:
-        height = width / count * (0.9 if solid else IMAGE_SHAPE) + (0.2 if solid else 0.6)
+        height = width / count * IMAGE_SHAPE + HEADING_HEIGHT
     figure.set_size_inches(width, height)
     figure.set_layout_engine("constrained")
     row = journal_axes(figure, count, solid=solid)
@@ -80,7 +84,7 @@ def _draw_alone(figure: Figure, panel: Panel, options: PlotOptions, heading: Hea
         head_axes(row[0], heading)
     else:
         head_area(figure, heading)
-    if is_square and not solid:
+    if is_square:
         trim_height(figure)
     return row[0]
 
@@ -116,9 +120,9 @@ def _made_solid(axes: Axes) -> Axes:
             "this `style` needs three-dimensional axes, and only an empty subplot can be replaced by them: "
             'make `ax` with figure.add_subplot(projection="3d")'
         )
-    titles = {side: axes.get_title(side) for side in ("left", "center", "right")}  # type: ignore[arg-type]
+    titles = {side: axes.get_title(side) for side in TITLE_SIDES}
     axes.remove()
     solid: Axes = figure.add_subplot(place, projection="3d")
     for side, title in titles.items():
-        solid.set_title(title, loc=side)  # type: ignore[arg-type]
+        solid.set_title(title, loc=side)
     return solid
