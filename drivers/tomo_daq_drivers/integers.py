@@ -1,5 +1,6 @@
 """Integer settings that can be swept. QCoDeS's sweeps give 3.0, which its own validators refuse."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,8 +17,8 @@ def as_integer(value: Any) -> Any:
     """A whole number of any type as an `int`. Anything else is left as it is, for a validator to judge."""
     if isinstance(value, bool | np.bool_):
         raise TypeError(f"{value!r} is a truth value, and this setting takes a whole number")
-    if isinstance(value, float | np.floating) and np.isfinite(value) and abs(value - round(value)) < ROUNDING:
-        return round(value)
+    if isinstance(value, float | np.floating) and math.isfinite(value):
+        return round(value) if abs(math.remainder(value, 1)) < ROUNDING else value
     return int(value) if isinstance(value, np.integer) else value
 
 

@@ -7,25 +7,20 @@ from typing import Any, Unpack
 from urllib.parse import urlsplit
 
 from qcodes.instrument import Instrument, InstrumentBaseKWArgs
-from qcodes.parameters import Parameter, ParameterWithSetpoints
+from qcodes.parameters import Parameter
 
 from tomo_daq.analysis.estimate import Estimate
-from tomo_daq.analysis.figures import Reference, metric_figures
 from tomo_daq.analysis.stopping import acquire_until, judge
-from tomo_daq.analysis.targets import free_target, target_state
 from tomo_daq.analysis.uncertainty.claims import Claim
 from tomo_daq.errors import InputError, InstrumentError
-from tomo_daq.estimation.likelihood import Matrix
 from tomo_daq.estimation.window import Window
-from tomo_daq.models.base import Model
 from tomo_daq.stream import Client, Sender, private_service
 from tomo_daq.stream.protocol.endpoint import DEFAULT_ENDPOINT, parse_endpoint
 from tomo_daq.stream.protocol.keys import StrPath
 from tomo_daq.view import LiveView, live_view
+from tomo_daq_drivers.estimator.columns import EstimatorColumns
 from tomo_daq_drivers.estimator.conditions import RunConditions
-from tomo_daq_drivers.estimator.plotted import plotted
-from tomo_daq_drivers.estimator.readings import UNSNAPSHOTTED, EstimateReadings, EstimatorParameter
-from tomo_daq_drivers.estimator.settings import EstimatorSettings
+from tomo_daq_drivers.estimator.readings import UNSNAPSHOTTED, EstimatorParameter
 from tomo_daq_drivers.estimator.sink import EstimatorSink
 from tomo_daq_drivers.integers import as_integer
 from tomo_daq_drivers.source import ShotSource
@@ -34,10 +29,9 @@ DEFAULT_PORT = parse_endpoint(DEFAULT_ENDPOINT).port
 _POLL_SECONDS = 0.02
 _LAST_FRAME_SECONDS = 5.0
 """The longest that `close` waits for an open page to receive the last result."""
-_RECORD = ("shots", "gap", "converged", "undetermined", "warnings", "calibration", "run_id")
 
 
-class LiveEstimator(EstimatorSettings, EstimateReadings):
+class LiveEstimator(EstimatorColumns):
     """Streams a driver's shots to a service, and shows the estimate as parameters.
 
     It holds one estimate at a time. `acquire`, `refresh` and `stop` replace it; reading a parameter does not,
@@ -114,46 +108,6 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
             with suppress(InputError):  # `columns` and `acquire` report a figure with an unusable name.
                 self._figure_names()
         return super().__getattr__(key)
-
-    def columns(self) -> list[Parameter]:
-        """`acquisition`, and then every parameter that applies to the source and the present settings."""
-        model = self._model()
-        figures = metric_figures(model, self._targets(model)[1])
-        self._add_figures(figures)
-        ends = ("",) if self._level() is None else ("", "_low", "_high")
-        names = ["acquisition", "density_matrix", "populations"]
-        names += [] if model.space.wigner_axis() is None else ["wigner"]
-        names += [figure + end for figure in self._figures if figure in figures for end in ends]
-        names += [] if self._level() is None else ["anytime", "error_budget"]
-        names += [] if self.claim() is None else ["verdict"]
-        return [getattr(self, name) for name in (*names, *_RECORD)]
-
-    def plot_columns(self, sweeps: int = 1) -> list[Parameter]:
-        """`acquisition`, and then the parameters that QCoDeS's `plot_dataset` can draw.
-
-        Each point's run id, conditions, warnings and intervals are saved in the dataset's metadata.
-
-        Args:
-            sweeps: The number of swept parameters. `plot_dataset` draws at most two axes, so the Wigner
-                function and the density matrix come only with 0, and the populations with 0 or 1.
-
-        Raises:
-            InputError: `sweeps` is not 0, 1 or 2.
-
-        Example:
-            `plot_dataset(dond(LinSweep(bench.efficiency, 0.9, 0.3, 7), *tomo.plot_columns())[0])`
-        """
-        if not isinstance(sweeps, int) or sweeps not in (0, 1, 2):
-            raise InputError(f"`sweeps` is the number of swept parameters: 0, 1 or 2, not {sweeps!r:.40}")
-        columns, model = self.columns(), self._model()
-        shown = plotted(model, *self._targets(model))
-        arrays = [self.parameters[name] for name, axes in shown.arrays.items() if axes + sweeps <= 2]
-        if sweeps == 0:  # Single numbers and text are then saved without being drawn.
-            return [*(each for each in columns if not isinstance(each, ParameterWithSetpoints)), *arrays]
-        names = {"acquisition", *shown.figures, *(self.interval_figure() + end for end in ("_low", "_high"))}
-        if self.interval_width() is not None or self.claim() is not None:
-            names.add("shots")
-        return [*(each for each in columns if each.name in names), *arrays, self.warning_count]
 
     def open_view(self, *, port: int = 0, browser: bool = True) -> LiveView:
         """Serve the live page until the instrument closes. If it is being served already, use that one.
@@ -276,15 +230,6 @@ class LiveEstimator(EstimatorSettings, EstimateReadings):
             figures = {}
         self._add_figures(figures)
         return self._figures
-
-    def _targets(self, model: Model) -> tuple[Matrix | None, Reference]:
-        """The target as a state, and what the fidelity refers to, which may be its best rotation."""
-        state = None if self.target() is None else target_state(self.target(), model)
-        return state, free_target(state, model, self._rotates_target()) or state
-
-    def _rotates_target(self) -> bool:
-        """`best_phase` may stay on while there is no target."""
-        return bool(self.best_phase()) and self.target() is not None
 
     def _check_claim(self) -> None:
         """Refuse, before any shot is taken, a claim about a figure that the run will not have."""
