@@ -1,7 +1,7 @@
 """One panel, in the user's axes or in a figure of its own."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Final
+from typing import Any, Literal
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -22,7 +22,7 @@ from tomo_daq.view.plots.solids import check_bars, draw_solid
 CHART_SHAPE, IMAGE_SHAPE = 0.75, 1.1
 """The height of a figure over the width of each of its axes. An image is then trimmed to its own shape."""
 HEADING_HEIGHT, MAX_CHART_HEIGHT = 3 * CM, 9 * CM
-TITLE_SIDES: Final = ("left", "center", "right")
+TITLE_SIDES: tuple[Literal["left", "center", "right"], ...] = ("left", "center", "right")
 
 
 def draw_single(
@@ -120,9 +120,9 @@ def _made_solid(axes: Axes) -> Axes:
             "this `style` needs three-dimensional axes, and only an empty subplot can be replaced by them: "
             'make `ax` with figure.add_subplot(projection="3d")'
         )
-    titles = {side: axes.get_title(side) for side in TITLE_SIDES}
+    titles = [axes.get_title(side) for side in TITLE_SIDES]
     axes.remove()
     solid: Axes = figure.add_subplot(place, projection="3d")
-    for side, title in titles.items():
+    for side, title in zip(TITLE_SIDES, titles, strict=True):
         solid.set_title(title, loc=side)
     return solid
