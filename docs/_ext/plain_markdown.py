@@ -74,9 +74,7 @@ def _prepare_page(app: Sphinx, name: str, content: list[str]) -> None:
     if page == EXAMPLES_PAGE:
         text += _listed_examples()
     if page.name == "index.md":
-        # Under the title, and not at the end, where it would belong to the last section.
-        title, _, rest = text.partition("\n")
-        text = "\n".join([title, "```{toctree}", ":hidden:", *navigation(text, page), "```", rest])
+        text = "\n".join([text, "```{toctree}", ":hidden:", *navigation(text, page), "```"])
     content[0] = text
 
 
