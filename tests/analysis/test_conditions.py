@@ -82,3 +82,10 @@ def test_a_users_text_stays_text_in_html():
     parser.feed(estimate._repr_html_())
     assert tags <= {"div", "p", "b", "br", "table", "tr", "td"}
     assert "".join(text).count(hostile) == 4
+
+
+def test_a_readers_warnings_can_be_added_as_the_dictionary_that_they_are():
+    estimate = made_up(Pauli(2), KET).with_warnings(
+        {"cut_short": Notice("cut_short", "The file ends early.")}
+    )
+    assert "The file ends early." in str(estimate)

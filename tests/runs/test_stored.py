@@ -10,7 +10,7 @@ from tomo_daq import Homodyne, InputError, Pauli, Sender, load_run, reconstruct
 from tomo_daq_simulators import states
 
 DATA = quadratures(states.coherent(0.3 + 0.6j), 4000)
-MODEL = Homodyne(cutoff=6, efficiency=0.8)
+MODEL = Homodyne(cutoff=6, efficiency=0.8, efficiency_error=0.03)
 FIXTURES = Path(__file__).parent / "fixtures"
 
 
@@ -28,7 +28,11 @@ def test_a_run_gives_its_own_estimate_by_id_or_by_file(sent, runs):
     estimate = load_run(stored.path).reconstruct()
     wanted = reconstruct(MODEL, target="coherent:0.75", best_phase=True, **DATA)
     assert estimate.metrics == pytest.approx(wanted.metrics)
-    assert estimate.conditions == ["target coherent:0.75", "cutoff 6", "corrected for an efficiency of 0.8"]
+    assert estimate.conditions == [
+        "target coherent:0.75 at its best phase",
+        "cutoff 6",
+        "corrected for an efficiency of 0.8",
+    ]
     assert "clipped" in [notice.code for notice in estimate.warnings]
     low, high = estimate.interval("fidelity")
     assert low < estimate.metrics["fidelity"] <= high
@@ -43,6 +47,7 @@ def test_changes_give_what_the_command_gives_and_leave_the_file_alone(sent, runs
     assert printed["metrics"] == pytest.approx(estimate.metrics)
     assert printed["conditions"] == estimate.conditions
     assert estimate.metrics["mean_photon_number"] == pytest.approx(0.45, abs=0.04)
+    assert (estimate.model.efficiency_error, stored.model.for_refit(cutoff=5).efficiency_error) == (0, 0.03)
     assert "fidelity" not in stored.reconstruct(target=None).metrics
     assert stored.path.read_bytes() == before
 

@@ -165,8 +165,10 @@ class EstimateData(Fit):
     @property
     def conditions(self) -> list[str]:
         """What the figures mean, as short phrases: the target, the cutoff, and what was corrected for."""
-        unnamed = "no target" if self.target is None else "unnamed target"
-        return [f"target {self.target_name}" if self.target_name else unnamed, *self.model.conditions()]
+        target = f"target {self.target_name}" if self.target_name else "unnamed target"
+        if self.target_rotation is not None:
+            target += f"{' mirrored and' if self.target_rotation.mirrored else ''} at its best phase"
+        return ["no target" if self.target is None else target, *self.model.conditions()]
 
     @property
     def assumptions(self) -> dict[str, float]:
@@ -258,7 +260,7 @@ class EstimateData(Fit):
         return replace(
             self,
             rho=rho,
-            model=self.model.replace(efficiency=1.0),
+            model=self.model.for_refit(efficiency=1.0),
             target=self.target if free is None or rotation is None else free.rotated(rotation),
             target_rotation=rotation,
             statistics=None,
@@ -285,8 +287,9 @@ class EstimateData(Fit):
         """This estimate with the verdict on a claim."""
         return self._with(verdict=verdict)
 
-    def with_warnings(self, notices: Iterable[Notice]) -> Self:
-        """This estimate with further warnings, such as an instrument's."""
+    def with_warnings(self, notices: Iterable[Notice] | Mapping[str, Notice]) -> Self:
+        """This estimate with further warnings, such as an instrument's or a file reader's `warnings`."""
+        notices = notices.values() if isinstance(notices, Mapping) else notices
         return self._with(_notices=(*self._notices, *notices))
 
     def with_amended_warnings(self, amend: Callable[[Notice], Notice]) -> Self:

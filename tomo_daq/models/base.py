@@ -90,6 +90,8 @@ class Model(Frozen):
     def for_refit(self, **changes: Any) -> Self:
         """This model with some fields changed, in order to fit the same stored shots again.
 
+        An `efficiency` of 1 also drops the old `efficiency_error`.
+
         Override it to refuse a change that would need the shots to be prepared in another way.
         """
         known = [name for name in type(self).model_fields if name != "kind"]
@@ -98,7 +100,11 @@ class Model(Frozen):
                 f"`{unknown[0]:.40}` cannot be changed for a {type(self).__name__}, "
                 f"whose fields are {', '.join(known)}"
             )
-        return self.replace(**changes)
+        model = self.replace(**changes)
+        if "efficiency" in changes and model.corrected_efficiency == 1 and "efficiency_error" in known:
+            # Where nothing is corrected for, there is no correction that could be wrong.
+            return model.replace(efficiency_error=changes.get("efficiency_error", 0.0))
+        return model
 
     @abstractmethod
     def check(self, columns: Mapping[str, ArrayLike]) -> Batch:

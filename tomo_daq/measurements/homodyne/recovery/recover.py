@@ -37,7 +37,8 @@ def recover_phase(
     """Find the phase of each shot of a scan from the quadratures themselves.
 
     The data fix the state only up to a rotation and a mirror image. Phase 0 is put at the largest mean or,
-    if the variance changes more than the mean does, at the least variance. docs/how-to/phase.md has the rule.
+    if the variance changes more than the mean does, at the least variance.
+    docs/explanation/phase-recovery.md has the rule.
 
     Args:
         quadrature: The shots in the order of time, evenly spaced, with a vacuum variance of 1/2.
