@@ -67,9 +67,9 @@ def arranged(choices: Choices, sides: list[Side]) -> dict[str, Any]:
 def refit_offer(estimate: Estimate) -> dict[str, Any]:
     """What a refit may change, with the run's own values."""
     model = estimate.model
-    fields = {name: np.ravel(getattr(model, name)) for name in model.refit_fields()}
+    fields = {name: np.ravel(getattr(model, name)).tolist() for name in model.refit_fields()}
     return {
-        "fields": {name: ", ".join(f"{value:g}" for value in values) for name, values in fields.items()},
+        "fields": {name: ", ".join(map(str, values)) for name, values in fields.items()},
         "target": estimate.target_name or ("none" if estimate.target is None else "an array"),
         "targets": {name: state.usage for name, state in model.space.named_states().items()},
         "rotates": model.space.rotation_generator() is not None and not model.rotation_is_arbitrary,

@@ -1,7 +1,7 @@
 // Asks the view for frames, one at a time, and hands their parts to the modules that show them.
 
 import { showAlignment } from "./alignment.js";
-import { choices, chosen, onChoice } from "./choices.js";
+import { REFIT_NAMES, choices, chosen, onChoice } from "./choices.js";
 import { NOTHING, showContents } from "./contents.js";
 import { byId, setText, titleOf } from "./dom.js";
 import { offerDownload } from "./download.js";
@@ -48,7 +48,8 @@ function show(news) {
   frame = { runs: frame.runs, contents: frame.contents, ...news };
   setText(byId("name"), frame.run ? titleOf(frame.run) : "tomo-daq");
   byId("name").title = byId("name").textContent;
-  showAlignment(frame.stored ? undefined : frame.run);
+  // A window changes the run for everyone, so it is not offered in a refit, which promises to change nothing.
+  showAlignment(frame.stored || REFIT_NAMES.some(chosen) ? undefined : frame.run);
   showMenus(frame);
   showRefit(frame);
   offerDownload(frame);
