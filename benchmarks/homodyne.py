@@ -41,12 +41,14 @@ def against_unbinned(
     work: str, source: workloads.Source, shots: int, goal: int, rounds: int
 ) -> Iterator[Row]:
     model, batch = source.model, source.draw(shots)
-    slow = fast = checked = np.inf
+    slow = fast = checked = binned = np.inf
     for _ in range(rounds):  # As `in_turns` does, but the baseline is too slow to repeat within a round.
         seconds, baseline = timed(lambda: unbinned_rrr(model, batch))
         slow = min(slow, seconds)
         fast = min(fast, timed(lambda: cold_fit(model, batch), REPEATS)[0])
         checked = min(checked, timed(lambda: cold_fit(model, batch).warnings, REPEATS)[0])
+        seconds, on_bins = timed(lambda: cold_binned_rrr(model, batch), 3)
+        binned = min(binned, seconds)
     estimate = cold_fit(model, batch)
     samples = model.replace(exact=True).statistics()
     samples.add(batch)
@@ -59,6 +61,10 @@ def against_unbinned(
         f"{slow / checked:,.0f} times",
         f"{goal:,} times",
         estimate.converged and slow / fast >= goal,
+    )
+    yield Row(
+        f"{work}, against binned RrhoR",
+        f"{binned / fast:.1f} times ({1e3 * binned:.0f} ms, {on_bins.iterations:,} steps)",
     )
 
 

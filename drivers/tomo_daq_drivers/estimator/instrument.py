@@ -259,6 +259,8 @@ class LiveEstimator(EstimatorColumns):
         self._hold(None)
         options |= {"name": self.run_name(), "target": self.target(), "gap": self.max_gap()}
         options["best_phase"] = self._rotates_target()
+        if self.view is not None:  # The page shows intervals only for a run that asks for live ones.
+            options["intervals"] = self._level()
         model, calibration = source.measurement_model(), source.calibration_record()
         self._add_figures(model.space.figures())
         conditions = RunConditions.now(self, source)

@@ -5,7 +5,8 @@ import pytest
 from qcodes.station import Station
 
 from tests.support.ion_lab import PAULI
-from tomo_daq import InputError, private_service
+from tests.support.stream_rig import until
+from tomo_daq import Client, InputError, private_service
 from tomo_daq_drivers import GenericPMT, LiveEstimator
 
 STATION = """
@@ -27,7 +28,10 @@ def test_a_station_file_starts_a_view_that_closes_with_the_estimator(
     assert urlsplit(view.url).port == port
     assert f"Live view of tomo: {view.url}" in capsys.readouterr().out
     assert tomo.open_view(browser=False) is view
+    tomo.confidence(0.9)
     tomo.acquire(900)
+    with Client(tomo.endpoint) as client:
+        assert until(lambda: client.snapshot(tomo.run_id()).confidence) == 0.9
     assert view.wait_until_shown(tomo.run_id())
     tomo.close()
     assert not view.running

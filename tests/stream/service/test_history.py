@@ -10,7 +10,7 @@ from tomo_daq import Client, Homodyne, Pauli, Sender, Window, reconstruct
 from tomo_daq.cli.convergence import convergence
 from tomo_daq.runs.folder import find_run
 from tomo_daq.runs.reader import RunFile
-from tomo_daq.stream.service import follower, history, replay
+from tomo_daq.stream.service import follower, history, past
 from tomo_daq.stream.service.history import HISTORY_POINTS, History
 
 MODEL = Homodyne(cutoff=10)
@@ -69,7 +69,7 @@ def test_a_model_that_is_slow_to_fit_gets_few_points(runs, monkeypatch):
     with service_in_thread(runs) as endpoint, Sender(endpoint, Pauli(1)) as run:
         for table in TABLES:
             run.send(counts=table)
-    monkeypatch.setattr(replay, "POINTS_SECONDS", 1e-9)
+    monkeypatch.setattr(past, "POINTS_SECONDS", 1e-9)
     with service_in_thread(runs) as endpoint, Client(endpoint, timeout=90) as client:
         assert set(settled(client, run.id).history["shots"]) <= {300, 1500}
 

@@ -12,7 +12,7 @@ from tomo_daq.stream.service.error_bars import ErrorBars, has_every_kind
 from tomo_daq.stream.service.feed import RunSource
 from tomo_daq.stream.service.follower import FitResult, Follower
 from tomo_daq.stream.service.history import History
-from tomo_daq.stream.service.replay import Replay
+from tomo_daq.stream.service.past import PastFits
 
 
 class RunEstimation:
@@ -40,7 +40,7 @@ class RunEstimation:
         self._bars_in_history: FitResult | None = None
         self._source, self._notify, self._is_crowded = source, notify, is_crowded
         self._past_shots = run.shots if has_past else 0
-        self._replay: Replay | None = None
+        self._past: PastFits | None = None
 
     @property
     def problem(self) -> str:
@@ -56,10 +56,10 @@ class RunEstimation:
     def latest_state(self, run: RunInfo) -> tuple[State, Batch]:
         """The run with its newest estimate. The first call that finds one has the past recomputed."""
         result, bars = self.follower.latest, self._bars.latest
-        if result is not None and self._replay is None and self._past_shots:
+        if result is not None and self._past is None and self._past_shots:
             # The run may have grown before the first fit.
             shots = max(self._past_shots, self._history.first_shots)
-            self._replay = Replay(
+            self._past = PastFits(
                 self._source, shots, run.window, self._history, self._notify, self._is_crowded
             )
         return self._state(run, _with_live_intervals(result, bars), bars)
@@ -69,13 +69,13 @@ class RunEstimation:
         return self._state(run, result, self._bars.latest)
 
     def stop(self) -> None:
-        for part in (self.follower, self._bars, self.requested_bars, self._replay):
+        for part in (self.follower, self._bars, self.requested_bars, self._past):
             if part is not None:
                 part.stop()
 
     def join(self, deadline: float) -> None:
         """After `stop`, wait until the file is closed, or at most until `time.monotonic()` is `deadline`."""
-        for part in (self.follower, self._replay):
+        for part in (self.follower, self._past):
             if part is not None:
                 part.join(max(deadline - time.monotonic(), 0))
 
@@ -85,14 +85,14 @@ class RunEstimation:
         if result is None:
             return state_without_estimate(run, failed=failed), {}
         self._record_intervals(run)
-        level, replay = self.follower.confidence, self._replay
+        level, past = self.follower.confidence, self._past
         if bars is not None and bars.window != result.window:
             bars = None
         has_intervals = (
             level is None or (bars is result and has_every_kind(result)) or bool(self._bars.failure)
         )
-        final = failed or (_is_last(run, result) and has_intervals and (replay is None or replay.has_points))
-        pending = replay is not None and not replay.is_done
+        final = failed or (_is_last(run, result) and has_intervals and (past is None or past.has_points))
+        pending = past is not None and not past.is_done
         live = None if bars is None else _as_shown(bars.header, run)
         news = (int(final), int(pending), self._history.revision, result.serial, bars.serial if bars else "")
         state = State(

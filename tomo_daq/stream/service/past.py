@@ -29,7 +29,7 @@ STINT_SECONDS = 0.01
 """While live runs need the interpreter, pause after this much work."""
 
 
-class Replay:
+class PastFits:
     """Fits the first shots of a run, then more and more up to `shots`, and adds each fit to `history`.
 
     It works in a thread of its own, and for only a fifth of the time while `is_crowded` returns True.
@@ -49,7 +49,7 @@ class Replay:
         self._notify, self._is_crowded = notify, is_crowded
         self._rested_at = time.monotonic()
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name=f"replay {source.path.stem}", daemon=True)
+        self._thread = threading.Thread(target=self._run, name=f"history {source.path.stem}", daemon=True)
         self._thread.start()
 
     def stop(self) -> None:
@@ -60,10 +60,10 @@ class Replay:
 
     def _run(self) -> None:
         try:
-            self._replay(POINTS, POINTS_SECONDS, band=False)
+            self._fit_points(POINTS, POINTS_SECONDS, band=False)
             self.has_points = True
             self._notify()
-            self._replay(BAND_POINTS, BAND_SECONDS, band=True)
+            self._fit_points(BAND_POINTS, BAND_SECONDS, band=True)
         except Stopped:
             pass
         except Exception as error:
@@ -76,7 +76,7 @@ class Replay:
         self.has_points = self.is_done = True
         self._notify()
 
-    def _replay(self, points: int, allowed_seconds: float, *, band: bool) -> None:
+    def _fit_points(self, points: int, allowed_seconds: float, *, band: bool) -> None:
         with self._source.open() as run:
             feed, spent = Feed(self._source, run), 0.0
             if band and feed.confidence is None:
