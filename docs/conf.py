@@ -43,3 +43,6 @@ html_title = project
 html_favicon = "../tomo_daq/view/page/icon.svg"
 html_copy_source = False
 html_show_copyright = False
+html_show_search_summary = False  # A browser cannot fetch the excerpts when the site is opened from disk.
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
