@@ -1,8 +1,10 @@
 """The chart of how a run's figures of merit have developed."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tomo_daq.analysis.estimate import Estimate
 from tomo_daq.analysis.figures import spoken, unit_of
@@ -77,7 +79,7 @@ def _usual_figures(history: Batch, estimate: Estimate) -> Sequence[str]:
     return followed
 
 
-def _time_axis(seconds: Vector, recent: Vector | None) -> tuple[Vector, Axis]:
+def _time_axis(seconds: Vector, recent: NDArray[np.bool_] | None) -> tuple[Vector, Axis]:
     """The times in a unit that suits them, and an axis from the run's start or from the `recent` points."""
     last = float(np.nanmax(seconds, initial=0))
     unit, size = ("hours", 3600) if last > 18_000 else ("minutes", 60) if last > 300 else ("seconds", 1)
@@ -86,7 +88,9 @@ def _time_axis(seconds: Vector, recent: Vector | None) -> tuple[Vector, Axis]:
     return seconds / size, Axis(f"{unit} since the start", first / size, end / size, most=5)
 
 
-def _figure_series(history: Batch, name: str, colour: int, places: Vector, shown: Vector) -> list[Series]:
+def _figure_series(
+    history: Batch, name: str, colour: int, places: Vector, shown: NDArray[np.bool_]
+) -> list[Series]:
     """A line, a point at its end, and the intervals, which only some of the fits have."""
     kept = shown & np.isfinite(history[name])
     at, values = places[kept], history[name][kept]
@@ -98,8 +102,8 @@ def _figure_series(history: Batch, name: str, colour: int, places: Vector, shown
         low, high = history[f"low.{name}"][kept], history[f"high.{name}"][kept]
         known = np.isfinite(low) & np.isfinite(high)
         if known.any():
-            style = "band" if known.sum() > 1 else "points"
-            series.append(Series(style, at[known], values[known], "", colour, low[known], high[known]))  # type: ignore[arg-type]
+            band = Series("band", at[known], values[known], "", colour, low[known], high[known])
+            series.append(band if known.sum() > 1 else replace(band, style="points"))
     return series
 
 

@@ -46,7 +46,7 @@ def application(backend: Backend, listening: str) -> Application:
 class _Handler(RequestHandler):
     @property
     def backend(self) -> Backend:
-        return self.settings["backend"]  # type: ignore[no-any-return]
+        return self.settings["backend"]
 
     def set_default_headers(self) -> None:
         for name, value in _HEADERS.items():
