@@ -67,7 +67,7 @@ def test_a_terminal_that_cannot_show_the_picture_gets_the_table(monkeypatch, lim
 
 @pytest.mark.parametrize(("anytime", "valid"), [(True, "whenever you stop"), (False, "for one look only")])
 def test_a_row_says_when_its_interval_is_valid(capsys, anytime, valid):
-    live = snapshot(intervals={"fidelity": (0.6, 0.7)}, confidence=0.95, anytime=anytime)
+    live = snapshot(intervals={"fidelity": (0.6, 0.7)}, interval_shots=140, confidence=0.95, anytime=anytime)
     with convergence() as show:
         show(live.estimate, 0.5, live_interval(live))
-    assert capsys.readouterr().err.endswith(f"fidelity 0.6000 to 0.7000 (95%, valid {valid})\n")
+    assert capsys.readouterr().err.endswith(f"fidelity 0.6000 to 0.7000 at 140 shots (95%, valid {valid})\n")

@@ -34,7 +34,9 @@ def live_interval(snapshot: "Snapshot") -> str:
         if name in snapshot.intervals and snapshot.confidence is not None:
             low, high = snapshot.intervals[name]
             valid = "valid whenever you stop" if snapshot.anytime else "valid for one look only"
-            return f"{name} {low:.4f} to {high:.4f} ({100 * snapshot.confidence:g}%, {valid})"
+            # Intervals take longer than fits, so this one can be much older than the estimate beside it.
+            age = f"at {snapshot.interval_shots:,} shots"
+            return f"{name} {low:.4f} to {high:.4f} {age} ({100 * snapshot.confidence:g}%, {valid})"
     return ""
 
 
