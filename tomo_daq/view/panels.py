@@ -42,6 +42,6 @@ def panel_named(estimate: EstimateData, key: str) -> Panel:
 def _state_and_data(estimate: EstimateData) -> tuple[Shown, list[Panel]]:
     model = estimate.model
     shown = Shown(
-        estimate.rho, estimate.target, estimate.determined, estimate.undetermined, model.corrected_efficiency
+        estimate.rho, estimate.target, estimate.determined, estimate.undetermined, model.efficiencies
     )
     return shown, model.pictures(estimate.overview)

@@ -60,7 +60,10 @@ def metric_tiles(
     if model.rotation_is_arbitrary:  # No angle then says anything about the apparatus.
         names -= {name for name in names if unit_of(figures[name]) == "rad"}
     tiles = []
-    for name in [*(name for name in _FIRST if name in names), *sorted(names.difference(_FIRST))]:
+    for name in [
+        *(name for name in _FIRST if name in names),
+        *(name for name in figures if name in names.difference(_FIRST)),
+    ]:
         label = figure_label(name)
         value, interval, unit = metrics.get(name), intervals.get(name), unit_of(figures[name])
         label += f" ({unit})" if unit else ""

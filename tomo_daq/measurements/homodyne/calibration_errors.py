@@ -24,17 +24,39 @@ MIN_RECORD_SHOTS = 10
 NO_DARK_COUNT = "The calibration does not say how long its dark record was: calibrate again."
 
 
+class DetectorError(NamedTuple):
+    """One independent error of a detector's calibration."""
+
+    name: str
+    correction: Callable[[float], Correction] | None
+    """Gives the correction that holds if it is off by so many standard errors. None if it is unknown."""
+    reference_shots: int | None = None
+    advice: str = ""
+
+    def as_uncertainty(self, shifted: Callable[[Any, Vector], Likelihood]) -> CalibrationUncertainty:
+        """This error for a model, in whose likelihood `shifted` applies the `correction`."""
+        known = None if self.correction is None else shifted
+        return CalibrationUncertainty(
+            self.name, known, reference_shots=self.reference_shots, advice=self.advice, peaked=True
+        )
+
+
 def calibration_errors(model: HomodyneDescription) -> list[CalibrationUncertainty]:
+    """The errors of the detector, and that of recovered phases."""
+    errors = [error.as_uncertainty(partial(_shifted, error)) for error in detector_errors(model)]
+    return [*errors, RECOVERED_PHASE] if model.phase_mode == "recover" else errors
+
+
+def detector_errors(model: HomodyneDescription) -> list[DetectorError]:
     """The independent errors that the model's fields describe. One that is 0 is left out."""
 
-    def error(name: str, move: _Move, shots: float | None) -> CalibrationUncertainty:
+    def error(name: str, move: _Move, shots: float | None) -> DetectorError:
         reference_shots = None if shots is None else max(round(shots), 1)
-        shifted = partial(_shifted, move, model)
-        return CalibrationUncertainty(name, shifted, reference_shots=reference_shots, peaked=True)
+        return DetectorError(name, partial(_possible, move, model), reference_shots)
 
     errors = []
     if model.scale_error is None:
-        errors.append(CalibrationUncertainty("vacuum scale", None))
+        errors.append(DetectorError("vacuum scale", None))
     elif model.scale_error:
         errors.append(error("vacuum scale", _move_scale, _shots_for(model.scale_error)))
     # Averaged over the phase, an offset adds only its square to the variance, which is negligible.
@@ -42,13 +64,11 @@ def calibration_errors(model: HomodyneDescription) -> list[CalibrationUncertaint
         errors.append(error("vacuum offset", _move_offset, _shots_for(model.offset_error)))
     if _corrected_noise(model):
         if model.dark_error is None:
-            errors.append(CalibrationUncertainty("electronic noise", None, advice=NO_DARK_COUNT))
+            errors.append(DetectorError("electronic noise", None, advice=NO_DARK_COUNT))
         elif model.dark_error:
             errors.append(error("electronic noise", _move_noise, _shots_for(model.dark_error)))
     if model.efficiency_error:
         errors.append(error("efficiency", _move_efficiency, None))
-    if model.phase_mode == "recover":
-        errors.append(RECOVERED_PHASE)
     return errors
 
 
@@ -90,12 +110,15 @@ def _move_efficiency(model: HomodyneDescription, shift: float) -> Correction:
     return Correction(model.efficiency + shift * model.efficiency_error)
 
 
-def _shifted(
-    move: _Move, model: HomodyneDescription, statistics: HomodyneStatistics, shift: Vector
-) -> Likelihood:
-    correction = move(model, float(shift[0]))
+def _possible(move: _Move, model: HomodyneDescription, shift: float) -> Correction:
+    correction = move(model, shift)
     possible = min(max(correction.efficiency, LEAST_EFFICIENCY_SHARE * model.efficiency), 1.0)
-    return statistics.likelihood(correction._replace(efficiency=possible))
+    return correction._replace(efficiency=possible)
+
+
+def _shifted(error: DetectorError, statistics: HomodyneStatistics, shift: Vector) -> Likelihood:
+    assert error.correction is not None
+    return statistics.likelihood(error.correction(float(shift[0])))
 
 
 class _Vacuum(NamedTuple):

@@ -51,14 +51,24 @@ def suggest_cutoff(batches: Iterable[Mapping[str, ArrayLike]], efficiency: float
     for batch in [batches] if isinstance(batches, Mapping) else batches:
         if "quadrature" not in batch:
             raise InputError("each batch must have the column quadrature")
-        size = np.minimum(np.abs(real_column("quadrature", batch["quadrature"])).ravel(), STEP * (BINS - 1))
-        counts += np.bincount((size / STEP).astype(np.intp), minlength=BINS)
+        counts += count_sizes(real_column("quadrature", batch["quadrature"]))
+    return cutoff_for_sizes(counts, efficiency, MAX_CUTOFF)
+
+
+def count_sizes(quadrature: Vector) -> Vector:
+    """How many of the quadratures have a size in each of the `BINS`."""
+    size = np.minimum(np.abs(quadrature).ravel(), STEP * (BINS - 1))
+    return np.bincount((size / STEP).astype(np.intp), minlength=BINS).astype(float)
+
+
+def cutoff_for_sizes(counts: Vector, efficiency: float, limit: int) -> int:
+    """The cutoff for a sum of `count_sizes`. Raises `InputError` if that is empty or needs over `limit`."""
     if not counts.any():
         raise InputError("there are no data from which to choose a cutoff")
     cutoff = needed_cutoff((np.arange(BINS) + 0.5) * STEP, counts, efficiency)
-    if cutoff > MAX_CUTOFF:
+    if cutoff > limit:
         raise InputError(
-            f"these quadratures need a cutoff above the limit of {MAX_CUTOFF}: check `vacuum_variance`"
+            f"these quadratures need a cutoff above the limit of {limit}: check `vacuum_variance`"
         )
     return cutoff
 

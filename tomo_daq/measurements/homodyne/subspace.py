@@ -46,11 +46,11 @@ def _of_phases(dimension: int, phases: tuple[float, ...]) -> MeasuredSubspace:
         m * (2 * dimension - m),
         lambda observable: least_squares_residual(_at_phases(angles, dimension), observable),
         partial(_at_phases, angles),
-        partial(_phases_suffice, m),
+        partial(phases_suffice, m),
     )
 
 
-def _phases_suffice(phases: int, rho: Matrix) -> bool:
+def phases_suffice(phases: int, rho: Matrix) -> bool:
     """m phases show whether a state has fewer than m - 1 photons, and fix it if so, whatever the cutoff."""
     return bool(phases >= MIN_PHASES and rho.diagonal()[phases - 1 :].real.sum() < TAIL)
 

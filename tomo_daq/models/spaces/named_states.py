@@ -50,15 +50,16 @@ def _number(text: str) -> complex:
     return value
 
 
-def _real(text: str) -> float:
+def real_word(text: str) -> float:
+    """A real number from a target's name. Anything else raises `ValueError`."""
     _number(text)
     return float(text)
 
 
-def _angle(text: str) -> float:
+def angle_word(text: str) -> float:
     """Radians. A plain number is taken as radians, and other text needs a unit, as in "pi/2" or "90deg"."""
     try:
-        return _real(text.replace("\u2212", "-"))
+        return real_word(text.replace("\u2212", "-"))
     except ValueError:
         return parse_angle("its angle", text)
 
@@ -84,15 +85,15 @@ def _cat(d: int, amplitude: str, parity: str = "even") -> ArrayLike:
 
 
 def _squeezed(d: int, squeezing: str, angle: str = "0") -> ArrayLike:
-    r, n = _real(squeezing), np.arange(2, d, 2)
-    ratios = -np.exp(2j * _angle(angle)) * np.tanh(r) * np.sqrt((n - 1) / n)
+    r, n = real_word(squeezing), np.arange(2, d, 2)
+    ratios = -np.exp(2j * angle_word(angle)) * np.tanh(r) * np.sqrt((n - 1) / n)
     ket = np.zeros(d, dtype=np.complex128)
     ket[::2] = np.cumprod([1, *ratios]) / np.sqrt(np.cosh(r))
     return ket
 
 
 def _ghz(d: int, phase: str = "0") -> ArrayLike:
-    return _HALF * np.array([1, *[0] * (d - 2), np.exp(1j * _angle(phase))])
+    return _HALF * np.array([1, *[0] * (d - 2), np.exp(1j * angle_word(phase))])
 
 
 def _w(d: int) -> ArrayLike:

@@ -38,8 +38,8 @@ class Shown:
     """Whether the data fix the whole state."""
     undetermined: frozenset[str] = frozenset()
     """The metrics that they do not fix."""
-    efficiency: float = 1.0
-    """The detection efficiency that the state is corrected for."""
+    efficiencies: tuple[float, ...] = (1.0,)
+    """The detection efficiency that the state is corrected for: one for all modes, or one for each."""
 
     @property
     def caution(self) -> str:
@@ -125,7 +125,7 @@ def variance_chart(shown: Shown, measured: Chart | None) -> Chart:
     back, and it is this curve that should pass through them.
     """
     phase = np.linspace(0, np.pi, CURVE_POINTS)
-    variance, efficiency = NoiseEllipse.of(shown.rho).variance(phase), shown.efficiency
+    variance, (efficiency,) = NoiseEllipse.of(shown.rho).variance(phase), shown.efficiencies
     detected = efficiency * variance + (1 - efficiency) * VACUUM_VARIANCE
     series = [Series("line", phase[[0, -1]], np.zeros(2), colour=-1)]
     if efficiency < 1:

@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from tomo_daq.analysis.checks.regression import inverse_gram
 from tomo_daq.errors import Notice
 from tomo_daq.estimation.likelihood import Batch, Vector
-from tomo_daq.measurements.homodyne.checks.harmonics import harmonic_bases, inverse_gram
+from tomo_daq.measurements.homodyne.checks.harmonics import harmonic_bases
 from tomo_daq.measurements.homodyne.neighbours import LENGTH
 
 LEVEL = 1e-6

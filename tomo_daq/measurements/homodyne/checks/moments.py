@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from tomo_daq.analysis.checks.regression import fitted
 from tomo_daq.errors import Notice
 from tomo_daq.estimation.likelihood import Vector
-from tomo_daq.measurements.homodyne.checks.harmonics import fitted, harmonic_bases
+from tomo_daq.measurements.homodyne.checks.harmonics import harmonic_bases
 from tomo_daq.measurements.homodyne.histogram import Histogram
 
 MIN_SHOTS = 100

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from tomo_daq.analysis.checks.regression import fitted
 from tomo_daq.estimation.likelihood import Vector
-from tomo_daq.measurements.homodyne.checks.harmonics import fitted, harmonic_bases
+from tomo_daq.measurements.homodyne.checks.harmonics import harmonic_bases
 
 MAX_BINS = 2048
 """The most bins into which the range of the column is cut. The search reaches a quarter as many turns."""
