@@ -37,6 +37,7 @@ from .measurements.ions.settings import Setting as Setting
 from .measurements.povm.model import Povm as Povm
 from .measurements.qubits.files.tables import read_qubits as read_qubits
 from .measurements.qubits.model import Pauli as Pauli
+from .measurements.two_mode.model import TwoModeHomodyne as TwoModeHomodyne
 from .models.base import Model as Model
 from .models.spaces.entanglement import concurrence as concurrence
 from .models.spaces.entanglement import negativity as negativity

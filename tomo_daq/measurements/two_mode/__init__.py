@@ -1,0 +1,1 @@
+"""Homodyne detection of two modes of light at once."""
