@@ -10,11 +10,10 @@ from qcodes import validators
 from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 
-from tomo_daq.errors import InputError
 from tomo_daq_simulators.continuous import GaussianBeam
 from tomo_daq_simulators.instrument import SimulatedInstrument
 from tomo_daq_simulators.optics import Knobs, Optics
-from tomo_daq_simulators.states import is_density_matrix, named
+from tomo_daq_simulators.states import density_matrix, require_efficiency
 
 _SIGNED, _POSITIVE = (-1e3, 1e3), (1e-12, 1e12)
 _LIMITS = {
@@ -72,7 +71,7 @@ class SimulatedBench(SimulatedInstrument):
     ) -> None:
         self.rng = np.random.default_rng(seed)
         self.optics = Optics(Knobs(), self.rng)
-        self._prepare(_density_matrix(state), efficiency)
+        self._prepare(density_matrix(state), efficiency)
         super().__init__(name, **kwargs)
         knobs = self.optics.knobs
         for knob in fields(knobs):
@@ -90,7 +89,7 @@ class SimulatedBench(SimulatedInstrument):
         self.state: Parameter = self.add_parameter(
             "state",
             initial_cache_value=state,
-            set_cmd=lambda value: self._prepare(_density_matrix(value), self.efficiency()),
+            set_cmd=lambda value: self._prepare(density_matrix(value), self.efficiency()),
         )
         self.efficiency: Parameter = self.add_parameter(
             "efficiency", initial_cache_value=efficiency, set_cmd=lambda value: self._prepare(self.rho, value)
@@ -102,21 +101,9 @@ class SimulatedBench(SimulatedInstrument):
         setattr(self.optics.knobs, knob, np.asarray(value).item())
 
     def _prepare(self, rho: NDArray[np.complex128], efficiency: float) -> None:
-        if not 0 < efficiency <= 1:
-            raise InputError(f"the efficiency must be above 0 and at most 1, not {efficiency}")
+        require_efficiency(efficiency)
         if self.optics.knobs.continuous:
             GaussianBeam.of(rho)
         self.optics.prepare(rho, efficiency)
         self.rho = rho
         """The state before any loss."""
-
-
-def _density_matrix(state: str | ArrayLike) -> NDArray[np.complex128]:
-    if isinstance(state, str):
-        return named(state)
-    rho = np.array(state, dtype=complex)
-    if rho.ndim == 1:
-        rho = np.outer(rho, rho.conj())
-    if not is_density_matrix(rho):
-        raise InputError("the state must be a name, a normalised ket, or a density matrix of trace 1")
-    return rho

@@ -4,7 +4,7 @@ They are built from ladder operators, unlike the estimator's targets, so that ea
 """
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import expm
 from scipy.stats import binom
 
@@ -98,6 +98,24 @@ def named(name: str) -> State:
     except (TypeError, ValueError):
         pass
     raise InputError(f"{name!r:.60} is not a simulated state: give {named.__doc__}")
+
+
+def density_matrix(state: str | ArrayLike) -> State:
+    """Return the density matrix for a name, a ket or a density matrix. Raises `InputError` for all else."""
+    if isinstance(state, str):
+        return named(state)
+    rho = np.array(state, dtype=complex)
+    if rho.ndim == 1 or rho.shape[1:] == (1,):
+        rho = np.outer(rho, rho.conj())
+    if not is_density_matrix(rho):
+        raise InputError("the state must be a name, a normalised ket, or a density matrix of trace 1")
+    return rho
+
+
+def require_efficiency(efficiency: float) -> None:
+    """Raise `InputError` unless a detector can have this efficiency."""
+    if not 0 < efficiency <= 1:
+        raise InputError(f"the efficiency must be above 0 and at most 1, not {efficiency}")
 
 
 def _displaced(alpha: complex) -> State:

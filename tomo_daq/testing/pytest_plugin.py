@@ -6,12 +6,16 @@ Every pytest run in the environment imports this module, so all else is imported
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pytest
 
 if TYPE_CHECKING:
+    from numpy import float64
+    from numpy.typing import NDArray
+
     from tomo_daq.stream.service.subprocess_service import PrivateService
     from tomo_daq_simulators.alazar import SimulatedAlazar
     from tomo_daq_simulators.artiq import SimulatedArtiq
@@ -82,6 +86,26 @@ def simulated_sequencer(close_instruments: None) -> Callable[..., "SimulatedSequ
     from tomo_daq_simulators.ions.sequencer import SimulatedSequencer
 
     return _starter(SimulatedSequencer, shot_rate=SHOT_RATE)
+
+
+@pytest.fixture
+def simulated_two_modes() -> Callable[..., "NDArray[float64]"]:
+    """Call it with `sample_two_modes`'s arguments for pairs of quadratures. `rng` is already seeded."""
+    from numpy.random import default_rng
+
+    from tomo_daq_simulators.two_modes import sample_two_modes
+
+    return partial(sample_two_modes, rng=default_rng(0))
+
+
+@pytest.fixture
+def simulated_heterodyne() -> Callable[..., tuple["NDArray[float64]", "NDArray[float64]"]]:
+    """Call it with `sample_heterodyne`'s arguments for x and p. `rng` is already seeded."""
+    from numpy.random import default_rng
+
+    from tomo_daq_simulators.heterodyne import sample_heterodyne
+
+    return partial(sample_heterodyne, rng=default_rng(0))
 
 
 @pytest.fixture
