@@ -9,7 +9,7 @@ from tomo_daq.analysis.uncertainty.profile import Interval
 from tomo_daq.errors import InputError
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_CLAIM = re.compile(rf"\s*([\w:]+|W\(0, ?0\))\s*([<>])\s*({_NUMBER})(?:\s*/\s*({_NUMBER}))?\s*")
+_CLAIM = re.compile(rf"\s*([\w:,]+|W\(0, ?0\))\s*([<>])\s*({_NUMBER})(?:\s*/\s*({_NUMBER}))?\s*")
 MAX_LENGTH = 200
 """Characters in a claim."""
 

@@ -15,12 +15,12 @@ from tomo_daq.estimation.likelihood import Batch, Vector
 from tomo_daq.estimation.result import Fit
 from tomo_daq.measurements.homodyne.checks.harmonics import harmonic_bases
 from tomo_daq.measurements.homodyne.statistics import Correction
-from tomo_daq.measurements.two_mode.description import MODES
+from tomo_daq.measurements.two_mode.description import MAX_CUTOFF, MODES
 from tomo_daq.measurements.two_mode.space.negativity import reduced_states
 from tomo_daq.measurements.two_mode.statistics import TwoModeStatistics, by_mode
 from tomo_daq.models.evidence import Check, Evidence
 
-OF_EACH_MODE = ("phase_unit", "phase_dependent", "correlated", "offset", "scale", "cutoff")
+OF_EACH_MODE = ("phase_unit", "phase_dependent", "correlated", "offset", "scale")
 """The checks of one mode that are made for each, with causes before their symptoms."""
 SHOTS_PER_SECTOR, MAX_SECTORS = 1000, 6
 """For the test of fit, each phase is pooled into so many sectors that a pair has about this many shots."""
@@ -42,6 +42,10 @@ def two_mode_checks(evidence: Evidence, standard: Mapping[str, Check]) -> dict[s
     def in_each_mode(code: str) -> list[Notice]:
         found = [checks[code]() if code in checks else None for checks in alone]
         return by_mode([[each] if isinstance(each, Notice) else each or [] for each in found])
+
+    def cutoff() -> list[Notice]:
+        limit = f"Two modes allow a cutoff of at most {MAX_CUTOFF}."
+        return [Notice(each.code, f"{each.message} {limit}") for each in in_each_mode("cutoff")]
 
     def drift() -> Notice | list[Notice] | None:
         if in_each_mode("phase_unit"):  # Misread phases would look like drift.
@@ -67,6 +71,7 @@ def two_mode_checks(evidence: Evidence, standard: Mapping[str, Check]) -> dict[s
         "not_converged": standard["not_converged"],
         "outlier": standard["outlier"],
         **{code: partial(in_each_mode, code) for code in OF_EACH_MODE},
+        "cutoff": cutoff,
         "drift": drift,
         "misfit": misfit,
         "incomplete": incomplete,
