@@ -13,6 +13,8 @@ from .estimation.window import Window as Window
 from .io.export import export as export
 from .io.saved_estimate import load_estimate as load_estimate
 from .io.tables.base import TableFormat as TableFormat
+from .measurements.heterodyne.calibration import calibrate_arms as calibrate_arms
+from .measurements.heterodyne.model import Heterodyne as Heterodyne
 from .measurements.homodyne.cutoff import suggest_cutoff as suggest_cutoff
 from .measurements.homodyne.files.tables import read_homodyne as read_homodyne
 from .measurements.homodyne.model import Homodyne as Homodyne

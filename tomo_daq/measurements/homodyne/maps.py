@@ -48,6 +48,14 @@ def expansion(dimension: int, efficiency: float) -> Expansion:
     degree = np.where(n + k < dimension, 2 * n + k, -1)[..., None]
     order = np.arange(size)
     coefficients *= (order <= degree) & (order % 2 == degree % 2)
+    return with_loss(coefficients, efficiency)
+
+
+def with_loss(coefficients: Vector, efficiency: float) -> Expansion:
+    """The expansion for a lossy detector, from the `coefficients` at [k, n, a] of a perfect one."""
+    dimension = len(coefficients)
+    k, n = np.ogrid[:dimension, :dimension]
+    partner = np.minimum(n + k, dimension - 1)
     if efficiency < 1:
         amplitudes = survival_amplitudes(dimension, efficiency)
         loss = amplitudes.T * amplitudes[partner[:, None, :], partner[:, :, None]]

@@ -1,0 +1,1 @@
+"""Heterodyne detection: both quadratures of one mode in every shot."""
