@@ -1,5 +1,6 @@
 """The optical bench as a QCoDeS instrument: what a lab's shutters and phase lock would be."""
 
+from collections.abc import Callable, Container
 from dataclasses import fields
 from functools import partial
 from typing import Any, Unpack, get_args
@@ -7,7 +8,7 @@ from typing import Any, Unpack, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from qcodes import validators
-from qcodes.instrument import InstrumentBaseKWArgs
+from qcodes.instrument import InstrumentBase, InstrumentBaseKWArgs
 from qcodes.parameters import Parameter
 
 from tomo_daq_simulators.continuous import GaussianBeam
@@ -39,7 +40,30 @@ _LIMITS = {
     "squeezing_bandwidth": ("Hz", _POSITIVE),
     "low_frequency_noise": ("", (0, 1e12)),
     "low_frequency_corner": ("Hz", _POSITIVE),
+    "gain": ("", _SIGNED),
+    "delay": ("s", (-1, 1)),
 }
+
+
+def add_knobs(
+    instrument: InstrumentBase,
+    knobs: Knobs,
+    turn: Callable[[str, Any], None],
+    names: Container[str] | None = None,
+) -> None:
+    """Make each knob, or each in `names`, a parameter. Setting it calls `turn` with its name and value."""
+    for knob in fields(knobs):
+        if names is not None and knob.name not in names:
+            continue
+        unit, limits = _LIMITS.get(knob.name, ("", None))
+        choices = validators.Bool() if knob.type is bool else None
+        instrument.add_parameter(
+            knob.name,
+            unit=unit,
+            vals=validators.Numbers(*limits) if limits else choices or validators.Enum(*get_args(knob.type)),
+            get_cmd=partial(getattr, knobs, knob.name),
+            set_cmd=partial(turn, knob.name),
+        )
 
 
 class SimulatedBench(SimulatedInstrument):
@@ -73,19 +97,7 @@ class SimulatedBench(SimulatedInstrument):
         self.optics = Optics(Knobs(), self.rng)
         self._prepare(density_matrix(state), efficiency)
         super().__init__(name, **kwargs)
-        knobs = self.optics.knobs
-        for knob in fields(knobs):
-            unit, limits = _LIMITS.get(knob.name, ("", None))
-            choices = validators.Bool() if knob.type is bool else None
-            self.add_parameter(
-                knob.name,
-                unit=unit,
-                vals=validators.Numbers(*limits)
-                if limits
-                else choices or validators.Enum(*get_args(knob.type)),
-                get_cmd=partial(getattr, knobs, knob.name),
-                set_cmd=partial(self._turn, knob.name),
-            )
+        add_knobs(self, self.optics.knobs, self._turn)
         self.state: Parameter = self.add_parameter(
             "state",
             initial_cache_value=state,

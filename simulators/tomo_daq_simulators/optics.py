@@ -128,11 +128,26 @@ class Optics:
         """The next triggers' records, each sampled from its own `starts` after its trigger."""
         knobs, count = self.knobs, len(starts)
         if knobs.continuous:
-            times, phases = self._advance(np.full(count * samples, interval))
+            times, phases = self.advance(np.full(count * samples, interval))
             times, phases = times.reshape(count, samples), phases.reshape(count, samples)
         else:
-            times, phases = self._advance(self._rng.exponential(1 / knobs.trigger_rate, count))
+            times, phases = self.advance(self._rng.exponential(1 / knobs.trigger_rate, count))
+        return self.record(times, phases, starts, samples, interval)
 
+    def record(
+        self,
+        times: Floats,
+        phases: Floats,
+        starts: Floats,
+        samples: int,
+        interval: float,
+        quadratures: Floats | None = None,
+    ) -> BenchTraces:
+        """The records at the `times` and `phases` that `advance` gave.
+
+        The pulses have the given `quadratures`, or else ones that are drawn from the prepared state.
+        """
+        knobs, count = self.knobs, len(starts)
         sample_noise = knobs.shot_noise / (2 * interval) ** 0.5
         signal = self._noise(count, samples, sample_noise * 10 ** (-knobs.clearance / 20)) + knobs.offset
         monitor = self._noise(count, samples, knobs.monitor_noise) + knobs.monitor_level
@@ -140,7 +155,7 @@ class Optics:
             if knobs.continuous:
                 detected = self._detect_beam(phases.ravel(), interval).reshape(count, samples)
             else:
-                detected = self._detect_pulses(phases, starts, samples, interval)
+                detected = self._detect_pulses(phases, starts, samples, interval, quadratures)
             signal += (2 * knobs.lo_power) ** 0.5 * sample_noise * detected
         if knobs.monitor_shows == "ramp":
             monitor += knobs.monitor_amplitude * (2 * self.ramp(times).reshape(count, -1) - 1)
@@ -166,7 +181,7 @@ class Optics:
         beat = 2 * np.pi * knobs.linewidth if knobs.free_running else 0.0
         return float(np.hypot(knobs.phase_drift, beat**0.5))
 
-    def _advance(self, waits: Floats) -> tuple[Floats, Floats]:
+    def advance(self, waits: Floats) -> tuple[Floats, Floats]:
         """Move the clock on by each of `waits`, and return the times and the phases that it passes."""
         knobs, count = self.knobs, len(waits)
         times = self.clock + np.cumsum(waits)
@@ -176,11 +191,13 @@ class Optics:
         phases += self._piezo(times) + drift if knobs.scanning or knobs.free_running else knobs.phase
         return times, phases
 
-    def _detect_pulses(self, phases: Floats, starts: Floats, samples: int, interval: float) -> Floats:
+    def _detect_pulses(
+        self, phases: Floats, starts: Floats, samples: int, interval: float, quadratures: Floats | None
+    ) -> Floats:
         """The field's quadrature around each trigger, after the detector's filter."""
         field = self._noise(len(phases), _WARM_UP + samples, 0.5**0.5)
         if self.knobs.signal_shutter:
-            self._excite(field, phases, starts - _WARM_UP * interval, interval)
+            self._excite(field, phases, starts - _WARM_UP * interval, interval, quadratures)
         pole = self.detector_pole(interval)
         taps = np.array([1 - pole, 1, -pole], np.float32)
         return np.asarray(scipy.signal.lfilter(taps[:1], taps[1:], field)[:, _WARM_UP:])
@@ -208,10 +225,15 @@ class Optics:
         knobs, drive = self.knobs, self.ramp(times)
         return 2 * np.pi * knobs.scan_fringes * (drive + knobs.scan_nonlinearity * drive * (drive - 1))
 
-    def _excite(self, field: NDArray[np.float32], phases: Floats, starts: Floats, interval: float) -> None:
+    def _excite(
+        self,
+        field: NDArray[np.float32],
+        phases: Floats,
+        starts: Floats,
+        interval: float,
+        quadratures: Floats | None,
+    ) -> None:
         """Replace the vacuum in the temporal mode, and in no other, with the state's quadrature."""
-        if self._sampler is None:
-            return
         knobs = self.knobs
         first, step = (starts - knobs.mode_centre) / knobs.mode_decay, interval / knobs.mode_decay
         # The squares over an endless record are two geometric series; a short record loses the rest.
@@ -223,7 +245,9 @@ class Optics:
         replaced = np.einsum("ij,ij->i", mode, field) + np.sqrt(unseen / 2) * self._rng.standard_normal(
             len(field)
         )
-        field += mode * (self._sampler.sample(phases, self._rng) - replaced).astype(np.float32)[:, None]
+        if quadratures is None:
+            quadratures = replaced if self._sampler is None else self._sampler.sample(phases, self._rng)
+        field += mode * (quadratures - replaced).astype(np.float32)[:, None]
 
 
 def digitize(volts: NDArray[np.float32], bottom: float, step: float, levels: int) -> NDArray[np.int32]:

@@ -23,12 +23,14 @@ if TYPE_CHECKING:
     from tomo_daq_simulators.ions.sequencer import SimulatedSequencer
     from tomo_daq_simulators.lecroy import SimulatedLeCroy
     from tomo_daq_simulators.nidaqmx import SimulatedNIDaq
+    from tomo_daq_simulators.two_mode_digitizer import SimulatedTwoModeDigitizer
 
 Simulator = TypeVar(
     "Simulator",
     "SimulatedLeCroy",
     "SimulatedAlazar",
     "SimulatedDigitizer",
+    "SimulatedTwoModeDigitizer",
     "SimulatedArtiq",
     "SimulatedNIDaq",
     "SimulatedSequencer",
@@ -62,6 +64,14 @@ def simulated_digitizer(close_instruments: None) -> Callable[..., "SimulatedDigi
     from tomo_daq_simulators.digitizer import SimulatedDigitizer
 
     return _starter(SimulatedDigitizer)
+
+
+@pytest.fixture
+def simulated_two_mode_digitizer(close_instruments: None) -> Callable[..., "SimulatedTwoModeDigitizer"]:
+    """Call it with `SimulatedTwoModeDigitizer`'s arguments, and `faults={...}`, for two detectors' traces."""
+    from tomo_daq_simulators.two_mode_digitizer import SimulatedTwoModeDigitizer
+
+    return _starter(SimulatedTwoModeDigitizer)
 
 
 @pytest.fixture
