@@ -108,14 +108,11 @@ class ArmCalibration:
     def _arms_notice(self) -> Notice | None:
         ratio, faults = self.gains[1] / self.gains[0], []
         if self._matters(math.log(ratio)):
-            faults.append(
-                f"unequal: p has {ratio:.3f} \N{PLUS-MINUS SIGN} {ratio / self.shots**0.5:.2g} times the gain of x"
-            )
+            error = ratio / math.sqrt(self.shots)
+            faults.append(f"unequal: p has {ratio:.3f} times the gain of x (standard error {error:.2g})")
         if self._matters(self.skew):
             apart, error = 90 - math.degrees(self.skew), math.degrees(self.skew_error)
-            faults.append(
-                f"skewed: they are {apart:.2f} \N{PLUS-MINUS SIGN} {error:.2g} degrees apart, not 90"
-            )
+            faults.append(f"skewed: {apart:.2f} degrees apart in place of 90 (standard error {error:.2g})")
         if not faults:
             return None
         return Notice(

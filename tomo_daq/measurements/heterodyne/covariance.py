@@ -57,8 +57,8 @@ def check_covariance(statistics: HeterodyneStatistics) -> Notice | None:
     if elongation < max(SIGMAS * math.hypot(shots**-0.5, model.balance_error), MIN_SHORTFALL):
         return Notice(
             "scale",
-            f"The columns have a variance of {variances.mean():.3g}, but no state gives less than the vacuum, "
-            f"which must have 1 in each (and not 1/2, as for homodyne data). {ADVICE}.",
+            f"The columns have a variance of {variances.mean():.3g}, but no state gives less than the "
+            f"vacuum, which must have 1 in each (and not 1/2, as for homodyne data). {ADVICE}.",
         )
     xx, pp = np.maximum(covariance.diagonal(), TINY_VARIANCE)
     correlation = np.clip(covariance[0, 1] / math.sqrt(xx * pp), -1, 1)

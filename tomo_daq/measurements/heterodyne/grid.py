@@ -67,6 +67,23 @@ class PolarGrid:
         sector = ((np.arctan2(p, x) + math.pi) * (inside / self.sector_width)).astype(np.intp)
         return sector * self.rings + (np.sqrt(x * x + p * p) * (inside / RING_WIDTH)).astype(np.intp)
 
+    def moved(self, counts: Vector, matrix: Vector, offset: Vector) -> Vector:
+        """The `counts` if each shot (x, p) were at `matrix` @ (x, p) + `offset`.
+
+        A cell's shots are shared among the four cells around their new place. That blurs them by less than
+        half a cell, which is good enough for an error bar, but not for an estimate.
+        """
+        occupied = np.nonzero(counts)
+        x, p = matrix @ self.centres(*occupied) + offset[:, None]
+        sector, next_sector = np.divmod((np.arctan2(p, x) + math.pi) / self.sector_width - 0.5, 1)
+        ring, next_ring = np.divmod(np.hypot(x, p) / RING_WIDTH - 0.5, 1)
+        result = np.zeros_like(counts)
+        for row, row_share in ((sector, 1 - next_sector), (sector + 1, next_sector)):
+            for column, share in ((ring, 1 - next_ring), (ring + 1, next_ring)):
+                cell = row % self.sectors * self.rings + np.clip(column, 0, self.rings - 1)
+                np.add.at(result.reshape(-1), cell.astype(np.intp), counts[occupied] * row_share * share)
+        return result
+
     def reaches(self, x: Vector, p: Vector) -> NDArray[np.bool_]:
         """Which shots lie within the last ring."""
         with np.errstate(over="ignore"):

@@ -1,16 +1,23 @@
 """Heterodyne detection of one mode."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from tomo_daq.estimation.likelihood import Batch, Statistics
+from tomo_daq.measurements.heterodyne.calibration_errors import (
+    calibration_errors,
+    recorded_errors,
+    recorded_variance,
+)
 from tomo_daq.measurements.heterodyne.checks import heterodyne_checks
 from tomo_daq.measurements.heterodyne.cutoff import cutoff_for_batches
 from tomo_daq.measurements.heterodyne.description import HeterodyneDescription
 from tomo_daq.measurements.heterodyne.pictures import husimi_image
 from tomo_daq.measurements.heterodyne.statistics import HeterodyneStatistics
+from tomo_daq.models.calibration_error import CalibrationUncertainty, CalibrationUse
 from tomo_daq.models.evidence import Check, Evidence
 from tomo_daq.models.measured_subspace import MeasuredSubspace
 from tomo_daq.models.plot_spec import Overview, Panel
@@ -73,6 +80,37 @@ class Heterodyne(HeterodyneDescription):
     def advice(self, code: str) -> str:
         """What to try after the warning `code`, which is "drift", "misfit" or "incomplete"."""
         return ADVICE.get(code) or super().advice(code)
+
+    def assumptions(self, calibration: Mapping[str, Any] | None) -> dict[str, float]:
+        """The `vacuum_variance` that the data were scaled with, in the raw data's unit squared.
+
+        Every result states it, because no check can tell a value that is too small from a noisier state.
+
+        Args:
+            calibration: As `ArmCalibration.to_dict` gives it. None means a variance of 1.
+        """
+        return {"vacuum_variance": recorded_variance(calibration)}
+
+    def calibration_errors(self) -> Sequence[CalibrationUncertainty]:
+        """The errors of the vacuum's scale and offset, of the balance of the arms and of the efficiency."""
+        return calibration_errors(self)
+
+    def with_calibrations(self, uses: CalibrationUse) -> Self:
+        """This model with the errors of the vacuum records with which its shots were scaled.
+
+        An error that does not come from the first calibration has been given on purpose, and stays.
+
+        Args:
+            uses: Pairs of a number of shots and their calibration, as `ArmCalibration.to_dict` gives it.
+        """
+        opening = recorded_errors(uses[:1])
+        return self.replace(
+            **{
+                name: error
+                for name, error in recorded_errors(uses).items()
+                if not (own := getattr(self, name)) or math.isclose(own, opening.get(name) or 0)
+            }
+        )
 
     def pictures(self, overview: Overview) -> list[Panel]:
         """The picture of the data: their histogram over x and p, if `overview` holds it."""
