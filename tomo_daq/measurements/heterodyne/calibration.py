@@ -2,9 +2,9 @@
 
 With x and p the true values, which for the vacuum are independent and have a variance of 1, the arms give
 
-    raw x = offset[0] + gain[0] x,    raw p = offset[1] + gain[1] (p cos(skew) + x sin(skew)).
+    raw x = offset[0] + gain[0] x,    raw p = offset[1] + gain[1] (p cos(skew) - x sin(skew)).
 
-So the x arm defines the phase, and the p arm is at 90 degrees less the skew.
+So the x arm defines the phase, and the p arm is at 90 degrees plus the skew.
 """
 
 import math
@@ -42,7 +42,7 @@ class ArmCalibration:
     gains: tuple[float, float]
     """The vacuum's standard deviation in x and in p, in the raw unit."""
     skew: float
-    """By how much the arms are less than 90 degrees apart, in radians."""
+    """By how much the arms are more than 90 degrees apart, in radians."""
     shots: int
     """The length of the record."""
     kurtosis: float = 0.0
@@ -82,7 +82,7 @@ class ArmCalibration:
         """
         raw = checked_columns({"x": x, "p": p})
         first, second = ((raw[name] - self.offsets[i]) / self.gains[i] for i, name in enumerate("xp"))
-        return {"x": first, "p": (second - first * math.sin(self.skew)) / math.cos(self.skew)}
+        return {"x": first, "p": (second + first * math.sin(self.skew)) / math.cos(self.skew)}
 
     def to_dict(self) -> dict[str, Any]:
         """The calibration as JSON values, for a run to store. `Heterodyne` finds its errors in them."""
@@ -111,7 +111,7 @@ class ArmCalibration:
             error = ratio / math.sqrt(self.shots)
             faults.append(f"unequal: p has {ratio:.3f} times the gain of x (standard error {error:.2g})")
         if self._matters(self.skew):
-            apart, error = 90 - math.degrees(self.skew), math.degrees(self.skew_error)
+            apart, error = 90 + math.degrees(self.skew), math.degrees(self.skew_error)
             faults.append(f"skewed: {apart:.2f} degrees apart in place of 90 (standard error {error:.2g})")
         if not faults:
             return None
@@ -163,7 +163,7 @@ def calibrate_arms(x: ArrayLike, p: ArrayLike) -> ArmCalibration:
             "quadratures: check that they are different channels, and that the signal was blocked"
         )
     kurtosis = max((float(np.mean(np.square(column**2))) - 3 for column in (first, second)), key=abs)
-    return ArmCalibration(offsets, gains, math.asin(correlation), shots, kurtosis)
+    return ArmCalibration(offsets, gains, -math.asin(correlation), shots, kurtosis)
 
 
 def errors_of_record(shots: float) -> dict[str, float]:
