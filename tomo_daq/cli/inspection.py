@@ -68,6 +68,10 @@ def inspect_file(path: Path, layout: TableOptions, commands: Mapping[str, FileCo
             declined[name] = spell(str(error))
         else:
             readings.append(_follow(advice, name, command, path, layout))
+    if certain := [use for use, advice in zip(readings, advised, strict=True) if advice.certain]:
+        reason = f"the file holds {certain[0].holds}"
+        declined |= {str(use.measurement): reason for use in readings if use not in certain}
+        readings = certain
     if any(not use.problem for use in readings):
         declined |= {str(use.measurement): use.problem for use in readings if use.problem}
         readings = [use for use in readings if not use.problem]

@@ -32,3 +32,5 @@ class Advice:
     """The words after tomo-daq, if the file is for another command than `reconstruct`."""
     knows: Callable[[str], bool] = lambda name: False
     """Says whether the measurement can use a column's name. It helps to find the header."""
+    certain: bool = False
+    """Whether the file leaves no doubt that it is of this measurement. No other reading is then offered."""

@@ -135,6 +135,17 @@ def parse_cutoff(text: str) -> int | None:
         raise InputError(f"`cutoff` is a whole number or auto, not {text!r:.40}") from None
 
 
+def parse_pair(option: str, text: str | float) -> float | tuple[float, float]:
+    """The value of an option that takes one number, or one for each of two channels, as in 0.8,0.7."""
+    try:
+        numbers = [float(word) for word in str(text).split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) not in (1, 2):
+        raise InputError(f"`{option}` is one number, or two with a comma between them, not {text!r:.40}")
+    return numbers[0] if len(numbers) == 1 else (numbers[0], numbers[1])
+
+
 def load_target(target: str | None, model: "Model") -> "str | NDArray[Any] | None":
     """The name or the array that `--target` gives, once it is known to suit the model."""
     if target is None:

@@ -53,6 +53,21 @@ def _slices(array: Array, axis: int) -> list[Array]:
     return [Array(shape, partial(read, position), array.unit) for position in range(array.shape[axis])]
 
 
+def _half(array: Array, axis: int, position: int) -> Array:
+    """One of the two entries along an axis of length two."""
+
+    def read(index: tuple[slice, ...]) -> NDArray[Any]:
+        others = [*index, *[slice(None)] * (len(array.shape) - 1 - len(index))]
+        return array.read((*others[:axis], position, *others[axis:]))
+
+    return Array(array.shape[:axis] + array.shape[axis + 1 :], read, array.unit)
+
+
+def _part(array: Array, name: str) -> Array:
+    """The part "real" or "imag" of a complex array."""
+    return replace(array, read=lambda index: getattr(array.read(index), name))
+
+
 class ArrayTable:
     """The arrays of a binary file, seen as a table.
 
@@ -109,14 +124,42 @@ class ArrayTable:
 
     def spread(self, found: dict[str, list[int]], role: str, count: int) -> dict[str, list[int]]:
         """Give `role` a column for each of its matrix's `count` columns or rows, if it has that many."""
-        column, end = found[role][0], len(self.names)
+        column = found[role][0]
         array = self._arrays[column]
         if len(array.shape) != 2 or count not in array.shape:
             return found
-        self._arrays[column], *rest = _slices(array, int(array.shape[1] == count))
+        return found | {role: self._cut(column, _slices(array, int(array.shape[1] == count)))}
+
+    def shape(self, column: int) -> tuple[int, ...]:
+        """The shape of a column's array, without its axes of length one."""
+        return self._arrays[column].shape
+
+    def is_complex(self, column: int) -> bool:
+        array = self._arrays[column]
+        return array.read((slice(0, 1),) * len(array.shape)).dtype.kind == "c"
+
+    def halves(self, column: int) -> list[int]:
+        """Cut an array in two along its axis of length two, and return the columns of the halves."""
+        array = self._arrays[column]
+        axes = [1] if array.shape == (2, 2) else [i for i, length in enumerate(array.shape) if length == 2]
+        if len(axes) != 1:
+            raise InputError(
+                f"{self.path}: {quote(self.names[column])} has the shape {array.shape}, but two values are "
+                "needed for each shot; save it with the shape (shots, 2)"
+            )
+        return self._cut(column, [_half(array, axes[0], position) for position in (0, 1)])
+
+    def real_and_imaginary(self, column: int) -> list[int]:
+        """Cut a complex array into its two parts, and return their columns."""
+        return self._cut(column, [_part(self._arrays[column], name) for name in ("real", "imag")])
+
+    def _cut(self, column: int, parts: list[Array]) -> list[int]:
+        """The first part takes the column's place. The others are added at the end, under the same name."""
+        end = len(self.names)
+        self._arrays[column], *rest = parts
         self._arrays += rest
         self.names += [self.names[column]] * len(rest)
-        return found | {role: [column, *range(end, len(self.names))]}
+        return [column, *range(end, len(self.names))]
 
     def pieces(self, columns: Sequence[int]) -> Iterator[Piece]:
         shape = max((self._arrays[column].shape for column in columns), key=len) or (1,)

@@ -35,6 +35,13 @@ MODE_HELP = (
     "a weight for each sample. Times are seconds after the trigger for .trc files. For others they count "
     "from the first sample, in samples unless --sample-rate is given."
 )
+VacuumOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        help=f"A record with the signal blocked, which sets the offset and the scale: {PLACES}.",
+        metavar="FILE",
+    ),
+]
 OneSweep = Annotated[
     bool,
     typer.Option("--one-sweep", help="With --phase-mode recover: each record is one sweep that never turns."),
@@ -117,13 +124,7 @@ class HomodyneFiles:
         float | None,
         typer.Option(help="The absolute standard error of that efficiency, for the intervals.", metavar="E"),
     ] = None
-    vacuum: Annotated[
-        list[Path] | None,
-        typer.Option(
-            help=f"A record with the signal blocked, which sets the offset and the scale: {PLACES}.",
-            metavar="FILE",
-        ),
-    ] = None
+    vacuum: VacuumOption = None
     vacuum_variance: Annotated[
         float | None,
         typer.Option(help="The variance of vacuum in the files' units. Default: 0.5.", metavar="V"),

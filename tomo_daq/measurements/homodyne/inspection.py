@@ -78,7 +78,7 @@ def _calibration(path: Path) -> Advice:
     )
 
 
-def _first_values(table: Table, column: int) -> Vector:
+def first_values(table: Table, column: int) -> Vector:
     piece = next(table.pieces([column]), None)
     if piece is None:
         raise InputError(f"{table.path}: there are no rows of data in this file")
@@ -86,7 +86,7 @@ def _first_values(table: Table, column: int) -> Vector:
 
 
 def _require_noise(table: Table, column: int) -> None:
-    values = _first_values(table, column)
+    values = first_values(table, column)
     if len(values) < MIN_UNNAMED_SHOTS or np.all((values >= 0) & (values == np.rint(values))):
         raise InputError(
             f"{table.place}: no column is named as the quadrature, and the numbers are too few or look like "
@@ -101,7 +101,7 @@ def _table(table: Table, form: TableFormat) -> Advice:
         advice = Advice(
             "a column of quadratures for each phase", _AUTO, unit, {"phase_unit": "deg"} if unit else {}
         )
-        return _with_scale(advice, header.table, header.columns[0], header.header_rows)
+        return with_scale(advice, header.table, header.columns[0], header.header_rows)
     if not named and len(table.names) > MAX_CHOICE and not any(map(str.isalpha, "".join(table.names))):
         return _traces(table)
     unnamed_pair = not form.columns and len(table.names) == 2 and not any(table.names)
@@ -116,8 +116,8 @@ def _table(table: Table, form: TableFormat) -> Advice:
         phase, signal = found.get("phase", -1), found["quadrature"]
     if signal not in named.get("quadrature", ()):
         _require_noise(table, signal)
-    phased = _with_phases(table, phase) if phase >= 0 else None
-    return _with_scale(phased or _without_phases(table.path, "ramp" in named), table, signal)
+    phased = with_phases(table, phase) if phase >= 0 else None
+    return with_scale(phased or _without_phases(table.path, "ramp" in named), table, signal)
 
 
 def _traces(table: Table) -> Advice:
@@ -131,9 +131,9 @@ def _traces(table: Table) -> Advice:
     return Advice("a matrix that may be traces", options, needed, remarks=[remark])
 
 
-def _with_phases(table: Table, column: int) -> Advice | None:
+def with_phases(table: Table, column: int) -> Advice | None:
     """None if the column is more like a time or a row number."""
-    name, values = table.names[column], _first_values(table, column)
+    name, values = table.names[column], first_values(table, column)
     advice = Advice("a phase and a quadrature for each shot", _AUTO)
     largest = float(np.abs(values).max())
     if name_and_unit(name)[1] and not is_clock(name):
@@ -179,13 +179,15 @@ def _without_phases(path: Path, has_ramp: bool) -> Advice:
     return Advice("quadratures at the phase in the file's name", options, remarks=[remark])
 
 
-def _with_scale(advice: Advice, table: Table, column: int, header_rows: int = 0) -> Advice:
-    """The advice, with the vacuum as a further need if the values cannot be in our unit."""
-    variance = float(_first_values(table, column)[header_rows:].var())
+def with_scale(advice: Advice, table: Table, column: int, header_rows: int = 0, usual: str = "1/2") -> Advice:
+    """The advice, with the vacuum as a further need if the values cannot have the `usual` vacuum variance."""
+    variance = float(first_values(table, column)[header_rows:].var())
     unit = name_and_unit(table.names[column])[1]
     if unit not in SCALED_UNITS and PLAUSIBLE_VARIANCES[0] < variance < PLAUSIBLE_VARIANCES[1]:
-        remark = "the vacuum is taken to have variance 1/2; if it has not, give `vacuum` or `vacuum_variance`"
-        return replace(advice, remarks=[*advice.remarks, remark])
+        remark = (
+            f"the vacuum is taken to have variance {usual}; if it has not, give `vacuum` or `vacuum_variance`"
+        )
+        return advice if remark in advice.remarks else replace(advice, remarks=[*advice.remarks, remark])
     sign = f"are marked as {unit!r}" if unit in SCALED_UNITS else f"have a variance of {variance:.3g}"
     vacuum = Needed("FILE", f"{_VACUUM}, since the values {sign}; or give `vacuum_variance`")
     stand_ins = {**(advice.stand_ins or {}), "vacuum_variance": variance or 1.0, "cutoff": "10"}

@@ -44,7 +44,7 @@ MOSTLY = 0.9
 """The share of a counter's steps that go one way. The rest allows for a counter that starts again."""
 
 
-def _looks_like_phases(values: Vector) -> bool:
+def looks_like_phases(values: Vector) -> bool:
     """Whether the values are scanned, take a few settings about equally often, or fill a round range."""
     if np.median(np.abs(np.diff(values))) <= MAX_SCAN_STEP * values.std():
         return True
@@ -64,9 +64,9 @@ def _looks_like_phases(values: Vector) -> bool:
 def refuse_swapped(table: Table, first: Vector, second: Vector) -> None:
     """Refuse a table with no header whose second column looks more like the phase than its first."""
     first, second = np.clip(first, -1e100, 1e100), np.clip(second, -1e100, 1e100)
-    if len(first) < MIN_ROWS_TO_TELL or _looks_like_phases(first):
+    if len(first) < MIN_ROWS_TO_TELL or looks_like_phases(first):
         return
-    if _looks_like_phases(second) or second.min() >= 0 > first.min():
+    if looks_like_phases(second) or second.min() >= 0 > first.min():
         raise InputError(
             f"{table.place}: there is no header, and the second column looks like the phase, so the columns "
             'may be swapped; give `columns="quadrature,phase"` or `columns="phase,quadrature"`'
@@ -104,6 +104,8 @@ class PhaseColumn:
         option: The `phase_unit` that the user gave, if any.
         note: Called with each assumption that is made.
         warnings: Gains `not_phase` if the column seems to hold something else.
+        advice: What to do if it does.
+        unwrapped: Whether angles of over two turns with no unit are read as radians, and not refused.
     """
 
     def __init__(
@@ -113,14 +115,16 @@ class PhaseColumn:
         option: str | None,
         note: Callable[[str], None],
         warnings: dict[str, Notice],
+        advice: str = NEED_PHASES,
+        unwrapped: bool = True,
     ) -> None:
         header = table.names[column]
         written = name_and_unit(header)[1]
         self._place, self._unit, self._warnings = table.place, option or written, warnings
-        self._first_piece = True
+        self._first_piece, self._advice = True, advice
         if option is None and _TIME_UNIT.fullmatch(written):
-            raise InputError(f"{table.place}: {quote(header)} is a time, and that is no phase. {NEED_PHASES}")
-        self._angles = Angles(table, column, "phase", option, note, unwrapped=True)
+            raise InputError(f"{table.place}: {quote(header)} is a time, and that is no phase. {advice}")
+        self._angles = Angles(table, column, "phase", option, note, unwrapped)
         if is_clock(header):
             self._warn(f"it is called {quote(header)}")
 
@@ -133,7 +137,7 @@ class PhaseColumn:
             if not self._unit:
                 raise InputError(
                     f"{self._place}: the column taken for the phase {counting}, and an index is no phase. "
-                    f'{NEED_PHASES}. Only if these really are degrees, give `phase_unit="deg"`'
+                    f'{self._advice}. Only if these really are degrees, give `phase_unit="deg"`'
                 )
             self._warn(f"it {counting}")
         if self._first_piece and not self._unit and _short_ramp(values, piece.fraction):
@@ -144,6 +148,6 @@ class PhaseColumn:
     def _warn(self, reason: str) -> None:
         message = (
             f"{self._place}: the column that was read as the phase is not the phase, it seems: {reason}. "
-            f"{NEED_PHASES}."
+            f"{self._advice}."
         )
         self._warnings.setdefault("not_phase", Notice("not_phase", message))

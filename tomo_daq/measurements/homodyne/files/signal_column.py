@@ -30,7 +30,7 @@ def is_axis(values: Vector) -> bool:
     return bool(moves and (np.all(later >= earlier) or np.all(later <= earlier)))
 
 
-def _is_noiseless(values: Vector) -> bool:
+def is_noiseless(values: Vector) -> bool:
     """Whether the values are an axis, a ramp or a constant, and so cannot be quadratures."""
     if len(values) < MIN_COUNTED_ROWS:
         return False
@@ -43,9 +43,7 @@ def _noisy(table: Table, columns: list[int]) -> list[int]:
     piece = next(table.pieces(columns), None) if columns else None
     if piece is None:
         return columns
-    return [
-        column for column, values in zip(columns, piece.columns, strict=True) if not _is_noiseless(values)
-    ]
+    return [column for column, values in zip(columns, piece.columns, strict=True) if not is_noiseless(values)]
 
 
 def _is_horizontal_axis(table: Table, column: int) -> bool:

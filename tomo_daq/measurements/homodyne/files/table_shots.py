@@ -64,7 +64,17 @@ def _explain_missing(table: Table, form: TableFormat, missing: list[str]) -> Non
         )
 
 
-def _require_measurable(piece: Piece, values: np.ndarray) -> None:
+def _note_pairs(table: Table, columns: dict[str, int], note: Note) -> None:
+    """Arrays with two phases and two quadratures for each shot may be those of two modes."""
+    shapes = [table.shape(column) for column in columns.values()] if isinstance(table, ArrayTable) else [()]
+    if all(len(shape) == 2 and 2 in shape for shape in shapes):
+        note(
+            "both halves of the arrays are pooled as shots of one mode; if they are two modes, use "
+            "`tomo-daq reconstruct two-mode`"
+        )
+
+
+def require_measurable(piece: Piece, values: np.ndarray) -> None:
     piece.require("the quadrature", values, np.abs(values) < 1e200, "that is too large to be measured")
 
 
@@ -85,6 +95,8 @@ class TableShots:
     """Reading adds to these."""
     units: dict[str, Path] = field(default_factory=dict)
     """Each unit in which the values have been marked so far, with a file that has it."""
+    usual_variance: str = "1/2"
+    """The vacuum variance that values of no known scale are taken to have, for messages."""
 
     def __call__(self, path: Path, note: Note) -> Iterator[tuple[Batch, float]]:
         """The batches of one file, each with the fraction of the file that has been read."""
@@ -112,8 +124,8 @@ class TableShots:
             return
         if not self.scale_is_known:
             raise InputError(
-                f"{table.place}: {quote(name)} is not in units of vacuum variance 1/2; give a record of the "
-                "vacuum with `vacuum`, or `vacuum_variance` in that unit, squared"
+                f"{table.place}: {quote(name)} is not in units of vacuum variance {self.usual_variance}; "
+                "give a record of the vacuum with `vacuum`, or `vacuum_variance` in that unit, squared"
             )
         self.units.setdefault({"volt": "v", "volts": "v", "μv": "uv"}.get(unit, unit), table.path)
         if len(self.units) > 1:
@@ -143,6 +155,7 @@ class TableShots:
         if "ramp" in columns:
             note(f"{quote(table.names[columns['ramp']] or 'column ' + str(columns['ramp'] + 1))} is the ramp")
         if "phase" in columns:
+            _note_pairs(table, columns, note)
             angles = PhaseColumn(table, columns["phase"], self.phase_unit, note, self.warnings)
         for count, piece in enumerate(table.pieces(list(columns.values()))):
             batch = dict(zip(columns, piece.columns, strict=True))
@@ -150,7 +163,7 @@ class TableShots:
                 refuse_swapped(table, batch["phase"], batch["quadrature"])
             if "phase" in batch:
                 batch["phase"] = angles.radians(piece, batch["phase"])
-            _require_measurable(piece, batch["quadrature"])
+            require_measurable(piece, batch["quadrature"])
             yield batch, piece.fraction
 
     def _column_for_each_phase(self, header: PhaseHeader, note: Note) -> Iterator[tuple[Batch, float]]:
@@ -174,7 +187,7 @@ class TableShots:
             note(text)
         for index in range(count):
             for piece in pieces:
-                _require_measurable(piece, piece.columns[index])
+                require_measurable(piece, piece.columns[index])
             values = np.concatenate([piece.columns[index] for piece in pieces])[header.header_rows :]
             batch = {"quadrature": values, "stretch": np.full(len(values), index)}
             if self.phases == "column":

@@ -126,9 +126,8 @@ def read_homodyne(
     Example:
         `reconstruct(Homodyne(cutoff=10), **read_homodyne("scan.csv", phase_unit="deg").columns())`
     """
-    _check_scale(vacuum, vacuum_variance, offset)
-    if phase_sign not in (1, -1):
-        raise InputError(f"`phase_sign` is 1 or -1, not {phase_sign}")
+    check_scale(vacuum, vacuum_variance, offset)
+    check_phase_sign(phase_sign)
     if phase_sign != 1 and phase_mode != "known":
         raise InputError(
             f'`phase_sign` means nothing with `phase_mode="{phase_mode}"`, which reads no phases'
@@ -194,7 +193,13 @@ def read_homodyne(
     return shots
 
 
-def _check_scale(vacuum: Paths | None, vacuum_variance: float | None, offset: float) -> None:
+def check_phase_sign(phase_sign: int) -> None:
+    if phase_sign not in (1, -1):
+        raise InputError(f"`phase_sign` is 1 or -1, not {phase_sign}")
+
+
+def check_scale(vacuum: Paths | None, vacuum_variance: float | None, offset: float) -> None:
+    """Refuse options for the scale that contradict each other, or that no detector could have."""
     if vacuum is not None and (vacuum_variance is not None or offset):
         raise InputError("`vacuum` takes the place of `vacuum_variance` and `offset`")
     if vacuum_variance is not None and not 1e-100 < vacuum_variance < math.inf:

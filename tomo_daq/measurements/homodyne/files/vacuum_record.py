@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomo_daq.errors import InputError, Notice
+from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.io.shots import Paths, Shots, distinct_files
 from tomo_daq.measurements.homodyne.calibration.noise import KURTOSIS_SIGMAS, MAX_EXCESS_KURTOSIS, MIN_SHOTS
 from tomo_daq.measurements.homodyne.files.signal_column import SCAN_ROLES
@@ -86,7 +87,11 @@ def measure_vacuum(record: Shots) -> VacuumScale:
     Raises:
         InputError: If the record is too short, flat, or not Gaussian.
     """
-    values, path = np.concatenate([batch["quadrature"] for batch in record]), record.paths[0]
+    return vacuum_scale(np.concatenate([batch["quadrature"] for batch in record]), str(record.paths[0]))
+
+
+def vacuum_scale(values: Vector, path: str) -> VacuumScale:
+    """Like `measure_vacuum`, for values in memory. Messages start with `path`."""
     if len(values) < FEWEST_SHOTS:
         raise InputError(f"{path}: a vacuum record needs at least {FEWEST_SHOTS} shots, not {len(values)}")
     if not (largest := np.abs(values).max()) < 1e50:

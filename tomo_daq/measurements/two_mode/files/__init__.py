@@ -1,0 +1,1 @@
+"""Files of two-mode homodyne data."""
