@@ -8,25 +8,44 @@ That is the form of the homodyne distribution, with other functions of the secon
 serves. Their integrals over a ring are incomplete gamma functions, and so every probability is exact.
 """
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln
 
-from tomo_daq.estimation.likelihood import Vector
+from tomo_daq.estimation.likelihood import Matrix, Vector
 from tomo_daq.measurements.heterodyne.grid import RING_WIDTH, PolarGrid
 from tomo_daq.measurements.homodyne.maps import BinnedMap, Expansion, harmonics, with_loss
 
 
+@dataclass(frozen=True, eq=False)
+class HusimiMap:
+    """The probabilities of the cells at [sector, ring].
+
+    It offers no `curvature` on purpose. A Husimi function is so smooth that the likelihood is nearly flat in
+    many directions. The solver's damped Newton steps crawl along those, and its quasi-Newton steps do not.
+    """
+
+    series: BinnedMap
+
+    @property
+    def dimension(self) -> int:
+        return self.series.dimension
+
+    def probabilities(self, rho: Matrix) -> Vector:
+        return self.series.probabilities(rho)
+
+    def operator(self, weights: Vector) -> Matrix:
+        return self.series.operator(weights)
+
+
 def husimi_map(
     dimension: int, efficiency: float, grid: PolarGrid, rings: slice = slice(None), scale: float = 1.0
-) -> BinnedMap:
-    """The probabilities at [sector, ring] for some of the `rings`, whose radii are multiplied by `scale`."""
-    return BinnedMap(
-        _expansion(dimension, efficiency),
-        _sector_integrals(dimension, grid),
-        np.ascontiguousarray(_ring_integrals(dimension, grid, scale)[:, rings]),
-    )
+) -> HusimiMap:
+    """The map for some of the grid's `rings`, whose radii are multiplied by `scale`."""
+    radial = np.ascontiguousarray(_ring_integrals(dimension, grid, scale)[:, rings])
+    return HusimiMap(BinnedMap(_expansion(dimension, efficiency), _sector_integrals(dimension, grid), radial))
 
 
 @lru_cache(maxsize=4)
