@@ -27,6 +27,8 @@ from tomo_daq.measurements.homodyne.cutoff import (
 
 MAX_TAIL = 0.1
 """However low the efficiency, the tail that is judged holds at most this share of the shots."""
+POISSON_SIGMAS = 4
+"""A coherent state needs so many standard deviations of its photon number above the mean."""
 RADII = (np.arange(BINS) + 0.5) * STEP
 """The middles of the bins of `count_radii`."""
 
@@ -37,12 +39,14 @@ def cutoff_for_batches(batches: Iterable[Batch], efficiency: float) -> int:
     if not counts.any():
         raise InputError("there are no data from which to choose a cutoff")
     cutoff = cutoff_for_radii(RADII, counts, efficiency)
-    if cutoff > MAX_CUTOFF:
+    photons = max(np.average(RADII**2, weights=counts) / 2 - 1, 0) / efficiency
+    # The rule overrates bright coherent light, so refuse only what even that would not fit into the limit.
+    if cutoff > MAX_CUTOFF and photons + POISSON_SIGMAS * math.sqrt(photons) > MAX_CUTOFF:
         raise InputError(
             f"these shots need a cutoff above the limit of {MAX_CUTOFF}: check `efficiency`, and that the "
             "vacuum has a mean of 0 and a variance of 1 in each column"
         )
-    return cutoff
+    return min(cutoff, MAX_CUTOFF)
 
 
 def count_radii(batch: Batch) -> Vector:

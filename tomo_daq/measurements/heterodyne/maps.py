@@ -8,44 +8,22 @@ That is the form of the homodyne distribution, with other functions of the secon
 serves. Their integrals over a ring are incomplete gamma functions, and so every probability is exact.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln
 
-from tomo_daq.estimation.likelihood import Matrix, Vector
+from tomo_daq.estimation.likelihood import Vector
 from tomo_daq.measurements.heterodyne.grid import RING_WIDTH, PolarGrid
 from tomo_daq.measurements.homodyne.maps import BinnedMap, Expansion, harmonics, with_loss
 
 
-@dataclass(frozen=True, eq=False)
-class HusimiMap:
-    """The probabilities of the cells at [sector, ring].
-
-    It offers no `curvature` on purpose. A Husimi function is so smooth that the likelihood is nearly flat in
-    many directions. The solver's damped Newton steps crawl along those, and its quasi-Newton steps do not.
-    """
-
-    series: BinnedMap
-
-    @property
-    def dimension(self) -> int:
-        return self.series.dimension
-
-    def probabilities(self, rho: Matrix) -> Vector:
-        return self.series.probabilities(rho)
-
-    def operator(self, weights: Vector) -> Matrix:
-        return self.series.operator(weights)
-
-
 def husimi_map(
     dimension: int, efficiency: float, grid: PolarGrid, rings: slice = slice(None), scale: float = 1.0
-) -> HusimiMap:
-    """The map for some of the grid's `rings`, whose radii are multiplied by `scale`."""
+) -> BinnedMap:
+    """The probabilities at [sector, ring] for some of the `rings`, whose radii are multiplied by `scale`."""
     radial = np.ascontiguousarray(_ring_integrals(dimension, grid, scale)[:, rings])
-    return HusimiMap(BinnedMap(_expansion(dimension, efficiency), _sector_integrals(dimension, grid), radial))
+    return BinnedMap(_expansion(dimension, efficiency), _sector_means(dimension, grid), radial)
 
 
 @lru_cache(maxsize=4)
@@ -58,16 +36,17 @@ def _expansion(dimension: int, efficiency: float) -> Expansion:
 
 
 @lru_cache(maxsize=4)
-def _sector_integrals(dimension: int, grid: PolarGrid) -> Vector:
-    """At [sector, (k, part)], the harmonics of the angle, integrated over the sector and divided by 2 pi."""
+def _sector_means(dimension: int, grid: PolarGrid) -> Vector:
+    """At [sector, (k, part)], the mean of each harmonic of the angle over the sector."""
     smoothing = np.repeat(np.sinc(np.arange(dimension) / grid.sectors), 2)
-    return harmonics(dimension, grid.angles, np.zeros(grid.sectors)) * smoothing / grid.sectors
+    return harmonics(dimension, grid.angles, np.zeros(grid.sectors)) * smoothing
 
 
 @lru_cache(maxsize=4)
 def _ring_integrals(dimension: int, grid: PolarGrid, scale: float) -> Vector:
-    """At [a, ring], the share of each gamma density that lies in the ring."""
+    """At [a, ring], the share of each gamma density that lies in one cell of the ring."""
     shape = np.arange(2 * dimension - 1)[:, None] / 2 + 1
     edges = (scale * RING_WIDTH * np.arange(grid.rings + 1)) ** 2 / 2
     # Each tail is taken from its own end, or its small shares would be lost in the rounding of 1.
-    return np.where(edges[1:] < shape, np.diff(gammainc(shape, edges)), -np.diff(gammaincc(shape, edges)))
+    shares = np.where(edges[1:] < shape, np.diff(gammainc(shape, edges)), -np.diff(gammaincc(shape, edges)))
+    return shares / grid.sectors
