@@ -3,17 +3,20 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from tomo_daq.errors import InputError, InstrumentError, TomoError
 from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.measurements.homodyne.calibration.monitor_phase import FringeError
-from tomo_daq.measurements.homodyne.calibration.reducer import PhaseMemory, Reducer
+from tomo_daq.measurements.homodyne.calibration.pair import run_record
+from tomo_daq.measurements.homodyne.calibration.reducer import PhaseMemory
+from tomo_daq.measurements.homodyne.calibration.run_reducers import OneDetector, TwoDetectors
 from tomo_daq.measurements.homodyne.calibration.traces import Traces
 from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration
-from tomo_daq_drivers.digitizer.settings import MODEL_PHASE_MODES, DigitizerSettings
+from tomo_daq_drivers.digitizer.detector import MODEL_PHASE_MODES
+from tomo_daq_drivers.digitizer.settings import DigitizerSettings
 from tomo_daq_drivers.source import Sink
 
 _MAX_BLOCKS_WITHOUT_PHASE = 3
@@ -40,42 +43,50 @@ class DigitizerRun:
         sink: Sink,
         shots: int | None,
         stop: threading.Event,
-        memory: PhaseMemory,
+        memories: Sequence[PhaseMemory],
     ) -> None:
         self._device, self._sink, self._wanted, self._stop = device, sink, shots, stop
-        calibration = device._calibration_in_use()
-        self._efficiency = calibration.efficiency
-        mode = MODEL_PHASE_MODES[device.phase_mode()]
-        self._reducer = Reducer(calibration, sink.warn, device.max_clipped(), phase_mode=mode, memory=memory)
+        calibrations = device._calibrations_in_use()
+        self._efficiencies = [calibration.efficiency for calibration in calibrations]
+        self._reducer: OneDetector | TwoDetectors
+        if len(calibrations) == 1:
+            mode = MODEL_PHASE_MODES[device.phase_mode()]
+            self._reducer = OneDetector(calibrations[0], sink.warn, device.max_clipped(), mode, memories[0])
+        else:
+            self._reducer = TwoDetectors(calibrations, sink.warn, device.max_clipped(), memories)
         self._continues = False
-        self._calibrations: deque[tuple[int, HomodyneCalibration]] = deque()
+        self._calibrations: deque[tuple[int, Sequence[HomodyneCalibration]]] = deque()
         """Each calibration that is yet to be recorded, after the number of shots that must be sent first."""
         self._stored = 0
-        self._phase: float | None = None
+        self._phases: Sequence[float | None] = ()
         self._sent = self._failures = self._lost = 0
         self._sums = _Sums()
         device._stretches.append(self._sums)
         self._started = time.perf_counter()
         self._report()
-        self.recalibrate(calibration)
+        self.recalibrate(calibrations)
 
     @property
     def complete(self) -> bool:
         """Whether as many shots as were asked for have been sent, not counting those without a phase."""
         return self._wanted is not None and self._sent >= self._wanted
 
-    def recalibrate(self, calibration: HomodyneCalibration) -> None:
-        """Use `calibration` from the next block on, and warn if it changes the efficiency by over 1%."""
-        self._reducer.calibration = calibration
+    def recalibrate(self, calibrations: Sequence[HomodyneCalibration]) -> None:
+        """Use these calibrations from the next block on, and warn if an efficiency changes by over 1%."""
+        for reducer, calibration in zip(self._reducer.each, calibrations, strict=True):
+            reducer.calibration = calibration
         # Shots that are held back were taken with the earlier calibration, and must be stored under it.
-        self._calibrations.append((self._stored + len(self._reducer.held), calibration))
+        self._calibrations.append((self._stored + len(self._reducer.each[0].held), calibrations))
         self._record_due_calibrations()
-        if abs(calibration.efficiency / self._efficiency - 1) > 0.01:
-            self._sink.warn(
-                "efficiency_changed",
-                f"with the new shot noise the efficiency is {calibration.efficiency:.3f}, but this run began "
-                f"with {self._efficiency:.3f}: restore the local oscillator, or start a new run",
-            )
+        for warn, calibration, first in zip(
+            self._reducer.warners, calibrations, self._efficiencies, strict=True
+        ):
+            if abs(calibration.efficiency / first - 1) > 0.01:
+                warn(
+                    "efficiency_changed",
+                    f"with the new shot noise the efficiency is {calibration.efficiency:.3f}, but this run "
+                    f"began with {first:.3f}: restore the local oscillator, or start a new run",
+                )
 
     @contextmanager
     def sending_all(self) -> Iterator[None]:
@@ -84,32 +95,32 @@ class DigitizerRun:
             yield
 
     @contextmanager
-    def block(self, phase: float | None) -> Iterator[None]:
-        """Collect a block at a locked `phase` in radians, or None for a scan. It is sent even on a fault."""
-        self._phase, self._continues = phase, False
+    def block(self, phases: Sequence[float | None]) -> Iterator[None]:
+        """Collect a block at each detector's locked phase, or None for a scan. It is sent even on a fault."""
+        self._phases, self._continues = phases, False
         with _finally(self._send):
             yield
 
-    def add(self, signal: Traces, monitor: Traces | None, seconds: float) -> bool:
+    def add(self, signals: Sequence[Traces], monitors: Sequence[Traces | None], seconds: float) -> bool:
         """Add traces that span `seconds` to the block, and return whether it has room for more."""
         self._sums.live_seconds += seconds
         try:
-            self._reducer.add(signal, monitor)
+            self._reducer.add(signals, monitors)
         except InputError as error:
             raise InstrumentError(str(error)) from None
         finally:
             self._report()
-        if self._reducer.pending < self._device.shots_per_block.cache():
+        if self._reducer.each[0].pending < self._device.shots_per_block.cache():
             return True
         self._send()
         return False
 
     def _send(self) -> None:
-        pending = self._reducer.pending
+        pending = self._reducer.each[0].pending
         if not pending:
             return
         try:
-            batch = self._reducer.take(self._phase, continues=self._continues)
+            batch = self._reducer.take(self._phases, self._continues)
         except FringeError as error:
             if self._stop.is_set() and self._sent and pending < self._device.shots_per_block.cache():
                 return  # Stopping left less than a fringe, which `unphased_shots` counts.
@@ -149,11 +160,11 @@ class DigitizerRun:
 
     def _record_due_calibrations(self) -> None:
         while self._calibrations and self._calibrations[0][0] <= self._stored:
-            self._sink.record_calibration(self._calibrations.popleft()[1].model_dump(mode="json"))
+            self._sink.record_calibration(run_record(self._calibrations.popleft()[1]))
 
     def _require_recovery(self) -> None:
         """End a run whose scan cannot be recovered. The first batch is refused only after a long wait."""
-        held = self._reducer.held
+        held = self._reducer.each[0].held
         if held.refusals >= (_MAX_BLOCKS_WITHOUT_PHASE if held.has_worked else 1):
             message = f"the phase cannot be recovered: {held.notices['phase_not_recovered'].message}"
             if self._device.use_ramp():
@@ -162,7 +173,8 @@ class DigitizerRun:
 
     def _report(self) -> None:
         device, reducer, sums = self._device, self._reducer, self._sums
-        sums.traces, sums.clipped, sums.unphased = reducer.traces, reducer.clipped, reducer.unphased
+        sums.traces, sums.unphased = reducer.each[0].traces, reducer.unphased
+        sums.clipped = sum(each.clipped for each in reducer.each)
         sums.seconds = time.perf_counter() - self._started
         total = _Sums(**{name: sum(getattr(each, name) for each in device._stretches) for name in vars(sums)})
         live = total.live_seconds

@@ -1,10 +1,9 @@
 """The parameters that every homodyne digitizer has, and the calibration that they belong to."""
 
-import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, ClassVar, NotRequired, Unpack
 
-import numpy as np
 from qcodes import validators
 from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter, ParameterBase
@@ -12,22 +11,26 @@ from qcodes.parameters import Parameter, ParameterBase
 from tomo_daq.errors import InputError, InstrumentError
 from tomo_daq.measurements.homodyne.calibration.continuous import MAX_SAMPLES_PER_SHOT
 from tomo_daq.measurements.homodyne.calibration.noise import MIN_SHOTS
+from tomo_daq.measurements.homodyne.calibration.pair import load_calibrations, run_record, save_calibrations
 from tomo_daq.measurements.homodyne.calibration.reducer import MAX_CLIPPED
 from tomo_daq.measurements.homodyne.calibration.vacuum import HomodyneCalibration
-from tomo_daq.measurements.homodyne.description import ModelPhaseMode
 from tomo_daq.measurements.homodyne.model import Homodyne
+from tomo_daq.measurements.two_mode.description import ERROR_FIELDS, MAX_CUTOFF
+from tomo_daq.measurements.two_mode.model import TwoModeHomodyne
+from tomo_daq_drivers.digitizer.detector import (
+    CUT_SETTINGS,
+    MODEL_PHASE_MODES,
+    STORED_SETTINGS,
+    DetectorModule,
+    DetectorSettings,
+)
 from tomo_daq_drivers.source import ShotSource
 
 MAX_CALIBRATION_SHOTS = 1_000_000
-_STORED_SETTINGS = ("optical_efficiency", "optical_efficiency_error", "phase_offset", "phase_sign")
-_CUT_SETTINGS = ("samples_per_shot", "sideband")
-MODEL_PHASE_MODES: dict[str, ModelPhaseMode] = {
-    "scanned": "known",
-    "stepped": "known",
-    "recover": "recover",
-    "random": "random",
-}
-"""The driver's phase modes, and what each is to the measurement model."""
+_CUTOFF_OF_PAIR = 5
+"""Two modes have (cutoff + 1)^2 levels, so a fit at the one mode's default would be slow."""
+
+CalibrationFiles = str | Path | Sequence[str | Path]
 
 
 class DigitizerKWArgs(InstrumentBaseKWArgs):
@@ -43,18 +46,20 @@ class DigitizerKWArgs(InstrumentBaseKWArgs):
     """A file from `save_calibration` or `tomo-daq calibrate`."""
 
 
-class DigitizerSettings(ShotSource):
+class DigitizerSettings(ShotSource, DetectorSettings):
     """A digitizer's settings and calibration. None touches the device, or can be set while acquiring."""
 
     analysis_parameters: ClassVar[tuple[str, ...]] = (
         "cutoff",
         "phase_mode",
-        *_STORED_SETTINGS,
-        *_CUT_SETTINGS,
+        *STORED_SETTINGS,
+        *CUT_SETTINGS,
     )
 
     shots_per_block: Parameter
     """Triggers taken without a gap: at one locked phase, or as one stretch of a scan."""
+    _detector_count = 1
+    """A driver that can deliver two detectors' traces sets this before it calls `__init__`."""
 
     def __init__(
         self,
@@ -63,32 +68,29 @@ class DigitizerSettings(ShotSource):
         signal_shutter: ParameterBase | str | None = None,
         lo_shutter: ParameterBase | str | None = None,
         phase_control: ParameterBase | str | None = None,
-        calibration: str | Path | None = None,
+        calibration: CalibrationFiles | None = None,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
-        loaded = None if calibration is None else HomodyneCalibration.load(calibration)
+        loaded = None if calibration is None else load_calibrations(calibration, self._detector_count)
         super().__init__(name, **kwargs)
-        self._signal_shutter, self._lo_shutter, self._phase_control = (
-            signal_shutter,
-            lo_shutter,
-            phase_control,
-        )
-        self._calibration: HomodyneCalibration | None = None
-        numbers = validators.Numbers
+        self._signal_shutter, self._lo_shutter = signal_shutter, lo_shutter
+        numbers, alone = validators.Numbers, self._detector_count == 1
 
-        self.cutoff: Parameter = self.add_setting("cutoff", 14, validators.Ints(1))
+        self.cutoff: Parameter = self.add_setting(
+            "cutoff",
+            14 if alone else _CUTOFF_OF_PAIR,
+            validators.Ints(1) if alone else validators.Ints(1, MAX_CUTOFF),
+        )
         """The highest photon number of `measurement_model`."""
-        self.optical_efficiency: Parameter = self.add_setting("optical_efficiency", 1.0, numbers(1e-3, 1))
-        """The loss to correct for, apart from electronic noise, which is measured."""
-        self.optical_efficiency_error: Parameter = self.add_setting(
-            "optical_efficiency_error", 0.0, numbers(0, 0.5)
-        )
-        """Its absolute standard error, which the intervals then include."""
-        self.phase_mode: Parameter = self.add_setting(
-            "phase_mode", "scanned", validators.Enum(*MODEL_PHASE_MODES)
-        )
-        """Where a shot's phase comes from: a monitor ("scanned"), a lock ("stepped"), the quadratures of a
-        scan ("recover"), or nowhere ("random"), which gives the phase-averaged state."""
+        self.detectors: tuple[DetectorSettings, ...] = (self,)
+        """What holds each detector's settings: the driver itself, or its `detector0` and `detector1`."""
+        if alone:
+            self._add_detector_settings(validators.Enum(*MODEL_PHASE_MODES), phases=15)
+            self._phase_control = phase_control
+        else:
+            names = ("detector0", "detector1")
+            self.detectors = tuple(self.add_submodule(each, DetectorModule(self, each)) for each in names)
+            self.add_setting("known_phase", "both", validators.Enum("both", "sum", "difference"))
         self.use_ramp: Parameter = self.add_setting("use_ramp", False, validators.Bool())
         """Whether the monitor's channel carries the voltage that drives the scan, to help "recover"."""
         self.samples_per_shot: Parameter = self.add_setting(
@@ -102,16 +104,8 @@ class DigitizerSettings(ShotSource):
             "sideband", None, validators.MultiType(numbers(1e-3), validators.Enum(None)), "Hz"
         )
         """The frequency on which such a shot's mode is centred, clear of low-frequency noise. None for 0."""
-        self.phases: Parameter = self.add_setting(
-            "phases", (2 * np.pi * np.arange(15) / 15).tolist(), _Phases(), "rad", set_parser=_floats
-        )
-        """What `phase_control` steps through, a block at each. An odd number round the circle never repeats
-        a quadrature, and lets the estimate's diagnostics see an offset."""
         self.settle_time: Parameter = self.add_setting("settle_time", 0.0, numbers(0, 600), "s")
         """The wait after moving a shutter or the phase."""
-        self.phase_offset: Parameter = self.add_setting("phase_offset", 0.0, numbers(-100, 100), "rad")
-        self.phase_sign: Parameter = self.add_setting("phase_sign", 1, validators.Enum(1, -1))
-        """theta = phase_sign x (the set phase, or the phase along the monitor's ramp) + phase_offset."""
         self.calibration_shots: Parameter = self.add_setting(
             "calibration_shots", 20_000, validators.Ints(MIN_SHOTS, MAX_CALIBRATION_SHOTS)
         )
@@ -132,111 +126,90 @@ class DigitizerSettings(ShotSource):
         self.clipped_traces: Parameter = self._reading("clipped_traces", 0)
         self.unphased_shots: Parameter = self._reading("unphased_shots", 0)
         """Shots left out of the fit because their phase is unknown, as in a scan's fly-back."""
-        self.clearance: Parameter = self.add_parameter(
-            "clearance", unit="dB", get_cmd=lambda: self._calibration and self._calibration.clearance
-        )
-        """Vacuum over dark noise in the temporal mode; None without a dark record."""
-        self.efficiency: Parameter = self.add_parameter(
-            "efficiency", get_cmd=lambda: self._calibration and self.calibration.efficiency
-        )
-        """The optical times the electronic efficiency, which is what `measurement_model` corrects for."""
         if loaded is not None:
-            self.calibration = loaded
+            self._use_calibrations(loaded)
 
-    @property
-    def calibration(self) -> HomodyneCalibration:
-        """What was measured, together with the present optical efficiency and phase convention."""
-        if self._calibration is None:
-            raise InstrumentError(f"{self.name} is not calibrated: call calibrate() or load_calibration()")
-        return self._calibration.replace(**{name: self.parameters[name]() for name in _STORED_SETTINGS})
-
-    @calibration.setter
-    def calibration(self, calibration: HomodyneCalibration) -> None:
-        # All are checked before any is set, so that a refusal cannot leave a mixture of two calibrations.
-        for name in _STORED_SETTINGS:
-            try:
-                self.parameters[name].validate(getattr(calibration, name))
-            except ValueError as error:
-                raise InputError(f"the calibration's {name} cannot be used: {error}") from None
-        for name in _STORED_SETTINGS:
-            self.parameters[name](getattr(calibration, name))
-        if all(self.parameters[name]() is None for name in _CUT_SETTINGS):
-            # A cut that the user chose stays, so that a calibration with another is refused and not obeyed.
-            for name in _CUT_SETTINGS:
-                self.parameters[name](getattr(calibration, name))
-        self._calibration = calibration
+    def __getattr__(self, name: str) -> Any:
+        if (
+            "detector0" in vars(self).get("submodules", ())
+            and name in self.submodules["detector0"].parameters
+        ):
+            raise AttributeError(self._each_has_its_own(name))
+        return super().__getattr__(name)
 
     def save_calibration(self, path: str | Path) -> None:
         """Write the calibration, with the optical efficiency and phase convention, to a JSON file."""
-        self.calibration.save(path)
+        save_calibrations(path, [detector.calibration for detector in self.detectors])
 
-    def load_calibration(self, path: str | Path) -> None:
+    def load_calibration(self, path: CalibrationFiles) -> None:
         """Use the calibration in a file, and set the optical efficiency, its error and the phase convention.
 
-        `samples_per_shot` and `sideband` are set from it too, if both are None.
+        `samples_per_shot` and `sideband` are set from it too, if both are None. Two detectors take the file
+        that they saved, which also sets their delays, or a pair of files of one detector each.
 
         Raises:
             InputError: The file is not a calibration. The present one then stays.
             InstrumentError: An acquisition is running.
         """
         self._require_idle("load a calibration")
-        self.calibration = HomodyneCalibration.load(path)
+        self._use_calibrations(load_calibrations(path, len(self.detectors)))
 
-    def measurement_model(self) -> Homodyne:
+    def measurement_model(self) -> Homodyne | TwoModeHomodyne:
         """Return the model at the present settings. Raises `InstrumentError` if uncalibrated."""
-        return self.calibration.model(self.cutoff(), phase_mode=MODEL_PHASE_MODES[self.phase_mode()])
+        if len(self.detectors) == 1:
+            return self.calibration.model(self.cutoff(), phase_mode=MODEL_PHASE_MODES[self.phase_mode()])
+        each = [detector.calibration.model(self.cutoff()) for detector in self.detectors]
+        pairs = {
+            name: tuple(getattr(model, name) for model in each) for name in ("efficiency", *ERROR_FIELDS)
+        }
+        known = self.known_phase()
+        return TwoModeHomodyne(self.cutoff(), phase_mode="known" if known == "both" else known, **pairs)
 
     def calibration_record(self) -> dict[str, Any]:
         """Return the calibration as JSON values. Raises `InstrumentError` if there is none."""
-        return self.calibration.model_dump(mode="json")
+        return run_record([detector.calibration for detector in self.detectors])
 
-    def _calibration_in_use(self) -> HomodyneCalibration:
-        """The calibration, which must have been made with records cut as they are now."""
-        calibration = self.calibration
-        try:
-            calibration.require_cut(self.samples_per_shot(), self.sideband())
-        except InputError as error:
-            raise InstrumentError(str(error)) from None
-        return calibration
+    def analysis_settings(self) -> dict[str, Any]:
+        """Return the settings that decide which state the same signals give, by name."""
+        if len(self.detectors) == 1:
+            return super().analysis_settings()
+        shared = [name for name in (*self.analysis_parameters, "known_phase") if name in self.parameters]
+        return {name: self.parameters[name]() for name in shared} | {
+            f"{detector.short_name}.{name}": detector.parameters[name]()
+            for detector in self.detectors
+            for name in ("phase_mode", "delay", *STORED_SETTINGS)
+        }
+
+    def _phase_modes(self) -> list[str]:
+        """Each detector's. If only the sum or difference is known, the first's describes that."""
+        modes = [detector.phase_mode() for detector in self.detectors]
+        return modes if len(modes) == 1 or self.known_phase() == "both" else [modes[0], "random"]
+
+    def _use_calibrations(self, calibrations: Sequence[HomodyneCalibration]) -> None:
+        # All are checked before any is set, so that a refusal cannot leave a mixture of two calibrations.
+        for detector, calibration in zip(self.detectors, calibrations, strict=True):
+            detector._check_calibration(calibration)
+        for detector, calibration in zip(self.detectors, calibrations, strict=True):
+            detector.calibration = calibration
+
+    def _calibrations_in_use(self) -> list[HomodyneCalibration]:
+        """Each detector's, which must have been made with records cut as they are now."""
+        calibrations = [detector.calibration for detector in self.detectors]
+        for detector, calibration in zip(self.detectors, calibrations, strict=True):
+            try:
+                calibration.require_cut(self.samples_per_shot(), self.sideband())
+                # With "auto", each could have a length of its own.
+                calibration.require_cut(calibrations[0].samples_per_shot, self.sideband())
+            except InputError as error:
+                raise InstrumentError(f"{detector._message_prefix()}{error}") from None
+        return calibrations
 
     def _require_idle(self, action: str) -> None:
         if self.acquiring:
             raise InstrumentError(f"cannot {action} while {self.name} is acquiring: call stop() first")
 
-    def add_setting(
-        self, name: str, initial: Any, vals: validators.Validator[Any], unit: str = "", **details: Any
-    ) -> Parameter:
-        """Add a parameter that is kept in memory and cannot be set during an acquisition, and return it.
-
-        Args:
-            name: The name of the parameter.
-            initial: Its first value.
-            vals: The QCoDeS validator of its values.
-            unit: Its unit, if it has one.
-            details: Further arguments for `add_parameter`.
-        """
-
-        def guard(_: Any) -> None:
-            self._require_idle(f"set {name}")
-
-        return self.add_parameter(name, initial_value=initial, vals=vals, unit=unit, set_cmd=guard, **details)
-
-    _setting = add_setting  # The name that earlier drivers call.
+    _setting = DetectorSettings.add_setting  # The name that earlier drivers call.
 
     def _reading(self, name: str, initial: float, unit: str = "") -> Parameter:
         figure = self.add_parameter(name, initial_cache_value=initial, unit=unit, set_cmd=False)
         return self.watch_reading(figure)
-
-
-def _floats(values: Any) -> list[float]:
-    return [float(value) for value in values]
-
-
-class _Phases(validators.Validator[Any]):
-    """A list, tuple or array; QCoDeS's own validators take only one of those."""
-
-    def validate(self, value: Any, context: str = "") -> None:
-        if np.ndim(value) != 1 or len(value) == 0 or not all(map(math.isfinite, value)):
-            raise ValueError(f"{value!r:.80} is not a list of one or more finite phases; {context}")
-        if max(map(abs, value)) > 4 * np.pi + 1e-9:
-            raise ValueError(f"phases are in radians, within 4 pi of zero, not {value!r:.80}; {context}")

@@ -5,8 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,9 +14,10 @@ from qcodes.instrument import InstrumentBaseKWArgs
 from qcodes.parameters import Parameter, ParameterBase
 
 from tomo_daq.errors import InputError, InstrumentError
-from tomo_daq_drivers.digitizer.base import Deliver, HomodyneDigitizer, Traces, Warn
+from tomo_daq_drivers.digitizer.base import Deliver, DeliverEach, HomodyneDigitizer, Traces, Warn
+from tomo_daq_drivers.digitizer.settings import CalibrationFiles
 from tomo_daq_drivers.generic.caller import Caller, StoppedError
-from tomo_daq_drivers.generic.controls import MANUAL, Control, as_parameter
+from tomo_daq_drivers.generic.controls import MANUAL, Control, as_pair, as_parameter, as_shutter
 from tomo_daq_drivers.generic.returned import FreshnessCheck, ReturnedTraces, checked_traces
 from tomo_daq_drivers.parameters import find_parameter
 from tomo_daq_drivers.source import Sink
@@ -42,6 +42,9 @@ class GenericHomodyne(HomodyneDigitizer):
             returns their volts: (records, samples); or (channels, records, samples), with the monitor last;
             or one unbroken record as a vector. It is called from another thread, one call at a time.
         sample_rate: Samples a second. Times in a temporal mode count from a record's first sample.
+        detectors: 1, or 2 for two modes of light. The first two channels are then the detectors, and any
+            monitors follow. Each has its own efficiency, phases, ranges, calibration and `delay`, in the
+            submodules `detector0` and `detector1`. The shutters and `phase_control` may be pairs.
         signal_shutter: A QCoDeS parameter, its name or a function, which takes True to open the signal beam
             and False to block it. With "manual", a calibration asks you to block the beam by hand.
         lo_shutter: The same for the local oscillator. It is needed only to measure the dark noise.
@@ -52,11 +55,14 @@ class GenericHomodyne(HomodyneDigitizer):
         calibration: A file from `save_calibration` or `tomo-daq calibrate`.
 
     Raises:
-        InputError: `traces` cannot be called, or the sample rate or a range is not valid.
+        InputError: `traces` cannot be called, or the sample rate, a range or `detectors` is not valid.
 
     Example:
         `GenericHomodyne("scope", read_traces, sample_rate=500e6, signal_shutter="manual").calibrate()`
     """
+
+    input_range: Parameter
+    monitor_range: Parameter
 
     def __init__(
         self,
@@ -64,12 +70,13 @@ class GenericHomodyne(HomodyneDigitizer):
         traces: Callable[[], ArrayLike] | ParameterBase | str,
         *,
         sample_rate: float,
-        signal_shutter: Control = None,
-        lo_shutter: Control = None,
-        phase_control: Control = None,
+        detectors: int = 1,
+        signal_shutter: Control | Sequence[Control] = None,
+        lo_shutter: Control | Sequence[Control] = None,
+        phase_control: Control | Sequence[Control] = None,
         input_range: Range = None,
         monitor_range: Range = None,
-        calibration: str | Path | None = None,
+        calibration: CalibrationFiles | None = None,
         **kwargs: Unpack[InstrumentBaseKWArgs],
     ) -> None:
         if not (callable(traces) or isinstance(traces, str)):
@@ -81,7 +88,11 @@ class GenericHomodyne(HomodyneDigitizer):
         sample_rate = _hertz(sample_rate)
         _Range().validate(input_range, "`input_range`")
         _Range().validate(monitor_range, "`monitor_range`")
-        self._traces, self._freshness = traces, FreshnessCheck()
+        if detectors not in (1, 2):
+            raise InputError(f"`detectors` must be 1 or 2, not {detectors!r:.60}")
+        self._detector_count = detectors = int(detectors)
+        phase_controls = as_pair("phase_control", phase_control, detectors)
+        self._traces, self._freshness = traces, [FreshnessCheck() for _ in range(detectors)]
         self._caller = Caller(
             "`traces`",
             if_late="check the trigger's cable, source and level, or raise trigger_timeout",
@@ -92,18 +103,19 @@ class GenericHomodyne(HomodyneDigitizer):
         """That of the first traces since the latest calibration."""
         super().__init__(
             name,
-            signal_shutter=as_parameter("signal_shutter", signal_shutter),
-            lo_shutter=as_parameter("lo_shutter", lo_shutter),
-            phase_control=as_parameter("phase_control", phase_control),
-            calibration=calibration,
+            signal_shutter=as_shutter("signal_shutter", signal_shutter, detectors),
+            lo_shutter=as_shutter("lo_shutter", lo_shutter, detectors),
+            calibration=cast(Any, calibration),  # Only this driver can take a file for each detector.
             **kwargs,
         )
         self.sample_rate: Parameter = self.add_setting(
             "sample_rate", sample_rate, validators.Numbers(*_SAMPLE_RATES), "Hz"
         )
         """What the digitizer is set to. Changing it here does not change the digitizer."""
-        self.input_range: Parameter = self.add_setting("input_range", input_range, _Range(), "V")
-        self.monitor_range: Parameter = self.add_setting("monitor_range", monitor_range, _Range(), "V")
+        for detector, control in zip(self.detectors, phase_controls, strict=True):
+            detector._phase_control = as_parameter("phase_control", control)
+            detector.add_setting("input_range", input_range, _Range(), "V")
+            detector.add_setting("monitor_range", monitor_range, _Range(), "V")
         self.shots_per_block = self.add_setting("shots_per_block", 1000, validators.Ints(1, 1_000_000))
         """Calls that return fewer triggers are joined to blocks of this many, unless that breaks a scan."""
 
@@ -136,7 +148,7 @@ class GenericHomodyne(HomodyneDigitizer):
             self._layout = earlier
             raise
 
-    def load_calibration(self, path: str | Path) -> None:
+    def load_calibration(self, path: CalibrationFiles) -> None:
         """Use the calibration in a file, and accept a new record length from now on."""
         super().load_calibration(path)
         self._layout = None
@@ -161,6 +173,18 @@ class GenericHomodyne(HomodyneDigitizer):
 
     def capture_traces(self, deliver: Deliver, monitor: bool, warn: Warn, stop: threading.Event) -> None:
         """Deliver the traces of one call, or of several short ones, also if a later call fails."""
+        self._call_traces(
+            lambda signals, monitors, seconds: deliver(signals[0], monitors[0], seconds), monitor, stop
+        )
+
+    def _capture_each(self, deliver: DeliverEach, monitor: bool, warn: Warn, stop: threading.Event) -> None:
+        if len(self.detectors) == 1:
+            super()._capture_each(deliver, monitor, warn, stop)
+        else:
+            self._call_traces(deliver, monitor, stop)
+
+    def _call_traces(self, deliver: DeliverEach, monitor: bool, stop: threading.Event) -> None:
+        monitored = [monitor and mode in ("scanned", "recover") for mode in self._phase_modes()]
         calls: list[NDArray[Any]] = []
         records, times = 0, [time.perf_counter()]
         try:
@@ -168,8 +192,8 @@ class GenericHomodyne(HomodyneDigitizer):
                 while not stop.is_set() and self._has_room(len(calls), records):
                     returned = self._read(stop)
                     self._require_cut(returned)
-                    if monitor and len(returned.volts) < 2:
-                        raise self._no_monitor_error()
+                    if len(returned.volts) < len(monitored) + sum(monitored):
+                        raise self._no_monitor_error(len(returned.volts))
                     calls.append(returned.volts)
                     records += returned.volts.shape[1]
                     times.append(time.perf_counter())
@@ -178,9 +202,15 @@ class GenericHomodyne(HomodyneDigitizer):
                 volts = calls[0] if len(calls) == 1 else np.concatenate(calls, axis=1)
                 # With one trigger in each call, the clock tells roughly when it came.
                 stamps = np.subtract(times[1:], times[1]) if len(calls) == records else None
-                signal = self._channel(volts[0], self.input_range(), stamps)
-                second = self._channel(volts[-1], self.monitor_range(), stamps) if monitor else None
-                deliver(signal, second, times[-1] - times[0])
+                signals, monitors = [], []
+                for number, detector in enumerate(self.detectors):
+                    signals.append(self._channel(volts[number], detector.input_range(), stamps))
+                    # If there are two monitors each detector has its own. A single one is the scanned one's.
+                    second = volts[min(len(monitored) + number, len(volts) - 1)]
+                    monitors.append(
+                        self._channel(second, detector.monitor_range(), stamps) if monitored[number] else None
+                    )
+                deliver(signals, monitors, times[-1] - times[0])
 
     def _has_room(self, calls: int, records: int) -> bool:
         """Whether another call joins a block of so many calls and records.
@@ -192,7 +222,7 @@ class GenericHomodyne(HomodyneDigitizer):
             return True
         if self.samples_per_shot() is not None:
             return False
-        has_gaps = self.phase_mode() in ("scanned", "recover") and records > calls
+        has_gaps = bool({"scanned", "recover"} & set(self._phase_modes())) and records > calls
         return not has_gaps and records < self.shots_per_block()
 
     def _read(self, stop: threading.Event) -> ReturnedTraces:
@@ -200,7 +230,8 @@ class GenericHomodyne(HomodyneDigitizer):
         function = find_parameter(self._traces) if isinstance(self._traces, str) else self._traces
         timeout, began = self.trigger_timeout(), time.monotonic()
         while True:
-            returned = checked_traces(self._caller.call(function, timeout, stop), self._layout is None)
+            called = self._caller.call(function, timeout, stop)
+            returned = checked_traces(called, self._layout is None, len(self.detectors))
             if returned.volts.size:
                 break
             if stop.wait(_RETRY_SECONDS):
@@ -212,7 +243,11 @@ class GenericHomodyne(HomodyneDigitizer):
                 f"`traces` returned {returned.layout}, but earlier {self._layout}. The sample rate or the "
                 "record length may have changed: restore the digitizer's settings, or calibrate again"
             )
-        self._freshness.check(returned.volts[0])
+        for detector, freshness, volts in zip(self.detectors, self._freshness, returned.volts, strict=False):
+            try:
+                freshness.check(volts)
+            except InstrumentError as error:
+                raise InstrumentError(f"{detector._message_prefix()}{error}") from None
         self._layout = returned.layout
         return returned
 
@@ -224,7 +259,12 @@ class GenericHomodyne(HomodyneDigitizer):
                 "If it is the record of one trigger, return it with the shape (1, samples)"
             )
 
-    def _no_monitor_error(self) -> InstrumentError:
+    def _no_monitor_error(self, channels: int) -> InstrumentError:
+        if len(self.detectors) == 2:
+            return InstrumentError(
+                f'`traces` returned {channels} channels, but each detector whose `phase_mode` is "scanned" '
+                'needs a monitor after the two detectors. Set it to "stepped" for a locked phase'
+            )
         if self.phase_mode() == "recover":
             return InstrumentError("`use_ramp` needs a second channel, but `traces` returned only one")
         return InstrumentError(

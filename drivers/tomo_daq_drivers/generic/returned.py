@@ -10,6 +10,11 @@ from tomo_daq.measurements.homodyne.calibration.mode import MARGIN
 from tomo_daq_drivers.generic.caller import plain_array
 
 _SHAPES = "(records, samples), (channels, records, samples) with the monitor last, or one unbroken vector"
+_SHAPES_OF_PAIR = (
+    "(channels, records, samples), or a tuple with an array for each channel: the two detectors, and then up "
+    "to two monitors"
+)
+_CHANNELS = ("one channel", "two channels", "three channels", "four channels")
 _LARGEST_VALUE = 1e30
 """Oscilloscopes write 9.9e37 for a sample that is out of range or missing."""
 _REMEMBERED_RECORDS = 50_000
@@ -32,15 +37,16 @@ class ReturnedTraces(NamedTuple):
     def layout(self) -> str:
         """All that must stay the same from call to call, in words. The number of records may change."""
         channels, _, samples = self.volts.shape
-        return f"records of {samples} samples on {'two channels' if channels == 2 else 'one channel'}"
+        return f"records of {samples} samples on {_CHANNELS[channels - 1]}"
 
 
-def checked_traces(returned: object, first: bool) -> ReturnedTraces:
+def checked_traces(returned: object, first: bool, detectors: int = 1) -> ReturnedTraces:
     """Copy what the function returned into one array, of which there may be no records.
 
     Args:
         returned: An array or nested lists, or a tuple with one of those for each channel.
         first: Whether no earlier call has shown what the axes mean.
+        detectors: How many of the channels are detectors. Each may have a monitor.
 
     Raises:
         InstrumentError: It is not finite real numbers in one of the accepted shapes.
@@ -48,11 +54,12 @@ def checked_traces(returned: object, first: bool) -> ReturnedTraces:
     volts = _real_array(returned)
     shape = volts.shape
     # A QCoDeS MultiParameter gives a tuple, with an array for each channel.
-    has_channels = volts.ndim == 3 or (isinstance(returned, tuple) and volts.ndim == 2 and len(volts) <= 2)
+    shapes, most = _SHAPES if detectors == 1 else _SHAPES_OF_PAIR, 2 * detectors
+    has_channels = volts.ndim == 3 or (isinstance(returned, tuple) and volts.ndim == 2 and len(volts) <= most)
     if volts.size == 0:
         return ReturnedTraces(np.empty((1, 0, 0)), False)
-    if not 1 <= volts.ndim <= 3 or (has_channels and len(volts) > 2):
-        raise InstrumentError(f"`traces` returned the shape {shape}, but must return {_SHAPES}")
+    if not 1 <= volts.ndim <= 3 or not detectors <= (len(volts) if has_channels else 1) <= most:
+        raise InstrumentError(f"`traces` returned the shape {shape}, but must return {shapes}")
     if first and not has_channels and shape[:-1] == (2,):
         raise InstrumentError(
             f"`traces` returned the shape {shape}, which could be two channels or two records: return the "
@@ -61,7 +68,7 @@ def checked_traces(returned: object, first: bool) -> ReturnedTraces:
     if shape[-1] <= 2 * MARGIN:
         raise InstrumentError(
             f"`traces` returned the shape {shape}, but a record needs more than {2 * MARGIN} samples. Time "
-            f"must be the last axis: {_SHAPES}"
+            f"must be the last axis: {shapes}"
         )
     if not -_LARGEST_VALUE < float(volts.min()) <= float(volts.max()) < _LARGEST_VALUE:
         place = tuple(np.argwhere(~(np.abs(volts.astype(np.float64)) < _LARGEST_VALUE))[0].tolist())
@@ -69,6 +76,10 @@ def checked_traces(returned: object, first: bool) -> ReturnedTraces:
         raise InstrumentError(
             f"`traces` returned {value} at the index {list(place)}, where a finite voltage must be: the "
             "input may be out of range, or the record incomplete"
+        )
+    if detectors == 2 and np.array_equal(volts[0], volts[1]) and np.ptp(volts[0]):
+        raise InstrumentError(
+            "`traces` returned the same samples for both detectors: one channel was read twice"
         )
     unbroken = volts.ndim - has_channels == 1
     return ReturnedTraces(volts.reshape(len(volts) if has_channels else 1, -1, shape[-1]), unbroken)

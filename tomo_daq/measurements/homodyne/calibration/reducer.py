@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tomo_daq.errors import InputError
 from tomo_daq.estimation.likelihood import Batch, Vector
@@ -34,7 +35,9 @@ Warn = Callable[[str, str], None]
 """Takes a code and a message. A later message replaces an earlier one with the same code."""
 
 
-class _Piece(NamedTuple):
+class ReducedTraces(NamedTuple):
+    """The shots of one delivery of traces."""
+
     quadrature: Vector
     monitor: Vector | None
     times: Vector | None
@@ -95,7 +98,7 @@ class Reducer:
         """Shots added since the last `take`."""
         self._warn = warn
         self._max_clipped = max_clipped
-        self._pieces: list[_Piece] = []
+        self._pieces: list[ReducedTraces] = []
         self._monitor_clipped = False
         self._blocked_shots = 0
         self._watch = memory.watch
@@ -112,6 +115,15 @@ class Reducer:
             InputError: If too many traces are clipped, if they do not suit the calibration or each other, or
                 if the signal's shutter was opened during a run of vacuum.
         """
+        self.keep(self.reduce(signal, monitor))
+
+    def keep(self, piece: ReducedTraces) -> None:
+        """Let the shots that `reduce` gave wait for `take`."""
+        self._pieces.append(piece)
+        self.pending += len(piece.quadrature)
+
+    def reduce(self, signal: Traces, monitor: Traces | None) -> ReducedTraces:
+        """The first half of `add`, which makes all its checks and keeps nothing."""
         calibration = self.calibration
         if monitor is not None and (len(monitor), monitor.stamp) != (len(signal), signal.stamp):
             raise InputError("the signal and monitor traces are not from the same acquisition")
@@ -148,8 +160,7 @@ class Reducer:
         values -= calibration.offset
         values *= math.sqrt(0.5) / calibration.vacuum_noise
         level = None if monitor is None else self._level(monitor)
-        self._pieces.append(_Piece(values, level, signal.times, signal.signal_blocked, records))
-        self.pending += len(signal)
+        return ReducedTraces(values, level, signal.times, signal.signal_blocked, records)
 
     def take(self, phase: float | None = None, *, continues: bool = False) -> Batch:
         """Hand over the shots that were added since the last call.
@@ -168,28 +179,35 @@ class Reducer:
             FringeError: If the monitor gives no phases. The shots then count as `unphased`. It is not raised
                 for a blocked signal, which leaves no fringe but only vacuum, for which any phase is right.
         """
+        if self._phase_mode == "known":
+            batch, known = self.take_all(phase)
+            return batch if known.all() else {name: column[known] for name, column in batch.items()}
         pieces, self._pieces, self.pending = self._pieces, [], 0
-        if self._phase_mode == "recover":
-            stretches = [(stretch.quadrature, stretch.monitor) for stretch in _stretches(pieces)]
-            self.held.add(stretches, continues and not pieces[0].records)
-            return self._recovered(self.held.ready())
-        quadrature = _joined([piece.quadrature for piece in pieces])
         if self._phase_mode == "random":
-            return {"quadrature": quadrature}
+            return {"quadrature": _joined([piece.quadrature for piece in pieces])}
+        stretches = [(stretch.quadrature, stretch.monitor) for stretch in _stretches(pieces)]
+        self.held.add(stretches, continues and not pieces[0].records)
+        return self._recovered(self.held.ready())
+
+    def take_all(self, phase: float | None) -> tuple[Batch, NDArray[np.bool_]]:
+        """As `take` for known phases, but return every shot, and which of them have a phase."""
+        pieces, self._pieces, self.pending = self._pieces, [], 0
+        quadrature = _joined([piece.quadrature for piece in pieces])
         sign, offset = self.calibration.phase_sign, self.calibration.phase_offset
+        known = np.ones(len(quadrature), bool)
         if phase is None:
             self.unphased += len(quadrature)
             try:
-                phases, quadrature = self._scanned(pieces)
+                phases, known = self._scanned(pieces)
             except FringeError:
                 if not all(piece.signal_blocked for piece in pieces):
                     raise
                 phases = self._vacuum_phases(len(quadrature))
-            self.unphased -= len(quadrature)
+            self.unphased -= int(np.count_nonzero(known))
             phases = sign * phases + offset
         else:
             phases = np.full(len(quadrature), sign * phase + offset)
-        return {"phase": phases, "quadrature": quadrature}
+        return {"phase": phases, "quadrature": quadrature}, known
 
     def flush(self) -> Iterator[Batch]:
         """Yield the shots that are still held back, as `take` would give them. Call it at the end of a run.
@@ -264,22 +282,23 @@ class Reducer:
             self._monitor_clipped |= bool(level.min() <= monitor.rails[0] or level.max() >= monitor.rails[1])
         return monitor.gain * level + monitor.zero
 
-    def _scanned(self, pieces: list[_Piece]) -> tuple[Vector, Vector]:
+    def _scanned(self, pieces: list[ReducedTraces]) -> tuple[Vector, NDArray[np.bool_]]:
         clipped, self._monitor_clipped = self._monitor_clipped, False
         if clipped:
             raise FringeError("the monitor channel is clipped, which distorts the phase: widen its range")
-        found = []
+        found, failures = [], []
         for stretch in _stretches(pieces):
             try:
                 found.append(self._monitored(stretch))
             except FringeError as error:
-                failure = error
-        if not found:
-            raise failure
-        return _joined([phases for phases, _ in found]), _joined([quadrature for _, quadrature in found])
+                failures.append(error)
+                found.append((np.zeros(len(stretch.quadrature)), np.zeros(len(stretch.quadrature), bool)))
+        if len(failures) == len(found):
+            raise failures[-1]
+        return _joined([phases for phases, _ in found]), np.concatenate([known for _, known in found])
 
-    def _monitored(self, stretch: _Stretch) -> tuple[Vector, Vector]:
-        """The phases and the quadratures of the shots whose phase the monitor gives."""
+    def _monitored(self, stretch: _Stretch) -> tuple[Vector, NDArray[np.bool_]]:
+        """The phase of each shot, and whether the monitor gives it."""
         quadrature, monitor, times = stretch
         if monitor is None:
             raise FringeError("a scanned phase needs the traces of a monitor channel")
@@ -289,14 +308,14 @@ class Reducer:
         scan = self._watch.directed(scan, quadrature)
         for notice in self._watch.notices(scan):
             self._warn(notice.code, notice.message)
-        return scan.phases[scan.known], quadrature[scan.known]
+        return scan.phases, scan.known
 
 
 def _joined(parts: list[Vector]) -> Vector:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def _stretches(pieces: list[_Piece]) -> Iterator[_Stretch]:
+def _stretches(pieces: list[ReducedTraces]) -> Iterator[_Stretch]:
     """A block of triggered traces is one stretch, and each unbroken record is one of its own."""
     if not pieces[0].records:
         levels = [piece.monitor for piece in pieces if piece.monitor is not None]

@@ -3,9 +3,10 @@
 import json
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
@@ -29,14 +30,17 @@ from tomo_daq.measurements.homodyne.calibration.noise import (
 from tomo_daq.measurements.homodyne.calibration.traces import Traces
 from tomo_daq.measurements.homodyne.description import ModelPhaseMode, StandardError
 from tomo_daq.measurements.homodyne.model import Homodyne
-from tomo_daq.models.frozen import Frozen
+from tomo_daq.models.frozen import ADDED_LATER, Frozen
 
+PAIR_FORMAT = "tomo-daq two-detector calibration"
 MAX_FILE_BYTES = 64 << 20
 """Room for a temporal mode of the greatest length. A larger file is no calibration."""
 MIN_CLEARANCE_DB = 1
 """With less, electronic noise is 80% of the vacuum record: most likely the local oscillator was off."""
 SPAN_TOLERANCE = 0.01
 """Vertical ranges that differ by less than this share are the same setting of the digitizer."""
+_DELAY_TOLERANCE = 0.02
+"""In samples. The weights are placed no more finely than this."""
 
 Positive = Annotated[float, Field(gt=0)]
 
@@ -89,6 +93,9 @@ class HomodyneCalibration(Frozen):
     """The number of traces in the dark record. None leaves the error of the electronic noise unknown."""
     optical_efficiency_error: StandardError = 0.0
     """The absolute standard error of `optical_efficiency`."""
+    delay: Annotated[float, ADDED_LATER] = 0.0
+    """Seconds by which one of two detectors is late. `mode` already includes it, apart from the whole
+    samples by which an unbroken record is shifted before it is cut."""
 
     @model_validator(mode="after")
     def _shot_noise_is_seen(self) -> Self:
@@ -134,6 +141,22 @@ class HomodyneCalibration(Frozen):
                 f"give the wrong scale to {_describe_cut(samples_per_shot, sideband)}: restore the setting, "
                 "or calibrate again"
             )
+
+    def with_delay(self, delay: float) -> Self:
+        """This calibration at another delay in seconds, which may only shift an unbroken record.
+
+        Raises:
+            InputError: If the temporal mode would have to move, since its noise may then differ.
+        """
+        change = (delay - self.delay) / self.mode.interval
+        if self.samples_per_shot is not None:
+            change = (_sub_sample(delay, self.mode) - _sub_sample(self.delay, self.mode)) / self.mode.interval
+        if abs(change) > _DELAY_TOLERANCE:
+            raise InputError(
+                f"the calibration is for a `delay` of {self.delay:.6g} s, not {delay:.6g} s: restore the "
+                "setting, or calibrate again"
+            )
+        return self if delay == self.delay else self.replace(delay=delay)
 
     def model(
         self,
@@ -203,11 +226,7 @@ class HomodyneCalibration(Frozen):
         Raises:
             InputError: If the file cannot be written. An existing one is then unchanged.
         """
-        try:
-            with replacing(path) as partial:
-                partial.write_text(self.model_dump_json(indent=1) + "\n", encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        write_calibration_file(path, self)
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
@@ -222,14 +241,10 @@ class HomodyneCalibration(Frozen):
         Raises:
             InputError: If the file cannot be read, is no valid calibration, or needs a newer tomo-daq.
         """
-        try:
-            with Path(path).open("rb") as file:
-                fields = json.loads(file.read(MAX_FILE_BYTES))
-        except OSError as error:
-            raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-        except (ValueError, RecursionError):
-            fields = None
-        if not isinstance(fields, dict) or fields.get("format") != cls.model_fields["format"].default:
+        fields = read_calibration_file(path)
+        if fields.get("format") == PAIR_FORMAT:
+            raise InputError(f"{path}: this is the calibration of two detectors, and that of one is needed")
+        if fields.get("format") != cls.model_fields["format"].default:
             raise InputError(f"{path}: not a homodyne calibration; `tomo-daq calibrate` writes one")
         if fields.get("version") not in (1, 2):
             raise InputError(f"{path}: format version {fields.get('version')!r:.20} needs a newer tomo-daq")
@@ -240,6 +255,27 @@ class HomodyneCalibration(Frozen):
             raise InputError(f"{path}: {error}") from None
 
 
+def write_calibration_file(path: str | Path, calibration: Frozen) -> None:
+    """Write JSON, replacing an existing file only once the new one is complete."""
+    try:
+        with replacing(path) as partial:
+            partial.write_text(calibration.model_dump_json(indent=1) + "\n", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def read_calibration_file(path: str | Path) -> dict[str, Any]:
+    """The fields in a JSON file, or none if it holds something else."""
+    try:
+        with Path(path).open("rb") as file:
+            fields = json.loads(file.read(MAX_FILE_BYTES))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except (ValueError, RecursionError):
+        return {}
+    return fields if isinstance(fields, dict) else {}
+
+
 def calibrate(
     vacuum: Iterable[Traces],
     *,
@@ -248,6 +284,7 @@ def calibrate(
     mode: str | ArrayLike = "auto",
     samples_per_shot: SamplesPerShot = None,
     sideband: float | None = None,
+    delay: float = 0.0,
 ) -> HomodyneCalibration:
     """Measure a homodyne detector's temporal mode, offset and noise from recorded traces.
 
@@ -262,6 +299,8 @@ def calibrate(
             shots to cut it into, or "auto" for the shortest independent ones. `mode` then describes one shot,
             and "auto" is a smooth window over it.
         sideband: The frequency in Hz on which to centre that window, to avoid low-frequency noise.
+        delay: For one of two detectors, the seconds by which its signal is late. A given mode is moved by
+            that much, and one that is found in `signal` needs no moving.
 
     Returns:
         The calibration, with an optical efficiency of 1. Set another with `replace(optical_efficiency=...)`.
@@ -287,10 +326,14 @@ def calibrate(
             )
         samples_per_shot = int(samples_per_shot)
         weights = shot_mode(mode, cut(like.rows(slice(1)), samples_per_shot), sideband)
+        weights = weights.replace(start=weights.start + _sub_sample(delay, weights))
     elif sideband is not None:
         raise InputError("`sideband` is for unbroken records, so it needs `samples_per_shot`")
     elif not (isinstance(mode, str) and mode == "auto"):
-        weights = given_mode(mode, like)
+        weights = given_mode(
+            mode, replace(like, starts=like.starts - delay) if isinstance(mode, str) else like
+        )
+        weights = weights.replace(start=weights.start + delay)
     elif signal is None:
         raise InputError("finding the temporal mode needs signal traces: give some, or give the mode")
     else:
@@ -315,7 +358,13 @@ def calibrate(
         input_settings=like.input_settings,
         samples_per_shot=samples_per_shot,
         sideband=sideband,
+        delay=delay,
     )
+
+
+def _sub_sample(delay: float, mode: TemporalMode) -> float:
+    """The seconds of a delay that are left once a record has been shifted by whole samples."""
+    return delay - mode.interval * round(delay / mode.interval)
 
 
 def spans_differ(one: float | None, other: float | None) -> bool:
