@@ -9,7 +9,7 @@ from tomo_daq.cli.commands.reconstruct import Figures, fit
 from tomo_daq.cli.options import Output, RunsFolder, Solving
 from tomo_daq.cli.report import prepare_extras, report
 from tomo_daq.errors import InputError
-from tomo_daq.io.file_command import CUTOFF_HELP, ExtraOptions, StoredRunOptions, parse_cutoff
+from tomo_daq.io.file_command import CUTOFF_HELP, ExtraOptions, StoredRunOptions, parse_cutoff, parse_pair
 from tomo_daq.io.source import Source
 
 
@@ -19,10 +19,13 @@ def run(
     runs: RunsFolder = Path("runs"),
     cutoff: Annotated[str | None, typer.Option(help=CUTOFF_HELP, metavar="N")] = None,
     efficiency: Annotated[
-        float | None, typer.Option(help="The total efficiency, in place of the stored one.", metavar="E")
+        str | None,
+        typer.Option(
+            help="The total efficiency, in place of the stored one. Two modes may have one each.", metavar="E"
+        ),
     ] = None,
     efficiency_error: Annotated[
-        float | None,
+        str | None,
         typer.Option(help="Its absolute standard error, in place of the stored one.", metavar="E"),
     ] = None,
     exact: Annotated[bool, typer.Option("--exact", help="Keep every sample instead of binning.")] = False,
@@ -47,8 +50,10 @@ def run(
     output.spare([stored.path] if rescue is None else [stored.path, rescue])
     given = {
         "cutoff": cutoff,
-        "efficiency": efficiency,
-        "efficiency_error": efficiency_error,
+        "efficiency": None if efficiency is None else parse_pair("efficiency", efficiency),
+        "efficiency_error": None
+        if efficiency_error is None
+        else parse_pair("efficiency_error", efficiency_error),
         "exact": exact or None,
     }
     changes = {name: value for name, value in given.items() if value is not None}

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from tomo_daq.errors import Notice
+from tomo_daq.errors import InputError, Notice
 from tomo_daq.io.file_command import (
     FileCommand,
     PhaseUnit,
@@ -58,6 +58,10 @@ class TwoModeFiles:
         str,
         typer.Option(help="-1 for the opposite convention, or 1,-1 for it in mode 1 only.", metavar="S[,S]"),
     ] = "1"
+    phases: Annotated[
+        str | None,
+        typer.Option(help="Both modes' phases for each file, such as 0:0,0:90,90:0,90:90.", metavar="LIST"),
+    ] = None
 
     def open(self, files: list[Path], layout: TableOptions) -> Source:
         from tomo_daq.measurements.homodyne.checks.advice import OptionsInForce
@@ -83,6 +87,7 @@ class TwoModeFiles:
             phase_mode=self.phase_mode,
             phase_unit=self.phase_unit,
             phase_sign=parse_pair("phase_sign", self.phase_sign),
+            phases=self._settings(),
             form=layout.form(),
         )
         in_force = OptionsInForce(
@@ -97,6 +102,14 @@ class TwoModeFiles:
         source = Source(model, aloud(shots), shots.warnings, shots.calibration, amend, vacuum)
         source.set_cutoff(cutoff)
         return source
+
+    def _settings(self) -> list[list[float]] | None:
+        if self.phases is None:
+            return None
+        try:
+            return [[float(word) for word in setting.split(":")] for setting in self.phases.split(",")]
+        except ValueError:
+            raise InputError(f"--phases is a list such as 0:0,90:90, not {self.phases!r:.60}") from None
 
 
 COMMAND = FileCommand(

@@ -1,5 +1,7 @@
 """Which columns of a table hold a heterodyne detector's x and p."""
 
+import re
+
 from tomo_daq.errors import InputError
 from tomo_daq.io.tables.array_table import ArrayTable
 from tomo_daq.io.tables.base import Table, listing
@@ -10,13 +12,21 @@ _WORDS = {
     "x": "x",
     "p": "p",
     "y": "y",
-    "i": "i|in ?phase",
+    "i": "i|inphase",
     "q": "q|quadrature",
     "re": "re|real",
     "im": "im|imag|imaginary",
 }
 _AFTER = r"( (\d+|part|quad|quadratures?|values?|vals?|data|raw|alpha|α|beta|β|z|s))?"  # noqa: RUF001
-ROLES = Roles(
+
+
+class ArmRoles(Roles):
+    def of(self, header: str) -> str | None:
+        # Elsewhere "in" comes before a unit, as in "phase in degrees".
+        return super().of(re.sub(r"(?i)(?<![a-z])in[-_ ]phase", "inphase", header))
+
+
+ROLES = ArmRoles(
     complex=r"(\w+ )?(complex|iq|i q|xp|z|alphas?|α|betas?|β)( data| amplitudes?)?",  # noqa: RUF001
     **{role: rf"(\w+ ){{0,2}}({words}){_AFTER}|({words})s" for role, words in _WORDS.items()},
 )
@@ -53,9 +63,14 @@ def _parts_of_one_array(table: ArrayTable, found: dict[str, list[int]], stated: 
     named = found.get("complex", [])
     arrays = [index for index in range(len(table.names)) if table.shape(index) and table.is_complex(index)]
     candidates = named if stated or not arrays else arrays
+    if len(candidates) > 1 and not any(table.names):
+        raise InputError(
+            f"{table.place}: the array has {len(candidates)} complex columns. If all are shots of one state, "
+            'save them as one vector; otherwise choose one by its number, as in `columns="complex=1"`'
+        )
     if len(candidates) > 1:
         raise InputError(
-            f"{table.place}: {listing([table.names[i] or f'column {i + 1}' for i in candidates])} are all "
+            f"{table.place}: {listing([table.names[i] for i in candidates])} are all "
             'complex; choose one with `columns="complex=NAME"`'
         )
     if not candidates or not table.shape(column := candidates[0]):

@@ -16,6 +16,9 @@ from tomo_daq.measurements.heterodyne.files.tables import arms_of, is_amplitude,
 from tomo_daq.measurements.homodyne.files.signal_column import SCAN_ROLES
 from tomo_daq.measurements.homodyne.inspection import MIN_UNNAMED_SHOTS, first_values, with_scale
 
+MIN_RANGE = 4.0
+"""Noise covers more standard deviations than this. Evenly spread phases cover 3.5, whatever their unit."""
+
 _SCALE_OF_AMPLITUDE = Needed(
     "V",
     "the values are named as an amplitude. Give 0.5 if a coherent state is centred on its own amplitude; or "
@@ -38,7 +41,9 @@ def advise(path: Path, form: TableFormat) -> Advice:
     if not form.columns and len(values[0]) < MIN_UNNAMED_SHOTS:
         raise InputError(f"{table.place}: there are too few rows to tell whether these are x and p")
     if not named and _may_be_something_else(table, arms.columns[0], values):
-        raise InputError(f"{table.place}: nothing is named as x and p, and these may be counts or matrices")
+        raise InputError(
+            f"{table.place}: nothing is named as x and p, and these may be phases, counts or matrices"
+        )
     advice = Advice("x and p of one mode for each shot", knows=ROLES.knows, certain=named)
     if is_amplitude(arms):
         return replace(advice, needed={"vacuum_variance": _SCALE_OF_AMPLITUDE})
@@ -49,4 +54,4 @@ def advise(path: Path, form: TableFormat) -> Advice:
 
 def _may_be_something_else(table: Table, column: int, values: list[Vector]) -> bool:
     is_matrix = isinstance(table, ArrayTable) and len(table.shape(column)) > 1
-    return is_matrix or any(np.all((each >= 0) & (each == np.rint(each))) for each in values)
+    return is_matrix or any(each.min() >= 0 or np.ptp(each) < MIN_RANGE * each.std() for each in values)

@@ -1,5 +1,6 @@
 """Which columns of a table hold the phase and the quadrature of each of two modes."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from tomo_daq.measurements.homodyne.files.signal_column import ROLES as ONE_MODE
 from tomo_daq.measurements.homodyne.files.two_channels import Channels, channels_in, half_titles
 
 IN_ORDER = "phase0,phase1,quadrature0,quadrature1"
+NEED_PHASES = 'If each file was taken at locked phases, give them as in `phases="0:0,90:90"`'
 NAMED_PAIRS = (("a", "b"), ("alice", "bob"), ("s", "i"), ("signal", "idler"))
 """The names of mode 0 and mode 1. Of two numbers, the lower is mode 0."""
 
@@ -60,7 +62,7 @@ class ModeColumns(NamedTuple):
 
     quadratures: Channels
     phases: Channels
-    """It has a single column if only the sum or the difference is known."""
+    """There is one title if only the sum or the difference is known, and no column for locked phases."""
 
     def note(self, phase_mode: str) -> str:
         """How the columns were understood."""
@@ -73,7 +75,15 @@ class ModeColumns(NamedTuple):
 
 def find_quadratures(table: Table, columns: str | None) -> Channels:
     """The two quadratures alone, as a vacuum record has them."""
-    return _quadratures(table, ROLES.find(table, columns, many=["phase"]))
+    return _quadratures(table, ROLES.find(table, columns))
+
+
+def at_locked_phases(table: Table, columns: str | None, radians: Sequence[float]) -> ModeColumns:
+    """The quadratures of a file whose phases are given apart from it."""
+    if any(role.startswith("phase") for role in ROLES.find(table, columns)):
+        raise InputError(f"{table.place}: this file has its own phases, so drop `phases`")
+    titles = [f"the phase {math.degrees(phase):.6g} degrees" for phase in radians]
+    return ModeColumns(find_quadratures(table, columns), Channels(table, [], titles))
 
 
 def find_columns(table: Table, columns: str | None) -> ModeColumns:
@@ -93,7 +103,9 @@ def find_columns(table: Table, columns: str | None) -> ModeColumns:
             )
         return ModeColumns(quadratures, channels_in(table, [found[f"phase {each}"][0] for each in labels]))
     if not (single := found.get("phase") or [found[f"phase {each}"][0] for each in labels]):
-        raise InputError(f"{table.place}: no column for the phases; {_has(table)}. {_how_to_name(table)}")
+        raise InputError(
+            f"{table.place}: no column for the phases; {_has(table)}. {_how_to_name(table)}. {NEED_PHASES}"
+        )
     if isinstance(table, ArrayTable) and _has_pairs(
         table.shape(single[0]), table.shape(quadratures.columns[0])
     ):
@@ -154,8 +166,9 @@ def _how_to_name(table: Table) -> str:
             'Name arrays of the shape (shots, 2) with `columns="phase=NAME,quadrature=NAME"`, or one array '
             f"for each of {IN_ORDER.replace(',', ', ')} in the same way"
         )
-    by_name = ",".join(f"{role}=NAME" for role in IN_ORDER.split(","))
+    roles = IN_ORDER.split(",")[2 if len(table.names) == 2 else 0 :]
+    in_order, by_name = ",".join(roles), ",".join(f"{role}=NAME" for role in roles)
     return (
-        f'Say what each holds with `columns="{IN_ORDER}"` (in the order of the file, - for one that is not '
+        f'Say what each holds with `columns="{in_order}"` (in the order of the file, - for one that is not '
         f'needed) or `columns="{by_name}"`'
     )

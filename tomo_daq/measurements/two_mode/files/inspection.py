@@ -15,6 +15,9 @@ from tomo_daq.measurements.homodyne.inspection import MIN_UNNAMED_SHOTS, first_v
 from tomo_daq.measurements.two_mode.files.columns import ROLES, ModeColumns, combination_in, find_columns
 
 _HOLDS = "the phases and the quadratures of two modes for each shot"
+_PHASES = Needed(
+    "A:B,...", "the locked phases of both modes for each file, such as 0:0,90:90 with `phase_unit`"
+)
 _WHICH_PHASE = Needed(
     "sum|difference", "the file has one phase for two modes, so say which combination it is"
 )
@@ -24,6 +27,13 @@ def advise(path: Path, form: TableFormat) -> Advice:
     """How a two-mode file would be read. Raises `InputError` if the file does not look like one."""
     # Gaps must not hide what the file is. The trial reading reports them.
     table = open_recording(path, replace(form, skip_missing=True), ROLES.knows)
+    if _has_only_quadratures(table, form):
+        return Advice(
+            "the quadratures of two modes, with no phases",
+            needed={"phases": _PHASES},
+            knows=ROLES.knows,
+            certain=True,
+        )
     proposed = None if form.columns else _columns_by_their_values(table)
     found = find_columns(table, form.columns or proposed)
     advice = Advice(_HOLDS, stand_ins={}, knows=ROLES.knows, certain=not proposed and _is_certain(found))
@@ -46,6 +56,14 @@ def advise(path: Path, form: TableFormat) -> Advice:
     for column in found.quadratures.columns:
         advice = with_scale(advice, table, column)
     return advice
+
+
+def _has_only_quadratures(table: Table, form: TableFormat) -> bool:
+    """Whether the table has a column for each of two modes, and none for a phase."""
+    found = ROLES.find(table, form.columns)
+    if len(found) != 2 or not all(role.startswith("quadrature ") for role in found):
+        return False
+    return not any(looks_like_phases(first_values(table, column)) for (column,) in found.values())
 
 
 def _is_certain(found: ModeColumns) -> bool:

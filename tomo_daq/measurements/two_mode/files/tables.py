@@ -17,9 +17,19 @@ from tomo_daq.measurements.homodyne.files.tables import check_phase_sign
 from tomo_daq.measurements.homodyne.files.two_channels import ChannelReader, Channels, OneOrTwo, given_scales
 from tomo_daq.measurements.homodyne.files.vacuum_record import vacuum_scale
 from tomo_daq.measurements.two_mode.averaging import KnownPhases
-from tomo_daq.measurements.two_mode.files.columns import ROLES, combination_in, find_columns, find_quadratures
+from tomo_daq.measurements.two_mode.files.columns import (
+    NEED_PHASES,
+    ROLES,
+    at_locked_phases,
+    combination_in,
+    find_columns,
+    find_quadratures,
+)
+from tomo_daq.measurements.two_mode.files.locked_phases import locked_phases
 
-_NEED_PHASES = "Two modes need the phase of each, or the sum or the difference of the two"
+MAX_VACUUM_CORRELATION = 0.5
+"""Two vacua are independent. This is five standard errors even for the shortest record that is accepted."""
+
 _POOLED = "All rows are pooled as shots of one state of two modes."
 
 
@@ -32,6 +42,7 @@ def read_two_modes(
     phase_mode: KnownPhases = "known",
     phase_unit: str | None = None,
     phase_sign: OneOrTwo = 1,
+    phases: Sequence[Sequence[float]] | None = None,
     form: TableFormat,
 ) -> Shots:
     """Read the shots of two modes. The arguments are those of `read_homodyne`, as one number or a pair.
@@ -48,25 +59,34 @@ def read_two_modes(
     offsets = np.array([scale["offset"] for scale in scales])
     gains = np.sqrt([0.5 / scale["vacuum_variance"] for scale in scales])
 
+    locked: dict[Path, list[float]] = {}
+    if phases is not None:
+        locked, doubts = locked_phases(files, phases, phase_mode, phase_unit)
+        add_warnings(reader.warnings, doubts.values())
+
     def read(path: Path, note: Note) -> Iterator[tuple[Batch, float]]:
         table = reader.open(path)
-        found = find_columns(table, form.columns)
-        _check_phases(found.phases, phase_mode, phase_unit, signs[0] == signs[1])
+        if locked:
+            found = at_locked_phases(table, form.columns, locked[path])
+        else:
+            found = find_columns(table, form.columns)
+            _check_phases(found.phases, phase_mode, phase_unit)
+        if len(found.phases.titles) == 1 and signs[0] != signs[1]:
+            raise InputError(f"{table.place}: there is only one phase, so `phase_sign` takes one number")
         note(found.note(phase_mode))
         angles = [
-            PhaseColumn(table, column, phase_unit, note, reader.warnings, _NEED_PHASES, unwrapped=False)
+            PhaseColumn(table, column, phase_unit, note, reader.warnings, NEED_PHASES, unwrapped=False)
             for column in found.phases.columns
         ]
         used = [*found.quadratures.columns, *found.phases.columns]
         add_warnings(reader.warnings, spare_column_warnings(table, used, form.columns, "herald.*", _POOLED))
         for piece in reader.pieces(found.quadratures, note, found.phases.columns):
-            phases = [
-                sign * angle.radians(piece, values)
-                for sign, angle, values in zip(signs, angles, piece.columns[2:], strict=False)
-            ]
             quadrature = (np.column_stack(piece.columns[:2]) - offsets) * gains
             # A single phase is the sum or the difference, which stays so if the second is zero.
-            phase = np.column_stack([*phases, np.zeros(len(quadrature))][:2])
+            phase = np.zeros_like(quadrature)
+            radians = [each.radians(piece, raw) for each, raw in zip(angles, piece.columns[2:], strict=True)]
+            for mode, values in enumerate(locked.get(path) or radians):
+                phase[:, mode] = signs[mode] * values
             yield {"phase": phase, "quadrature": quadrature}, piece.fraction
 
     shots = Shots(files, read, reader.warnings)
@@ -74,7 +94,7 @@ def read_two_modes(
     return shots
 
 
-def _check_phases(phases: Channels, phase_mode: str, phase_unit: str | None, one_sign: bool) -> None:
+def _check_phases(phases: Channels, phase_mode: str, phase_unit: str | None) -> None:
     table = phases.table
     names = [table.names[column] for column in phases.columns]
     if len(names) == 2:
@@ -95,15 +115,13 @@ def _check_phases(phases: Channels, phase_mode: str, phase_unit: str | None, one
             'give `phase_mode="sum"`; if it is the phase of mode 0 minus that of mode 1, give '
             '`phase_mode="difference"`. The other combination must then be random'
         )
-    if not one_sign:
-        raise InputError(f"{table.place}: {title} is the only phase, so `phase_sign` takes one number")
 
 
 def _measure_vacuum(
     reader: ChannelReader, vacuum: Sequence[Path], files: Sequence[Path]
 ) -> tuple[list[dict[str, float]], list[str]]:
     """Each detector's calibration, and the notes on it."""
-    signal = find_columns(reader.open(files[0]), reader.form.columns).quadratures
+    signal = find_quadratures(reader.open(files[0]), reader.form.columns)
     names = ["mode 0", "mode 1"]
     records, notes = reader.vacuum(vacuum, files, signal, names)
     scales = []
@@ -116,5 +134,10 @@ def _measure_vacuum(
         notes.append(
             f"{scale.shots:,} shots of vacuum give {name} an offset of {scale.offset:.4g} and a variance of "
             f"{scale.variance:.4g}"
+        )
+    if abs(correlation := np.asarray(np.corrcoef(records))[0, 1]) > MAX_VACUUM_CORRELATION:
+        raise InputError(
+            f"{vacuum[0]}: the two columns have a correlation of {correlation:.3f}, so they hold much "
+            "the same signal. Check that they are different detectors, and that both beams were blocked"
         )
     return scales, notes
