@@ -1,7 +1,7 @@
 """All checks of a heterodyne estimate, with causes before `misfit`, which is their common symptom."""
 
 from collections.abc import Mapping
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import cast
 
 import numpy as np
@@ -17,6 +17,7 @@ from tomo_daq.measurements.heterodyne.cutoff import RADII, count_radii, cutoff_f
 from tomo_daq.measurements.heterodyne.description import MAX_CUTOFF
 from tomo_daq.measurements.heterodyne.maps import husimi_map
 from tomo_daq.measurements.heterodyne.statistics import HeterodyneStatistics
+from tomo_daq.measurements.homodyne.checks.correlation import Correlation, find_correlation, independent_shots
 from tomo_daq.measurements.homodyne.checks.truncation import (
     CROWDED,
     LEVEL,
@@ -24,6 +25,7 @@ from tomo_daq.measurements.homodyne.checks.truncation import (
     TAIL_LEVEL,
     TAIL_SHARE,
 )
+from tomo_daq.measurements.homodyne.neighbours import KeptStretches
 from tomo_daq.models.evidence import Check, Evidence
 
 POOLED_SECTORS, POOLED_RINGS = 16, 10
@@ -37,15 +39,46 @@ def heterodyne_checks(evidence: Evidence, standard: Mapping[str, Check]) -> dict
     model = statistics.model
     expected = cache(lambda: _expected_counts(statistics, fit.rho))
     goodness = cache(lambda: _goodness(statistics.counts, expected(), fit.gap))
+    correlation = partial(_correlation, statistics.neighbours.kept)
+
+    def misfit() -> Notice | None:
+        # Correlated shots scatter more than the test allows, so it would blame a sound calibration.
+        if correlation():
+            return None
+        return check_misfit(goodness(), statistics.fitted_shots, model.advice("misfit"))
+
     return {
         "not_converged": standard["not_converged"],
         "outlier": standard["outlier"],
-        # Shots that were cut off at the reach have too little variance, whatever their scale.
-        "scale": lambda: None if _overflows(statistics) else check_covariance(statistics),
+        "correlated": lambda: _correlation_notice(correlation()),
+        "scale": lambda: _check_scale(statistics, correlation()),
         "cutoff": lambda: _check_cutoff(evidence, goodness(), expected()),
-        "drift": lambda: _check_drift(statistics, evidence.sample()),
-        "misfit": lambda: check_misfit(goodness(), statistics.fitted_shots, model.advice("misfit")),
+        "drift": lambda: _check_drift(statistics, independent_shots(evidence.sample(), correlation())),
+        "misfit": misfit,
     }
+
+
+@lru_cache(maxsize=4)
+def _correlation(kept: KeptStretches) -> Correlation | None:
+    """The stronger of the two arms' correlations from shot to shot. Most updates can use the last result."""
+    arms = kept.columns()["quadrature"].T / np.sqrt(2)  # The search expects a vacuum variance of 1/2.
+    found = [each for arm in arms if (each := find_correlation({"quadrature": arm}))]
+    return max(found, key=lambda each: each.error_factor, default=None)
+
+
+def _correlation_notice(correlation: Correlation | None) -> Notice | None:
+    if correlation is None:
+        return None
+    return correlation.notice_with(
+        f"Keep only one shot in {correlation.spacing}, or integrate over windows that do not overlap. If the "
+        "shots circle around the origin, demodulate them at the signal's frequency first."
+    )
+
+
+def _check_scale(statistics: HeterodyneStatistics, correlation: Correlation | None) -> Notice | None:
+    if _overflows(statistics):  # Shots that were cut off at the reach say nothing of the variance.
+        return None
+    return check_covariance(statistics, 1.0 if correlation is None else correlation.error_factor)
 
 
 def _expected_counts(statistics: HeterodyneStatistics, rho: Matrix) -> Vector:
@@ -57,10 +90,10 @@ def _expected_counts(statistics: HeterodyneStatistics, rho: Matrix) -> Vector:
 def _goodness(observed: Vector, expected: Vector, gap: float) -> Goodness:
     """No degrees of freedom are taken off for the fit, which errs on the side of fewer warnings."""
     rings = np.arange(0, observed.shape[1], POOLED_RINGS)
-    seen, predicted = (
-        np.add.reduceat(counts.reshape(POOLED_SECTORS, -1, counts.shape[1]).sum(axis=1), rings, axis=1)
-        for counts in (observed, expected)
-    )
+    # The borders are turned away from the axes, along which a digitizer's values lie in rows.
+    turned = np.roll([observed, expected], len(observed) // POOLED_SECTORS // 2, axis=1)
+    sectors = turned.reshape(2, POOLED_SECTORS, -1, observed.shape[1]).sum(axis=2)
+    seen, predicted = np.add.reduceat(sectors, rings, axis=2)
     return compare_counts(seen.reshape(1, -1), predicted.reshape(1, -1), gap=gap)
 
 
@@ -84,14 +117,14 @@ def _check_cutoff(evidence: Evidence, goodness: Goodness, expected: Vector) -> N
         seen = f"its top two levels hold {top:.1%} of the state, and the data reach further than the fit"
     else:
         return None
-    if needed <= model.cutoff:
-        return None
-    if needed > MAX_CUTOFF:
+    if needed > MAX_CUTOFF or needed == model.cutoff == MAX_CUTOFF:
         return Notice(
             "scale",
             f"The shots reach further than the highest cutoff, {MAX_CUTOFF}, allows at this `efficiency`. "
             f"The vacuum must have a mean of 0 and a variance of 1 in each column. {ADVICE}.",
         )
+    if needed <= model.cutoff:
+        return None
     return Notice(
         "cutoff",
         f"Raise the cutoff to about {needed} (`cutoff={needed}`). The Fock space is too small: {seen}. If "

@@ -27,12 +27,15 @@ WEIGHTS = np.linspace(0, 1, 41)
 """The values of w that are tried."""
 TINY_VARIANCE = 1e-30
 """Stands in for the variance of a constant column, which has no logarithm."""
-ADVICE = "Record the vacuum, and scale the columns with it by `calibrate_arms` or `vacuum`"
+ADVICE = "Record the vacuum, and scale the columns with it (`calibrate_arms` in Python, --vacuum for files)"
 
 
-def check_covariance(statistics: HeterodyneStatistics) -> Notice | None:
-    """Warn with `scale` if the noise is too small in all directions alike, and otherwise with `arms`."""
-    model, shots = statistics.model, statistics.fitted_shots
+def check_covariance(statistics: HeterodyneStatistics, error_factor: float = 1.0) -> Notice | None:
+    """Warn with `scale` if the noise is too small in every direction, and otherwise with `arms`.
+
+    `error_factor` widens the margin for correlated shots.
+    """
+    model, shots = statistics.model, statistics.fitted_shots / error_factor**2
     if shots < MIN_SHOTS:
         return None
     mean, covariance = statistics.moments()
@@ -54,20 +57,21 @@ def check_covariance(statistics: HeterodyneStatistics) -> Notice | None:
     if not failed.any():
         return None
     elongation = math.log(variances[1] / variances[0]) / 2
-    if elongation < max(SIGMAS * math.hypot(shots**-0.5, model.balance_error), MIN_SHORTFALL):
+    margin = max(SIGMAS * math.hypot(shots**-0.5, model.balance_error), MIN_SHORTFALL)
+    if elongation < margin or math.log(variances[1]) < -2 * margin:
         return Notice(
             "scale",
             f"The columns have a variance of {variances.mean():.3g}, but no state gives less than the "
             f"vacuum, which must have 1 in each (and not 1/2, as for homodyne data). {ADVICE}.",
         )
-    xx, pp = np.maximum(covariance.diagonal(), TINY_VARIANCE)
-    correlation = np.clip(covariance[0, 1] / math.sqrt(xx * pp), -1, 1)
+    (xx, xp), (_, pp) = covariance
     also = " Otherwise `efficiency` is too low." if model.efficiency < 1 and variances.mean() > 1 else ""
     return Notice(
         "arms",
-        f"x and p have variances of {xx:.3g} and {pp:.3g} and a correlation of {correlation:.3f}. That is "
-        f"only {np.min(measured / least):.3g} of the least noise that the uncertainty relation allows any "
-        f"state, so the arms are unequal or skewed, or their scale is too small. {ADVICE}.{also}",
+        f"x and p have variances of {xx:.3f} and {pp:.3f} and a covariance of {xp:.3f}. That is only "
+        f"{np.min(measured / least):.1%} of the least noise that the uncertainty relation allows any state. "
+        "Either the arms are unequal or skewed, or they are not scaled to a vacuum variance of 1. "
+        f"{ADVICE}.{also}",
     )
 
 

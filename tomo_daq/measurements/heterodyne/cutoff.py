@@ -39,14 +39,12 @@ def cutoff_for_batches(batches: Iterable[Batch], efficiency: float) -> int:
     if not counts.any():
         raise InputError("there are no data from which to choose a cutoff")
     cutoff = cutoff_for_radii(RADII, counts, efficiency)
-    photons = max(np.average(RADII**2, weights=counts) / 2 - 1, 0) / efficiency
-    # The rule overrates bright coherent light, so refuse only what even that would not fit into the limit.
-    if cutoff > MAX_CUTOFF and photons + POISSON_SIGMAS * math.sqrt(photons) > MAX_CUTOFF:
+    if cutoff > MAX_CUTOFF:
         raise InputError(
             f"these shots need a cutoff above the limit of {MAX_CUTOFF}: check `efficiency`, and that the "
             "vacuum has a mean of 0 and a variance of 1 in each column"
         )
-    return min(cutoff, MAX_CUTOFF)
+    return cutoff
 
 
 def count_radii(batch: Batch) -> Vector:
@@ -56,7 +54,7 @@ def count_radii(batch: Batch) -> Vector:
 
 
 def cutoff_for_radii(radii: Vector, counts: Vector, efficiency: float) -> int:
-    """The cutoff for rising `radii` that were each seen `counts` times. It may exceed `MAX_CUTOFF`."""
+    """The cutoff for rising `radii` that were each seen `counts` times, or one above `MAX_CUTOFF`."""
     beyond = counts[::-1].cumsum()
     shots = beyond[-1]
     few = min(max(MIN_BEYOND, SHARE_BEYOND * shots), MAX_TAIL * shots)
@@ -65,4 +63,8 @@ def cutoff_for_radii(radii: Vector, counts: Vector, efficiency: float) -> int:
     extreme, bulk = radii[::-1][beyond.searchsorted([tail, max(tail, TAIL_SHARE * shots)])]
     extreme = min(extreme, GLITCH_FACTOR * bulk)  # What lies further past the bulk of the data is a glitch.
     photons = max(float(extreme**2 / 2 / math.log(shots / tail)) - 1, 0) / efficiency
-    return max(math.ceil(min(math.log(shots / few) * (photons + 0.5), 1e9)), MIN_CUTOFF)
+    cutoff = max(math.log(shots / few) * (photons + 0.5), MIN_CUTOFF)
+    # The rule overrates bright coherent light, so it passes the limit only if even such light would.
+    mean = max(float(np.average(radii**2, weights=counts)) / 2 - 1, 0) / efficiency
+    too_bright = mean + POISSON_SIGMAS * math.sqrt(mean) > MAX_CUTOFF
+    return math.ceil(min(cutoff, MAX_CUTOFF + too_bright))

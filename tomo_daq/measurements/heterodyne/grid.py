@@ -22,7 +22,11 @@ UNREACHED = 1e-9
 
 @dataclass(frozen=True)
 class PolarGrid:
-    """Equal sectors, anticlockwise from the negative x axis, and rings of `RING_WIDTH`."""
+    """Equal sectors, anticlockwise from the x axis, and rings of `RING_WIDTH`.
+
+    The axes and the diagonals, on which many shots of a digitizer lie exactly, run through the middles of
+    sectors. On a border, all those shots would be counted to one side.
+    """
 
     sectors: int
     rings: int
@@ -45,7 +49,7 @@ class PolarGrid:
     @property
     def angles(self) -> Vector:
         """The middle of each sector, in radians."""
-        return (np.arange(self.sectors) + 0.5) * self.sector_width - math.pi
+        return np.arange(self.sectors) * self.sector_width
 
     @property
     def radii(self) -> Vector:
@@ -63,8 +67,9 @@ class PolarGrid:
 
     def cells(self, x: Vector, p: Vector) -> NDArray[np.intp]:
         """Where shots within the reach belong in the flattened counts at [sector, ring]."""
-        inside = 1 - 1e-14  # so that rounding never passes the last sector or ring
-        sector = ((np.arctan2(p, x) + math.pi) * (inside / self.sector_width)).astype(np.intp)
+        sector = np.rint(np.arctan2(p, x) * (1 / self.sector_width)).astype(np.intp)
+        sector += self.sectors * (sector < 0)
+        inside = 1 - 1e-14  # so that rounding never passes the last ring
         return sector * self.rings + (np.sqrt(x * x + p * p) * (inside / RING_WIDTH)).astype(np.intp)
 
     def moved(self, counts: Vector, matrix: Vector, offset: Vector) -> Vector:
@@ -75,7 +80,7 @@ class PolarGrid:
         """
         occupied = np.nonzero(counts)
         x, p = matrix @ self.centres(*occupied) + offset[:, None]
-        sector, next_sector = np.divmod((np.arctan2(p, x) + math.pi) / self.sector_width - 0.5, 1)
+        sector, next_sector = np.divmod(np.arctan2(p, x) / self.sector_width, 1)
         ring, next_ring = np.divmod(np.hypot(x, p) / RING_WIDTH - 0.5, 1)
         result = np.zeros_like(counts)
         for row, row_share in ((sector, 1 - next_sector), (sector + 1, next_sector)):

@@ -25,7 +25,7 @@ from tomo_daq.models.plot_spec import Overview, Panel
 ADVICE = {
     "drift": "Check the phase lock, the optical power, and the gain and offset of each arm",
     "misfit": "Check the scale and the balance of the arms against a vacuum record, then `efficiency` and "
-    "`cutoff`, and for clipping",
+    "`cutoff`, and for clipping or coarse steps of the digitizer",
 }
 
 

@@ -13,6 +13,7 @@ from tomo_daq.measurements.heterodyne.description import HeterodyneDescription
 from tomo_daq.measurements.heterodyne.grid import PolarGrid
 from tomo_daq.measurements.heterodyne.maps import husimi_map
 from tomo_daq.measurements.homodyne.histogram import CHUNK
+from tomo_daq.measurements.homodyne.neighbours import Neighbours
 
 PIXEL = 0.25
 """The side of a square of the drawn histogram, in units of the vacuum's standard deviation."""
@@ -31,6 +32,8 @@ class HeterodyneStatistics:
         self.shots = 0
         self.outliers = 0
         self.counts = np.zeros((self.grid.sectors, self.grid.rings))
+        self.neighbours = Neighbours()
+        """Some stretches of consecutive shots, with x and p side by side in the column `quadrature`."""
         self._farthest = 0.0
         self._pixels = np.zeros((2 * (math.floor(self.grid.reach / PIXEL) + 1),) * 2)
         self._sums = np.zeros(5)
@@ -50,6 +53,8 @@ class HeterodyneStatistics:
         self.shots += other.shots
         self.outliers += other.outliers
         self.counts += other.counts
+        if kept := other.neighbours.columns():
+            self.neighbours = self.neighbours.plus(kept)
         self._farthest = max(self._farthest, other._farthest)
         self._pixels += other._pixels
         self._sums += other._sums
@@ -117,6 +122,7 @@ class HeterodyneStatistics:
         side = len(self._pixels)
         column, row = ((values / PIXEL + side // 2).astype(np.intp) for values in (x, p))
         np.add.at(self._pixels.reshape(-1), row * side + column, 1.0)
+        self.neighbours = self.neighbours.plus({"quadrature": np.stack([x, p]).T})
         self._sums += [x.sum(), p.sum(), x @ x, x @ p, p @ p]
 
     def _describe_outliers(self) -> str:

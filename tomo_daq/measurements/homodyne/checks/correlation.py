@@ -60,14 +60,20 @@ class Correlation:
 
     @property
     def notice(self) -> Notice:
-        """The warning `correlated`."""
+        """The warning `correlated`, with the advice for a homodyne detector."""
+        return self.notice_with(
+            'If this is an unbroken record, cut it into independent shots with `samples_per_shot="auto"`. '
+            f"Otherwise keep only one shot in {self.spacing}, take the shots further apart, or use a faster "
+            "detector."
+        )
+
+    def notice_with(self, advice: str) -> Notice:
+        """The warning `correlated`, which ends in the sentences of `advice`."""
         return Notice(
             "correlated",
             f"Successive shots are not independent: the noise of neighbours has a correlation of "
             f"{self.neighbours:.2f}. The error bars are therefore too small, by a factor of up to about "
-            f"{self.error_factor:.1f}, and the goodness of the fit cannot be tested. If this is an unbroken "
-            'record, cut it into independent shots with `samples_per_shot="auto"`. Otherwise keep only one '
-            f"shot in {self.spacing}, take the shots further apart, or use a faster detector.",
+            f"{self.error_factor:.1f}, and the goodness of the fit cannot be tested. {advice}",
         )
 
 
