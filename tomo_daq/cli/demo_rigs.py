@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 CAT, CUTOFF, EFFICIENCY = "cat:1.8:odd", 14, 0.85
 SQUEEZED = "squeezed:0.6"
+ENTANGLED, JOINT_CUTOFF, EFFICIENCIES = "tmsv:0.5", 5, (0.85, 0.8)
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,10 @@ def _calibrate(scope: "HomodyneDigitizer", vacuum_shots: int) -> None:
         update("shot noise")
         scope.calibration_shots(vacuum_shots)
         scope.calibrate_vacuum()
-    say(f"Calibrated: clearance {scope.clearance():.1f} dB, efficiency {scope.efficiency():.3f}")
+    for detector in scope.detectors:
+        which = "" if detector is scope else f" {detector.short_name}"
+        clearance, efficiency = detector.clearance(), detector.efficiency()
+        say(f"Calibrated{which}: clearance {clearance:.1f} dB, efficiency {efficiency:.3f}")
 
 
 @contextmanager
@@ -95,6 +99,42 @@ def _squeezing(seed: int) -> Iterator[Rig]:
 
 
 @contextmanager
+def _two_modes(seed: int) -> Iterator[Rig]:
+    from tomo_daq.measurements.two_mode.model import TwoModeHomodyne
+    from tomo_daq_drivers import GenericHomodyne
+    from tomo_daq_simulators.two_mode_digitizer import SimulatedTwoModeDigitizer
+
+    # Each call takes 80 ms on the bench's clock, in which the two scans pass every pair of phases.
+    with SimulatedTwoModeDigitizer(
+        "demo_bench",
+        state=ENTANGLED,
+        efficiency=EFFICIENCIES,
+        seed=seed,
+        sample_rate=250e6,
+        records=4000,
+        samples=50,
+        monitors=2,
+    ) as bench:
+        scope = GenericHomodyne(
+            "demo_scope",
+            bench.read_traces,
+            sample_rate=bench.sample_rate(),
+            detectors=2,
+            signal_shutter=bench.signal_shutter,
+            lo_shutter=bench.lo_shutter,
+        )
+        with closing(scope):
+            scope.cutoff(JOINT_CUTOFF)
+            for detector, efficiency in zip(scope.detectors, EFFICIENCIES, strict=True):
+                detector.optical_efficiency(efficiency)
+            losses = " and ".join(f"{1 - each:.0%}" for each in EFFICIENCIES)
+            description = f"two-mode squeezed light ({ENTANGLED}) behind {losses} loss, on two detectors"
+            calibrate = partial(_calibrate, scope, vacuum_shots=200_000)
+            model = TwoModeHomodyne(JOINT_CUTOFF)
+            yield Rig("Simulated entangled beams", description, ENTANGLED, scope, model, calibrate)
+
+
+@contextmanager
 def _ions(seed: int) -> Iterator[Rig]:
     from tomo_daq.measurements.ions.model import Ions
     from tomo_daq.measurements.ions.readout.distributions import PoissonReadout
@@ -115,6 +155,6 @@ def _ions(seed: int) -> Iterator[Rig]:
         )
 
 
-Kind: TypeAlias = Literal["homodyne", "squeezing", "ions"]
-RIGS = {"homodyne": _homodyne, "squeezing": _squeezing, "ions": _ions}
+Kind: TypeAlias = Literal["homodyne", "squeezing", "two-mode", "ions"]
+RIGS = {"homodyne": _homodyne, "squeezing": _squeezing, "two-mode": _two_modes, "ions": _ions}
 """For each kind, a function that takes the simulator's seed and gives the `Rig` in a `with` block."""

@@ -60,6 +60,14 @@ def test_the_squeezer_is_found_with_no_phase_monitor(tmp_path):
     assert codes - {"unphased", "calibration_limited"} == {"phase_recovered", "phase_uncertain"}
 
 
+def test_two_detectors_find_the_entanglement_of_two_mode_squeezing(tmp_path):
+    result, log = demo(tmp_path, "two-mode", "--seconds", "0.001")
+    assert result["metrics"]["fidelity"] > 0.85
+    assert result["metrics"]["duan_sum"] == pytest.approx(np.exp(-1), abs=0.15)
+    assert result["warnings"] == []
+    assert "Calibrated detector1: clearance 16." in log
+
+
 def test_the_shortest_ion_demo_still_measures_a_fidelity_to_any_target(tmp_path):
     np.save(tmp_path / "bright.npy", np.eye(8)[0])
     result, _ = demo(tmp_path, "ions", "--seconds", "0.001", "--target", str(tmp_path / "bright.npy"))

@@ -72,9 +72,9 @@ def demo(
 ) -> None:
     """Watch an estimate converge on a simulated instrument.
 
-    KIND is homodyne (a heralded cat state), squeezing (a continuous beam with no phase monitor) or ions.
-    The fidelity is to the simulated state, unless --target names another. The demo ends by itself, and
-    leaves its last result on the page.
+    KIND is homodyne (a heralded cat state), squeezing (a continuous beam with no phase monitor), two-mode
+    (two entangled beams) or ions. The fidelity is to the simulated state, unless --target names another. The
+    demo ends by itself, and leaves its last result on the page.
     """
     if no_view and (browser or hold):
         raise InputError(f"{'--open' if browser else '--hold'} needs the page, so leave out --no-view")
