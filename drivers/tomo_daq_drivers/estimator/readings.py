@@ -201,7 +201,8 @@ class EstimateReadings(Instrument):
         axis = self._model().space.wigner_axis()
         if axis is None:
             raise InstrumentError(
-                "only a homodyne measurement, or another one of light, has a Wigner function"
+                "only a homodyne measurement, or another one of light, has a Wigner function, and only if it "
+                "is of one mode"
             )
         return axis
 

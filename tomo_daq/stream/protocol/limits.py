@@ -27,6 +27,8 @@ MAX_KEPT_REFITS = 16
 """These include the finished ones, of which only the result is kept."""
 MAX_REFIT_DIMENSION = 64
 """A run whose own dimension is larger may be refitted up to that."""
+MAX_JOINT_REFIT_DIMENSION = 144
+"""The same for a state of several modes, where 64 would be a cutoff of only 7 for two. This allows 11."""
 MAX_REFIT_FILE_BYTES = 4096 * MIB
 """About 250 million homodyne shots. Bytes bound the work, since one table of counts can hold any number."""
 MAX_REFIT_MEMORY_BYTES = 1024 * MIB

@@ -1,7 +1,12 @@
 """The checks on a refit, which are quick enough for the service to make while it receives shots."""
 
 from tomo_daq.errors import InputError
-from tomo_daq.stream.protocol.limits import MAX_REFIT_DIMENSION, MAX_REFIT_FILE_BYTES, MIB
+from tomo_daq.stream.protocol.limits import (
+    MAX_JOINT_REFIT_DIMENSION,
+    MAX_REFIT_DIMENSION,
+    MAX_REFIT_FILE_BYTES,
+    MIB,
+)
 from tomo_daq.stream.service.feed import Feed, RunSource
 
 INSTEAD = "use `tomo-daq reconstruct run` on the run's file"
@@ -17,7 +22,8 @@ def validate_refit(source: RunSource) -> None:
         if fixed := sorted(changes.keys() - run.model.refit_fields()):
             raise InputError(f"a run of the kind {run.summary.kind!r} has no `{fixed[0]}` to change")
         dimension = run.model.for_refit(**changes).dimension
-        if dimension > (limit := max(MAX_REFIT_DIMENSION, run.model.dimension)):
+        usual = MAX_JOINT_REFIT_DIMENSION if len(run.model.space.factors) > 1 else MAX_REFIT_DIMENSION
+        if dimension > (limit := max(usual, run.model.dimension)):
             raise InputError(
                 f"this refit would have the dimension {dimension}, and the limit is {limit}:"
                 f" lower the cutoff, or {INSTEAD}"
