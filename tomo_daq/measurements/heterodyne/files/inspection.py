@@ -30,6 +30,7 @@ def advise(path: Path, form: TableFormat) -> Advice:
     """How a heterodyne file would be read. Raises `InputError` if the file does not look like one."""
     # Gaps must not hide what the file is. The trial reading reports them.
     table = open_recording(path, replace(form, skip_missing=True), ROLES.knows)
+    is_real = len(table.names) == 2 and not any(table.names)  # A complex array is one column, or has a name.
     arms = arms_of(table, form)
     others = [name for index, name in enumerate(table.names) if index not in arms.columns]
     if not form.columns and {"phase", "ramp"} & set(map(SCAN_ROLES.of, others)):
@@ -40,7 +41,7 @@ def advise(path: Path, form: TableFormat) -> Advice:
     named = bool(form.columns) or ROLES.knows(table.names[arms.columns[0]])
     if not form.columns and len(values[0]) < MIN_UNNAMED_SHOTS:
         raise InputError(f"{table.place}: there are too few rows to tell whether these are x and p")
-    if not named and _may_be_something_else(table, arms.columns[0], values):
+    if not named and _may_be_something_else(table, arms.columns[0], values, is_real):
         raise InputError(
             f"{table.place}: nothing is named as x and p, and these may be phases, counts or matrices"
         )
@@ -52,6 +53,7 @@ def advise(path: Path, form: TableFormat) -> Advice:
     return advice
 
 
-def _may_be_something_else(table: Table, column: int, values: list[Vector]) -> bool:
-    is_matrix = isinstance(table, ArrayTable) and len(table.shape(column)) > 1
-    return is_matrix or any(each.min() >= 0 or np.ptp(each) < MIN_RANGE * each.std() for each in values)
+def _may_be_something_else(table: Table, column: int, values: list[Vector], is_real: bool) -> bool:
+    if isinstance(table, ArrayTable) and len(table.shape(column)) > 1:
+        return True
+    return is_real and any(each.min() >= 0 or np.ptp(each) < MIN_RANGE * each.std() for each in values)
