@@ -34,8 +34,9 @@ from tomo_daq.models.spaces.figures import Figure, Linear
 
 LEADING = 2
 """This many parameters of a calibration are always moved both ways, which follows the boundary exactly."""
-GAP_SHARE, MIN_GAP = 0.02, 0.02
-"""A fit stops at this share of the gap at which it began, or at this many nats."""
+GAP_SHARE, MIN_GAP = 0.002, 0.02
+"""A fit stops at this share of the gap at which it began, or at this many nats. With ten times the share, the
+move of the squeezing is up to 15% off, by an amount that depends on the processor's rounding."""
 
 
 @dataclass(eq=False)
