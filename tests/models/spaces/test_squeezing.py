@@ -65,7 +65,8 @@ def test_every_gradient_matches_finite_differences(model, target_rank, best_phas
     rng = np.random.default_rng(3)
     rho = 0.9 * random_state(rng, 4, 1) + 0.1 * random_state(rng, 4, 4)
     target = random_state(rng, 4, target_rank)
-    change = 1e-4 * (random_state(rng, 4, 4) - rho)
+    # A best angle is found to about 1e-8, so the step must move it by far more.
+    change = 1e-3 * (random_state(rng, 4, 4) - rho)
     for name, figure in metric_figures(model, free_target(target, model, best_phase) or target).items():
         if isinstance(figure, Nonlinear):
             gradient, expected = figure.gradient(rho), (figure(rho + change) - figure(rho - change)) / 2

@@ -39,7 +39,8 @@ def test_a_fast_scan_states_how_much_squeezing_it_hides():
 
 
 def test_the_interval_reaches_the_squeezing_that_a_fast_scan_hides():
-    _, x, _, _ = scans.on_the_bench("squeezed:0.6", 50_000, scan_shape="triangle")
+    # At 40 Hz this scan is at the limit of what can be followed, and rounding decides whether it is refused.
+    _, x, _, _ = scans.on_the_bench("squeezed:0.6", 50_000, scan_shape="triangle", scan_rate=24)
     batch, model = recover_phase(x).batch, Homodyne(cutoff=12, phase_mode="recover")
     true_db = scans.squeezing_db(truth("squeezed:0.6", 30))
     low, high = reconstruct(model, **batch).interval("squeezing_db")
