@@ -30,6 +30,7 @@ Reference: TypeAlias = Matrix | FreeTarget | None
 TOLERANCE = 1e-9
 """A negative eigenvalue or a stray element below this share of the largest is taken for rounding."""
 _SPOKEN = {"wigner_origin": "W(0,0)", "ghz_population": "P(0..0) + P(1..1)"}
+_SURNAMES = {"duan", "reid"}
 
 
 def metric_figures(model: Model, target: Reference) -> dict[str, Figure]:
@@ -63,7 +64,8 @@ def check_space_figures(model: Model) -> None:
 
 def spoken(name: str) -> str:
     """A figure's name as it stands in a sentence."""
-    return _SPOKEN.get(name, name.removesuffix("_db").replace("_", " "))
+    words = (word.title() if word in _SURNAMES else word for word in name.removesuffix("_db").split("_"))
+    return _SPOKEN.get(name, " ".join(words))
 
 
 def unit_of(figure: Figure | None) -> str:

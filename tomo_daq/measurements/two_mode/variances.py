@@ -15,8 +15,6 @@ from tomo_daq.measurements.two_mode.averaging import SIGNS, KnownPhases
 from tomo_daq.measurements.two_mode.histogram import JointHistogram
 from tomo_daq.measurements.two_mode.space.moments import correlation, moments
 
-POINTS = 24
-"""The most measured points in half a turn."""
 FEW_SHOTS = 30
 """A point needs so many shots."""
 SIDES = np.array([[1.0], [-1.0]])
@@ -40,8 +38,9 @@ def measured_variances(histogram: JointHistogram, rho: Matrix, known: KnownPhase
     sign = SIGNS.get(known) or leading_sign(moments(rho)[1])
     table, settings, grid = histogram.table, histogram.settings, histogram.grid
     x, y = (grid.quadrature_centres[span][bins] for span, bins in zip(table.spans, table.bins, strict=True))
-    half_turns, phase = np.divmod(settings.phase @ [1, sign] + np.pi / (2 * POINTS), np.pi)
-    point = (phase * (POINTS / np.pi)).astype(np.intp)
+    points = grid.phases // 2  # One for each phase bin in half a turn.
+    half_turns, phase = np.divmod(settings.phase @ [1, sign] + np.pi / (2 * points), np.pi)
+    point = (phase * (points / np.pi)).astype(np.intp)
     # Half a turn later the sum has become the difference.
     values = (x + SIDES * ((-1.0) ** half_turns)[table.setting] * y) / np.sqrt(2)
 
@@ -49,7 +48,7 @@ def measured_variances(histogram: JointHistogram, rho: Matrix, known: KnownPhase
         return np.array([np.bincount(table.setting, histogram.counts * row) for row in rows])
 
     def by_point(rows: Vector) -> Vector:
-        return np.array([np.bincount(point, row, POINTS) for row in rows])
+        return np.array([np.bincount(point, row, points) for row in rows])
 
     squares = (values - (by_setting(values) / settings.shots)[:, table.setting]) ** 2
     # Each setting's own mean uses up one of its shots.
@@ -60,7 +59,7 @@ def measured_variances(histogram: JointHistogram, rho: Matrix, known: KnownPhase
     )
     return {
         "sign": np.array([sign]),
-        "phases": phase_sums[enough] / freedom[enough] - np.pi / (2 * POINTS),
+        "phases": phase_sums[enough] / freedom[enough] - np.pi / (2 * points),
         # Rounding to the middle of a bin adds a twelfth of its squared width.
         "variances": second - grid.quadrature_width**2 / 12,
         "variance_errors": np.sqrt(np.maximum(fourth - second**2, 0) / freedom[enough]),

@@ -62,17 +62,12 @@ def mode_wigner_images(shown: Shown) -> list[Image]:
 
 def measured_chart(overview: Overview) -> Chart:
     """The measured variances of the sum and the difference. The space adds the estimate's curves."""
-    series = []
-    for colour, (variance, error) in enumerate(
-        zip(overview["variances"], overview["variance_errors"], strict=True)
-    ):
-        shown = variance > error  # A stuck detector has no level in dB.
-        level, low, high = (decibels((variance + side * error)[shown]) for side in (0, -1, 1))
-        label = "" if colour else "measured"
-        series.append(
-            Series("points", overview["phases"][shown], level, label, -1, low, high, spread=STANDARD_ERROR)
-        )
-    return _chart(int(overview["sign"][0]), series)
+    variance, error = overview["variances"], overview["variance_errors"]
+    shown = variance > error  # A stuck detector has no level in dB.
+    phase = np.broadcast_to(overview["phases"], shown.shape)[shown]
+    level, low, high = (decibels((variance + side * error)[shown]) for side in (0, -1, 1))
+    points = Series("points", phase, level, "measured", -1, low, high, spread=STANDARD_ERROR)
+    return _chart(int(overview["sign"][0]), [points])
 
 
 def variance_chart(shown: Shown, data: Sequence[Panel]) -> Chart:
