@@ -140,6 +140,12 @@ def test_one_mode_at_two_phases_is_not_taken_for_two_modes(tmp_path):
     assert [reading["measurement"] for reading in readings(tmp_path / "a.npz")] == ["homodyne"]
 
 
+def test_a_time_and_a_ramp_are_not_taken_for_two_phases(tmp_path):
+    time = np.linspace(0, 1e-3, SHOTS)
+    np.savetxt(tmp_path / "scope.txt", np.column_stack([time, np.abs(time * 2e3 - 1), shots()[1]]))
+    assert [reading["measurement"] for reading in readings(tmp_path / "scope.txt")] == ["homodyne"]
+
+
 def test_the_command_for_one_mode_says_that_it_pools_two(tmp_path):
     phase, quadrature = shots()
     np.savez(tmp_path / "a.npz", phase=phase, quadrature=quadrature)

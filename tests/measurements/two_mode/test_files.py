@@ -44,6 +44,7 @@ def assert_shots(shots, phase=PHASE, quadrature=QUADRATURE):
         "LO1 phase,LO2 phase,quad_ch1,quad_ch2",
         "θ9,θ10,x9,x10",
         "theta_a,theta_b,x1,x2",
+        "phase0,phase1,x[0],x[1]",
     ],
 )
 @pytest.mark.parametrize("order", [[0, 1, 2, 3], [3, 1, 2, 0]])

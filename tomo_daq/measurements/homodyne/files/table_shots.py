@@ -65,11 +65,13 @@ def _explain_missing(table: Table, form: TableFormat, missing: list[str]) -> Non
 
 
 def _note_pairs(table: Table, columns: dict[str, int], note: Note) -> None:
-    """Arrays with two phases and two quadratures for each shot may be those of two modes."""
-    shapes = [table.shape(column) for column in columns.values()] if isinstance(table, ArrayTable) else [()]
-    if all(len(shape) == 2 and 2 in shape for shape in shapes):
+    """An array with two quadratures for each shot may hold two modes, unless each half has one phase."""
+    if not isinstance(table, ArrayTable):
+        return
+    shape = table.shape(columns["quadrature"])
+    if len(shape) == 2 and 2 in shape and table.shape(columns["phase"]) not in ((), (2,)):
         note(
-            "both halves of the arrays are pooled as shots of one mode; if they are two modes, use "
+            "both halves of the quadratures are pooled as shots of one mode; if they are two modes, use "
             "`tomo-daq reconstruct two-mode`"
         )
 

@@ -47,7 +47,7 @@ class ModeRoles(Roles):
     def of(self, header: str) -> str | None:
         if combination_in(header):
             return "phase"
-        name = name_and_unit(header)[0]
+        name = name_and_unit(re.sub(r"\[(\d)\]", r" \1", header))[0]  # The 0 in x[0] is no unit.
         for pattern in _LABELLED:
             if (match := pattern.fullmatch(name)) and (quantity := ONE_MODE.of(match["rest"])):
                 return f"{quantity} {match['label']}"

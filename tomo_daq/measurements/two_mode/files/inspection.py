@@ -10,7 +10,7 @@ from tomo_daq.io.advice import Advice, Needed
 from tomo_daq.io.tables.base import Table, TableFormat
 from tomo_daq.io.tables.open import open_recording
 from tomo_daq.measurements.homodyne.files.phase_column import looks_like_phases
-from tomo_daq.measurements.homodyne.files.signal_column import is_noiseless
+from tomo_daq.measurements.homodyne.files.signal_column import is_axis, is_noiseless
 from tomo_daq.measurements.homodyne.inspection import MIN_UNNAMED_SHOTS, first_values, with_phases, with_scale
 from tomo_daq.measurements.two_mode.files.columns import ROLES, ModeColumns, combination_in, find_columns
 
@@ -38,7 +38,10 @@ def advise(path: Path, form: TableFormat) -> Advice:
     found = find_columns(table, form.columns or proposed)
     advice = Advice(_HOLDS, stand_ins={}, knows=ROLES.knows, certain=not proposed and _is_certain(found))
     if proposed:
-        remark = "no header says what the columns hold, so check that `columns` has them in the right order"
+        remark = (
+            "there is no header, so this is judged by the values alone: check that these are two modes, and "
+            "that `columns` has the right order"
+        )
         advice = replace(advice, options={"columns": proposed}, remarks=[remark])
     if len(found.phases.columns) == 1:
         if known := combination_in(table.names[found.phases.columns[0]]):
@@ -98,7 +101,8 @@ def _columns_by_their_values(table: Table) -> str | None:
         else "quadrature"
         for values in columns
     ]
-    if roles.count("phase") != 2 or roles.count("quadrature") != 2:
+    # A column that only rises is more often a time than a phase.
+    if any(map(is_axis, columns)) or roles.count("phase") != 2 or roles.count("quadrature") != 2:
         raise InputError(
             f"{table.place}: there is no header, and these do not look like two phases and two quadratures"
         )
