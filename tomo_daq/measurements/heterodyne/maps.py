@@ -22,12 +22,12 @@ def husimi_map(
     dimension: int, efficiency: float, grid: PolarGrid, rings: slice = slice(None), scale: float = 1.0
 ) -> BinnedMap:
     """The probabilities at [sector, ring] for some of the `rings`, whose radii are multiplied by `scale`."""
-    radial = np.ascontiguousarray(_ring_integrals(dimension, grid, scale)[:, rings])
-    return BinnedMap(_expansion(dimension, efficiency), _sector_means(dimension, grid), radial)
+    radial = np.ascontiguousarray(ring_integrals(dimension, grid, scale)[:, rings])
+    return BinnedMap(expansion(dimension, efficiency), sector_means(dimension, grid), radial)
 
 
 @lru_cache(maxsize=4)
-def _expansion(dimension: int, efficiency: float) -> Expansion:
+def expansion(dimension: int, efficiency: float) -> Expansion:
     """The terms of the series, in the 2d - 1 gamma densities t^(a/2) exp(-t) / Gamma(a/2 + 1)."""
     n, m = np.triu_indices(dimension)
     coefficients = np.zeros((dimension, dimension, 2 * dimension - 1))
@@ -36,14 +36,14 @@ def _expansion(dimension: int, efficiency: float) -> Expansion:
 
 
 @lru_cache(maxsize=4)
-def _sector_means(dimension: int, grid: PolarGrid) -> Vector:
+def sector_means(dimension: int, grid: PolarGrid) -> Vector:
     """At [sector, (k, part)], the mean of each harmonic of the angle over the sector."""
     smoothing = np.repeat(np.sinc(np.arange(dimension) / grid.sectors), 2)
     return harmonics(dimension, grid.angles, np.zeros(grid.sectors)) * smoothing
 
 
 @lru_cache(maxsize=4)
-def _ring_integrals(dimension: int, grid: PolarGrid, scale: float) -> Vector:
+def ring_integrals(dimension: int, grid: PolarGrid, scale: float) -> Vector:
     """At [a, ring], the share of each gamma density that lies in one cell of the ring."""
     shape = np.arange(2 * dimension - 1)[:, None] / 2 + 1
     edges = (scale * RING_WIDTH * np.arange(grid.rings + 1)) ** 2 / 2
