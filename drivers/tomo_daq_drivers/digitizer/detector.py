@@ -64,7 +64,10 @@ class DetectorSettings(InstrumentBase):
             "clearance", unit="dB", get_cmd=lambda: self._calibration and self._calibration.clearance
         )
         self.efficiency = self.add_parameter(
-            "efficiency", get_cmd=lambda: self._calibration and self.calibration.efficiency
+            "efficiency",
+            get_cmd=lambda: (
+                self._calibration and self.optical_efficiency() * self._calibration.electronic_efficiency
+            ),
         )
 
     @property
@@ -77,7 +80,7 @@ class DetectorSettings(InstrumentBase):
             )
         calibration = self._calibration.replace(**{name: self.parameters[name]() for name in STORED_SETTINGS})
         try:
-            return calibration.with_delay(self._delay())
+            return calibration.with_delay(self._delay()) if "delay" in self.parameters else calibration
         except InputError as error:
             raise InstrumentError(f"{self._message_prefix()}{error}") from None
 
@@ -131,8 +134,8 @@ class DetectorSettings(InstrumentBase):
         return STORED_SETTINGS
 
     def _delay(self) -> float:
-        """A single detector has nothing to be late against, so whatever its calibration says will do."""
-        return self._calibration.delay if self._calibration else 0.0
+        """In seconds. A single detector has nothing to be late against."""
+        return 0.0
 
     def _message_prefix(self) -> str:
         """What begins a message about this detector."""
@@ -167,8 +170,8 @@ class _PhaseModeOfPair(validators.Validator[str]):
     def validate(self, value: str, context: str = "") -> None:
         if value not in ("scanned", "stepped"):
             raise InputError(
-                f'with two detectors, `phase_mode` is "scanned" or "stepped", not {value!r:.40}. If only '
-                "the sum or the difference of the phases is known, set the driver's `known_phase`"
+                f'with two detectors, `phase_mode` is "scanned" or "stepped", not "{value!s:.40}". If only '
+                "the sum or the difference of the phases is known, set `known_phase`"
             )
 
 

@@ -196,6 +196,11 @@ class ScanWatch:
         self._compared_blocks = 0
         self._ran_backwards = self._two_way = False
 
+    @property
+    def may_run_both_ways(self) -> bool:
+        """Whether there have been blocks, and their fly-backs do not outnumber their slow turns."""
+        return self._blocks > 0 and self._fly_backs <= self._slow_turns
+
     def directed(self, scan: Scan, quadrature: Vector) -> Scan:
         """The block with the right sign of the phase on the way back too, and with its turning points.
 

@@ -28,7 +28,10 @@ def run_record(calibrations: Sequence[HomodyneCalibration]) -> dict[str, Any]:
 
 def save_calibrations(path: str | Path, calibrations: Sequence[HomodyneCalibration]) -> None:
     """Write the calibration of each detector to one JSON file."""
-    write_calibration_file(path, calibrations[0] if len(calibrations) == 1 else _PairFile(modes=calibrations))
+    write_calibration_file(
+        path,
+        calibrations[0] if len(calibrations) == 1 else _PairFile(modes=(calibrations[0], calibrations[1])),
+    )
 
 
 def load_calibrations(files: str | Path | Sequence[str | Path], detectors: int) -> list[HomodyneCalibration]:

@@ -22,6 +22,10 @@ _TWO_WAY = (
     "and the wrong sign on one of two modes can hide or imitate entanglement. Do not use this run: scan with "
     "a sawtooth whose fly-back is at least three times as fast as its ramp, or step the phase"
 )
+_UNSEEN = (
+    "the monitor showed too few fly-backs to tell that the scan is a sawtooth. If it runs both ways, some "
+    "phases have the wrong sign, and the state is wrong: make each call long enough to hold a fly-back"
+)
 
 
 class OneDetector:
@@ -35,7 +39,7 @@ class OneDetector:
         phase_mode: ModelPhaseMode,
         memory: PhaseMemory,
     ) -> None:
-        self.warners = [warn]
+        self.warners: list[Warn] = [warn]
         self.each = [Reducer(calibration, warn, max_clipped, phase_mode=phase_mode, memory=memory)]
 
     @property
@@ -62,9 +66,9 @@ class TwoDetectors:
         max_clipped: float,
         memories: Sequence[PhaseMemory],
     ) -> None:
-        self._warn = warn
+        self._warn, self._memories = warn, memories
         self._messages: dict[str, dict[int, str]] = {}
-        self.warners = [partial(self._warn_of, number) for number in range(2)]
+        self.warners: list[Warn] = [partial(self._warn_of, number) for number in range(2)]
         """For each detector, a function that warns of it by name."""
         self.each = [
             Reducer(calibration, warner, max_clipped, memory=memory)
@@ -116,23 +120,32 @@ class TwoDetectors:
         if two_way := self._messages.get("scan_reverses"):
             raise InstrumentError(_joined(two_way))
         if failures:
+            self._delay_check.drop_block()
             raise FringeError("; ".join(failures))
         (first, first_known), (second, second_known) = taken
         known = first_known & second_known
+        batch = {name: np.stack([first[name], second[name]], axis=1) for name in first}
+        self._delay_check.end_block(batch["phase"], known)
         if not known.any():
             raise FringeError("the two monitors never give their phases for the same shot")
         self.unphased -= int(np.count_nonzero(known))
-        return {name: np.stack([first[name][known], second[name][known]], axis=1) for name in first}
+        return {name: column[known] for name, column in batch.items()}
 
     def flush(self) -> Iterator[Batch]:
         """End the run with its last warnings. No shots are ever held back."""
         self._delay_check.finish()
+        for number, memory in enumerate(self._memories):
+            if memory.watch.may_run_both_ways and "scan_reverses" not in self._messages:
+                self._send(number, "scan_unconfirmed", _UNSEEN)
         return iter(())
 
     def _warn_of(self, number: int, code: str, message: str) -> None:
-        """A later message replaces an earlier one with its code, so both detectors' are sent as one."""
         if code in _TWO_WAY_CODES:
             code, message = "scan_reverses", _TWO_WAY
+        self._send(number, code, message)
+
+    def _send(self, number: int, code: str, message: str) -> None:
+        """A later message replaces an earlier one with its code, so both detectors' are sent as one."""
         self._messages.setdefault(code, {})[number] = message
         self._warn(code, _joined(self._messages[code]))
 

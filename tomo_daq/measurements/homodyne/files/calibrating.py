@@ -32,7 +32,7 @@ def calibrate_waveforms(
     traces: dict[str, TraceFiles] = {}
     for name, files in records.items():
         traces[name], channel = detector_files(files, channel, f"`{name}`")
-    return calibrate(**traces, mode=mode, samples_per_shot=samples_per_shot, sideband=sideband)
+    return calibrate(**traces, mode=mode, samples_per_shot=samples_per_shot, sideband=sideband, delay=0)
 
 
 def calibrate_arrays(
@@ -61,7 +61,9 @@ def calibrate_arrays(
     }
     if samples_per_shot is None:
         mode = _mode_for_whole_traces(traces["vacuum"], mode)
-    calibration = calibrate(**traces, mode=mode, samples_per_shot=samples_per_shot, sideband=sideband)
+    calibration = calibrate(
+        **traces, mode=mode, samples_per_shot=samples_per_shot, sideband=sideband, delay=0
+    )
     return calibration, [*dict.fromkeys(notes), *(notice.message for notice in tables.warnings.values())]
 
 
