@@ -93,6 +93,7 @@ def contents(snapshot: Snapshot, estimate: Estimate | None = None) -> dict[str, 
         "readings": [*tiles, shots_tile(estimate), gap],
         "note": note,
         "panels": panels(estimate),
+        "basis": [f"|{label}⟩" for label in estimate.model.space.labels],
         # A live fit often drops out of convergence for a moment. The fit's tile shows that; a warning that
         # came and went would make the page jump.
         "warnings": [each for each in estimate.warnings if snapshot.final or each.code != "not_converged"],

@@ -38,7 +38,7 @@ export function showContents({ contents, rate, run, compared }) {
     side.warnings.map(({ code, message }) => ({ code: letters[index] ? `${letters[index]}: ${code}` : code, message })),
   );
   fill(byId("warnings"), "warning", warnings, ["code", "message"]);
-  showPanels(sides.map((side) => side.panels));
+  showPanels(sides.map((side) => side.panels.map((panel) => ({ ...panel, basis: side.basis }))));
 }
 
 // Beside another state there is little room, so the shots and a fit that is sound need no tile of their own.
@@ -67,6 +67,7 @@ function showReadings(row, readings) {
     tile.dataset.hover = readings[index].hover;
     if (readings[index].hover) tile.tabIndex = 0;
     else tile.removeAttribute("tabindex");
+    tile.style.setProperty("--label-letters", readings[index].label.length);
     // The style sheet shrinks each text until its longest line fits the tile.
     for (const field of fields) {
       const lengths = readings[index][field].split("\n").map((line) => line.length);

@@ -5,6 +5,7 @@ import { BACK, LINE, QUIET, TEXT, bitmap, colourOf } from "./colours.js";
 const FONT = 20; // Text is laid out at this size and scaled down, since browsers round small fonts.
 const BAND_OPACITY = 0.28;
 const MOST_RIBS = 30;
+const LAYER_GAP = 1.4;
 
 // Returns the box of the chart, or of each of the image's layers.
 export function draw(canvas, panel) {
@@ -80,7 +81,8 @@ function drawPoints(pen, points, series, place, radius) {
 }
 
 function drawImage(pen, panel, room) {
-  const { boxes, stacked } = arrange(pen, panel, room);
+  const close = arrange(pen, panel, room);
+  const { boxes, stacked } = arrange(pen, panel, room, layerGap(pen, panel.x, close.boxes[0].width));
   panel.layers.forEach(([caption, values], index) => {
     const box = boxes[index];
     Object.assign(pen, { imageSmoothingEnabled: panel.smooth, imageSmoothingQuality: "high" });
@@ -105,10 +107,10 @@ function filledBox(panel, box) {
 }
 
 // The layers side by side or stacked, whichever makes them larger.
-function arrange(pen, panel, room) {
+function arrange(pen, panel, room, between = LAYER_GAP) {
   const count = panel.layers.length;
   const [left, right] = [leftMargin(pen, panel.y), 1.9 + widest(pen, panel.scale)];
-  const [top, between] = [count > 1 ? 1.7 : 0.8, 1.4];
+  const top = count > 1 ? 1.7 : 0.8;
   const layouts = [false, true].map((stacked) => {
     const [across, down] = stacked ? [1, count] : [count, 1];
     let width = (room.width - left - right - (across - 1) * between) / across;
@@ -127,6 +129,14 @@ function arrange(pen, panel, room) {
     return { boxes, stacked };
   });
   return layouts[1].boxes[0].height > 1.15 * layouts[0].boxes[0].height ? layouts[1] : layouts[0];
+}
+
+// The gap that keeps the last label of one layer clear of the first label of the next.
+function layerGap(pen, axis, width) {
+  if (!axis.ticks.length || isCrowded(pen, axis, width)) return LAYER_GAP;
+  const place = mapping(axis, 0, width);
+  const inset = width - Math.abs(place(axis.ticks.at(-1)[0]) - place(axis.ticks[0][0]));
+  return Math.max(widest(pen, axis) + 0.4 - inset, LAYER_GAP);
 }
 
 // A grid, and the values themselves, if the cells are large enough.
@@ -172,8 +182,16 @@ function drawAxes(pen, panel, box, sides = { x: true, y: true }) {
     panel.y.ticks.forEach(([tick, text], index) => {
       if (index % stride === 0) write(pen, text, box.left - 0.45, y(tick), { align: "right" });
     });
-    write(pen, panel.y.label, box.left - leftMargin(pen, panel.y) + 0.6, box.top + box.height / 2, { upright: true });
+    writeUpright(pen, panel.y.label, box.left - leftMargin(pen, panel.y) + 0.6, box.top + box.height / 2);
   }
+}
+
+// A label that would be cut off is moved along its axis, and made smaller if it is longer than the canvas.
+function writeUpright(pen, text, x, y) {
+  const [length, room] = [pen.measureText(text).width / FONT, pen.canvas.height / pen.getTransform().d];
+  const size = Math.min(room / length, 1);
+  const half = (size * length) / 2;
+  write(pen, text, x, Math.min(Math.max(y, half), room - half), { size, upright: true });
 }
 
 // How many ticks to step over, for labels that each need `space` along an axis of this length.

@@ -6,6 +6,7 @@ const AXIS = 4.5; // Those that its left axis takes from its width, and an image
 const AXIS_SHARE = 0.3; // The same in units of a usual picture's height, for sharing out a row.
 const LEAD_WEIGHT = 2; // A leading picture counts as this many others, unless it already has several layers.
 const LEAD_SHARES = [0.26, 0.3, 0.34, 0.38, 0.42, 0.46, 0.5, 0.56];
+const CRAMPED = 3; // A picture of fewer rem than this is illegible, which no gain for the others makes up for.
 const MOST_ROWS = 5;
 
 // A box for each panel, in shares of the whole: { left, top, width, height }.
@@ -17,9 +18,9 @@ export function layOut(panels, width, height) {
     boxes.reduce((sum, box, index) => {
       const { layers } = panels[index];
       const across = box.width * width - AXIS * (layers ? 2 : 1);
-      const size = Math.min(across / aspects[index], box.height * height - CAPTION);
+      const size = Math.max(Math.min(across / aspects[index], box.height * height - CAPTION), 0.01);
       const weight = index < leading ? LEAD_WEIGHT / (layers?.length ?? 1) : 1;
-      return sum + weight * Math.log(Math.max(size, 0.01));
+      return sum + weight * Math.log(size) - (CRAMPED / size) ** 2;
     }, 0);
   const widths = panels.map(({ layers }, index) => aspects[index] + AXIS_SHARE * (layers ? 2 : 1));
   const [lead, rest] = [widths.slice(0, leading), widths.slice(leading)];

@@ -21,7 +21,7 @@ function chartProbe(panel, [box]) {
       .filter((point) => Number.isFinite(point.x + point.y));
   const nearest = (list, distance) => list.reduce((a, b) => (distance(b) < distance(a) ? b : a), list[0]);
   const read = (point) =>
-    point && { ...point, lines: [named(panel.x, point.at, "state"), ...valuesAt(panel, data, point.at)] };
+    point && { ...point, lines: [named(panel.x, point.at, "state", panel.basis), ...valuesAt(panel, data, point.at)] };
   return {
     at: (px, py) => read(nearest(points(), (point) => Math.hypot(point.x - px, PULL * (point.y - py)))),
     step(from, across, down) {
@@ -64,7 +64,7 @@ function imageProbe(panel, boxes) {
     if (!boxes[layer] || row < 0 || row >= rows || column < 0 || column >= columns) return undefined;
     const [x, y] = placing(panel, boxes[layer]);
     const [across, up] = [centre(extent.x, column, columns), centre(extent.y, row, rows)];
-    const place = [named(panel.x, across, "column"), named(panel.y, up, "row")];
+    const place = [named(panel.x, across, "column", panel.basis), named(panel.y, up, "row", panel.basis)];
     const values = panel.layers.map(([name, each]) => `${name || "value"}: ${number(each[row * columns + column])}`);
     const lines = [(panel.y.label ? place : place.reverse()).join(", "), ...values];
     return { layer, row, column, x: x(across), y: y(up), lines };
@@ -83,10 +83,12 @@ function imageProbe(panel, boxes) {
   };
 }
 
-// A place on an axis, by the name of its basis state if it has one.
-function named(axis, value, otherwise) {
-  const tick = axis.ticks.find(([place, text]) => Math.abs(place - value) < 1e-6 && text.startsWith("|"));
-  return `${axis.label || otherwise} = ${tick?.[1] ?? number(Math.abs(value) < 1e-9 ? 0 : value)}`;
+// A place on an axis, by the name of its basis state if it has one. The ticks may name only some of the states.
+function named(axis, value, otherwise, basis = []) {
+  const kets = axis.ticks.filter(([, text]) => text.startsWith("|"));
+  const ofBasis = kets.length && kets.every(([place, text]) => text === basis[place]);
+  const [, ket] = (ofBasis ? [...basis.entries()] : kets).find(([place]) => Math.abs(place - value) < 1e-6) ?? [];
+  return `${axis.label || otherwise} = ${ket ?? number(Math.abs(value) < 1e-9 ? 0 : value)}`;
 }
 
 function number(value) {

@@ -14,6 +14,7 @@ export function showRefit({ run, offer }) {
   latest = { run, offer };
   byId("refit").disabled = !offer;
   const changes = REFIT_NAMES.filter((name) => name in choices()).map((name) => {
+    if (name === "efficiency") return `efficiency ${chosen(name).split(/[,\s]+/).join(" and ")}`;
     if (name !== "best_phase") return `${name} ${chosen(name)}`;
     return chosen(name) === "true" ? "the target at its best phase" : "the target at its given phase";
   });

@@ -24,6 +24,8 @@ WIDTH = 72 * CM * COLUMN_WIDTHS["double"]
 MAX_AXES_IN_A_ROW, MAX_TILES_IN_A_ROW = 3, 7
 ROW_HEIGHT = {1: 220, 2: 200, 3: 170}
 """By the number of axes in the row."""
+SQUARES_HEIGHT = 135
+"""For a full row of square images. Each has its own colour bar, which leaves it narrow, and so low."""
 TILE_HEIGHT = 28
 """Without the lines below its value."""
 MAX_WARNINGS = 8
@@ -39,7 +41,7 @@ def draw_overview(figure: Figure, estimate: Estimate) -> Figure:
     tile_height = TILE_HEIGHT + LINE_HEIGHT * SMALL_SIZE * max(map(len, details))
     conditions, warnings = wrapped(estimate.conditions, 0.96 * WIDTH, TEXT_SIZE), _warning_lines(estimate)
     heights = [_text_height(conditions), tile_height * tile_rows]
-    heights += [ROW_HEIGHT[min(sum(map(layer_count, row)), MAX_AXES_IN_A_ROW)] for row in rows]
+    heights += [_row_height(row) for row in rows]
     heights += [_text_height(warnings)] if warnings else []
     figure.set_size_inches(WIDTH / 72, sum(heights) / 72)
     figure.set_layout_engine("constrained", wspace=0, hspace=0, w_pad=0.06)
@@ -70,6 +72,12 @@ def in_rows(panels: list[Panel]) -> list[list[Panel]]:
             row.append(waiting.pop(0))
         rows.append(row)
     return rows
+
+
+def _row_height(row: list[Panel]) -> float:
+    if sum(isinstance(panel, Image) and panel.square for panel in row) == MAX_AXES_IN_A_ROW:
+        return SQUARES_HEIGHT
+    return ROW_HEIGHT[min(sum(map(layer_count, row)), MAX_AXES_IN_A_ROW)]
 
 
 def _prepared(panel: Panel, estimate: Estimate) -> Panel:
