@@ -115,8 +115,9 @@ def test_the_service_keeps_its_runs_in_the_tests_folder(tomo_service, tmp_path):
 def test_the_example_in_the_manual_passes(tmp_path):
     files = dict(re.findall(r"```py\n# (\S+)\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL))
     (tmp_path / "measure.py").write_text(files["measure.py"])
+    (tmp_path / "test_analysis.py").write_text(files["test_analysis.py"])
     result = run_pytest(tmp_path, files["test_measure.py"])
-    assert "2 passed" in result.stdout, result.stdout
+    assert "3 passed" in result.stdout, result.stdout
 
 
 @pytest.mark.parametrize(
