@@ -265,6 +265,7 @@ class Estimate(EstimateData):
             anytime=anytime,
             fixed=self._fixed(figures),
             complete=self.determined,
+            trust_bias=self.model.trust_bias,
             resamples=resamples,
             seed=seed,
             executor=executor,

@@ -37,6 +37,8 @@ class Model(Frozen):
 
     reports_undetermined: ClassVar[bool] = False
     """Whether `metrics` keeps the figures that the data do not strictly fix, since they are usually close."""
+    trust_bias: ClassVar[bool] = True
+    """Whether an end of an interval may follow the estimated bias inwards, or only ever outwards."""
 
     @property
     def space(self) -> Space:

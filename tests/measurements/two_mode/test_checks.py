@@ -72,3 +72,12 @@ def test_an_error_of_the_scale_reaches_the_duan_sum():
 def test_a_claim_can_name_a_pair_of_photon_numbers():
     estimate = reconstruct(MODEL, **shots_of("fock:1:0"))
     assert acquire_until(lambda shots: estimate, claim="population:1,0 > 0.9", max_shots=10**5).verdict
+
+
+def test_the_estimated_bias_does_not_lift_an_interval_above_the_truth():
+    rho = light.after_loss(light.cut(light.squeezed_pair(0.4, 0.3), 4), (0.8, 0.8))
+    scenario = light.two_modes(rho, MODEL, 10_000, light.locked(4), "tmsv:0.4")
+    for seed in range(3):
+        estimate = scenario.estimate(seed)
+        # The estimates scatter by 0.01 around the truth, although their quarters suggest a bias of -0.013.
+        assert estimate.metrics["fidelity"] - estimate.interval("fidelity")[0] > 1.9 * 0.01

@@ -60,6 +60,7 @@ def confidence_intervals(
     anytime: bool,
     fixed: Collection[str],
     complete: bool,
+    trust_bias: bool = True,
     resamples: int | None,
     seed: int,
     executor: Executor | None,
@@ -68,7 +69,7 @@ def confidence_intervals(
     """The interval of each figure from the noise of the shots, and the bias of the nonlinear ones.
 
     The arguments are those of `Estimate.with_intervals`. `complete` is whether the data fix the whole state,
-    and `fixed` names the nonlinear figures that they are known to fix.
+    and `fixed` names the nonlinear figures that they are known to fix. `trust_bias` is the model's.
     """
     if resamples == 0:
         figures = {name: figure for name, figure in figures.items() if isinstance(figure, Linear)}
@@ -92,7 +93,8 @@ def confidence_intervals(
             profile = replace(profile, reach=quarters.reach, average=likelihood.symmetrise)
         for done, (name, figure) in enumerate(profiled.items(), start=1):
             bias = quarters.bias(figure)
-            if anytime or not complete:  # The bias is noisy, and many looks would catch it at its worst.
+            # The bias is noisy, and many looks would catch it at its worst.
+            if anytime or not complete or not trust_bias:
                 bias = replace(bias, trust=0.0)
             if isinstance(figure, Linear):
                 plain = profile.interval(figure, bias.moves)

@@ -48,6 +48,8 @@ class TwoModeHomodyne(TwoModeDescription):
     """
 
     reports_undetermined: ClassVar[bool] = True
+    # A lossy squeezed pair has many small eigenvalues, and its estimated bias can then have the wrong sign.
+    trust_bias: ClassVar[bool] = False
 
     def __init__(self, cutoff: int | None = None, efficiency: Any = 1.0, **fields: Any) -> None:
         super().__init__(efficiency=efficiency, **fields if cutoff is None else {"cutoff": cutoff, **fields})
