@@ -23,4 +23,5 @@ def survives(first: NDArray[np.intp], second: NDArray[np.intp], known: KnownPhas
 def averaged(matrix: Matrix, known: KnownPhases) -> Matrix:
     """A state or an observable, averaged over the phase that is not known."""
     photons = np.divmod(np.arange(len(matrix)), math.isqrt(len(matrix)))
-    return matrix * survives(*(np.subtract.outer(each, each) for each in photons), known)
+    first, second = (np.subtract.outer(each, each) for each in photons)
+    return matrix * survives(first, second, known)

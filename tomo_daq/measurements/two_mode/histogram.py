@@ -30,7 +30,7 @@ MIN_PHASE_BINS = 16
 Keys = NDArray[np.int32]
 
 
-class Settings(NamedTuple):
+class PhasePairs(NamedTuple):
     """The settings that have shots."""
 
     shots: Vector
@@ -42,11 +42,11 @@ class Settings(NamedTuple):
     """The mean of the sign that folding gave to the quadratures, at [setting, mode]."""
 
 
-class Table(NamedTuple):
+class FilledCells(NamedTuple):
     """The cells that have shots, as places in the smallest table that holds them."""
 
     setting: NDArray[np.intp]
-    """For each cell, its index in `Settings`."""
+    """For each cell, its index in `PhasePairs`."""
     bins: NDArray[np.int32]
     """At [mode, cell], counted from the start of `spans`."""
     spans: tuple[slice, ...]
@@ -96,21 +96,21 @@ class JointHistogram:
         return coarse._with_cells(fine.keys, fine.counts, coarse.sums + fine.sums)
 
     @cached_property
-    def settings(self) -> Settings:
+    def settings(self) -> PhasePairs:
         used, width = np.flatnonzero(self.sums[0]), self.grid.phase_width
         shots = self.sums[0, used]
         u, v, uu, uv, vv, *signs = self.sums[1:, used] / shots
         centres = np.divmod(used, self.grid.phases // 2)
         covariance = np.array([[uu - u * u, uv - u * v], [uv - u * v, vv - v * v]]).T * width**2
-        return Settings(shots, np.add(centres, [u, v]).T * width, covariance, np.transpose(signs))
+        return PhasePairs(shots, np.add(centres, [u, v]).T * width, covariance, np.transpose(signs))
 
     @cached_property
-    def table(self) -> Table:
+    def table(self) -> FilledCells:
         bins = np.stack([self.keys >> BITS, self.keys]) & (2**BITS - 1)
         first, last = bins.min(axis=1), bins.max(axis=1)
         index = np.cumsum(self.sums[0] > 0) - 1
         spans = tuple(slice(int(low), int(high) + 1) for low, high in zip(first, last, strict=True))
-        return Table(index[self.keys >> 2 * BITS], bins - first[:, None], spans)
+        return FilledCells(index[self.keys >> 2 * BITS], bins - first[:, None], spans)
 
     def _keys_of(self, phase: Vector, quadrature: Vector, sums: Vector) -> NDArray[np.intp]:
         """The keys of shots at [mode, shot]. Their phases are added to `sums`."""

@@ -38,7 +38,8 @@ class Diagonals:
 @lru_cache(maxsize=8)
 def diagonals(levels: int, efficiencies: tuple[float, ...], known: KnownPhases) -> Diagonals:
     orders = np.mgrid[:levels, 1 - levels : levels].reshape(2, -1).T
-    orders = orders[((orders[:, 0] > 0) | (orders[:, 1] >= 0)) & survives(*orders.T, known)]
+    k, other = orders.T
+    orders = orders[((k > 0) | (other >= 0)) & survives(k, other, known)]
     first_order, second_order = orders.T[:, :, None, None]
     (n, m), size = np.ogrid[:levels, :levels], levels**2
     row = n * levels + m + np.maximum(-second_order, 0)
@@ -47,7 +48,7 @@ def diagonals(levels: int, efficiencies: tuple[float, ...], known: KnownPhases) 
     inside = (n + first_order < levels) & (m + abs(second_order) < levels)
     place = 2 * np.where(inside, row * size + column, size * (size - 1))
     first, second = (
-        expansion(levels, efficiency).coefficients[abs(order), None]
+        expansion(levels, efficiency).coefficients[abs(order)][:, None]
         for efficiency, order in zip(efficiencies, orders.T, strict=True)
     )
     return Diagonals(orders, np.stack([place, place + 1], axis=1), first, second)

@@ -45,7 +45,7 @@ def _of_full_scan(levels: int, known: KnownPhases) -> MeasuredSubspace:
 
 
 @dataclass(frozen=True, eq=False)
-class _Block:
+class _DegreePair:
     """The operators of one pair of degrees, not all of whose combinations are measured."""
 
     places: NDArray[np.intp]
@@ -59,7 +59,7 @@ def _of_phases(levels: int, known: KnownPhases, key: bytes) -> MeasuredSubspace:
     phases, blocks, rank, enough = np.frombuffer(key).reshape(-1, 2), [], 0, 0
     spans: dict[bytes, Matrix | None] = {}
     for degrees in product(range(2 * levels - 1), repeat=2):
-        orders, places = _waves(levels, *degrees, known)
+        orders, places = _waves(levels, degrees[0], degrees[1], known)
         if not len(orders):
             continue
         if (shape := orders.tobytes()) not in spans:
@@ -67,7 +67,7 @@ def _of_phases(levels: int, known: KnownPhases, key: bytes) -> MeasuredSubspace:
         span = spans[shape]
         rank += len(orders) if span is None else span.shape[1]
         if span is not None:
-            blocks.append(_Block(places, span))
+            blocks.append(_DegreePair(places, span))
         elif degrees[0] == degrees[1] < levels:
             enough = degrees[0] + 1
 
@@ -80,7 +80,7 @@ def _of_phases(levels: int, known: KnownPhases, key: bytes) -> MeasuredSubspace:
 def _waves(
     levels: int, first: int, second: int, known: KnownPhases
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """For two degrees, the orders (k, l) of their waves less the first one's, and their `_Block.places`."""
+    """For two degrees, the orders (k, l) of their waves less the first one's, and their `places`."""
     m0, m1 = np.indices((levels, levels)).reshape(2, -1)
     n0, n1 = first - m0, second - m1
     kept = (np.minimum(n0, n1) >= 0) & (np.maximum(n0, n1) < levels) & survives(m0 - n0, m1 - n1, known)
@@ -95,7 +95,7 @@ def _span(phases: Vector, orders: NDArray[np.intp]) -> Matrix | None:
     return None if values[0] > WEAK else vectors[:, values > WEAK]
 
 
-def _unmeasured(blocks: list[_Block], known: KnownPhases, observable: Matrix) -> Matrix:
+def _unmeasured(blocks: list[_DegreePair], known: KnownPhases, observable: Matrix) -> Matrix:
     """The observable less a measured one. Nothing is left of a measured one, and a bound of any other."""
     levels = math.isqrt(len(observable))
     basis, inverse = _ordered_basis(levels)

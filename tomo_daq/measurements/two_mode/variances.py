@@ -1,4 +1,4 @@
-"""The variances of the sum and the difference of the two quadratures, as a state has them and as measured.
+"""The variances of the sum and the difference of the two quadratures, as measured.
 
 Each depends on both phases. But the correlation of an entangled state usually follows only their sum (if its
 photons come in pairs) or only their difference (if it shares them). So the variances are given against that
@@ -13,24 +13,10 @@ from numpy.typing import NDArray
 from tomo_daq.estimation.likelihood import Matrix, Vector
 from tomo_daq.measurements.two_mode.averaging import SIGNS, KnownPhases
 from tomo_daq.measurements.two_mode.histogram import JointHistogram
-from tomo_daq.measurements.two_mode.space.moments import correlation, moments
+from tomo_daq.measurements.two_mode.space.moments import SIDES, leading_sign, moments
 
 FEW_SHOTS = 30
 """A point needs so many shots."""
-SIDES = np.array([[1.0], [-1.0]])
-"""The rows of the results: the sum, and the difference."""
-
-
-def leading_sign(covariance: Vector) -> int:
-    """1 if the correlation follows mainly the sum of the phases, and -1 if mainly their difference."""
-    return max((1, -1), key=lambda sign: abs(correlation(covariance, sign)))
-
-
-def predicted_variances(covariance: Vector, sign: int, phase: Vector) -> Vector:
-    """At [side, phase], where `phase` is that of mode 0 plus `sign` times that of mode 1."""
-    return np.asarray(
-        covariance.trace() / 4 + SIDES * (correlation(covariance, sign) * np.exp(-1j * phase)).real
-    )
 
 
 def measured_variances(histogram: JointHistogram, rho: Matrix, known: KnownPhases) -> dict[str, NDArray[Any]]:

@@ -17,6 +17,8 @@ X0, P0, X1, P1 = range(4)
 ALL_PAIRS = [(i, j) for i in range(4) for j in range(i, 4)]
 LIKE_PAIRS = [(i, j) for i, j in ALL_PAIRS if i % 2 == j % 2]
 """The elements of the covariance matrix that measuring x on both modes, and then p on both, gives."""
+SIDES = np.array([[1.0], [-1.0]])
+"""The rows of an array of joint variances: the quadratures' sum, and their difference."""
 
 Criterion: TypeAlias = Callable[[Vector], tuple[float, Vector]]
 """From the covariance matrix to a value, and its derivative with respect to each element."""
@@ -50,6 +52,18 @@ def correlation(covariance: Vector, sign: int) -> complex:
     """
     c = covariance
     return complex(c[X0, X1] - sign * c[P0, P1], c[P0, X1] + sign * c[X0, P1]) / 2
+
+
+def leading_sign(covariance: Vector) -> int:
+    """1 if the correlation follows mainly the sum of the phases, and -1 if mainly their difference."""
+    return max((1, -1), key=lambda sign: abs(correlation(covariance, sign)))
+
+
+def predicted_variances(covariance: Vector, sign: int, phase: Vector) -> Vector:
+    """Of (x +- y) / sqrt(2), at [side, phase]. `phase` is that of mode 0 plus `sign` times that of mode 1."""
+    return np.asarray(
+        covariance.trace() / 4 + SIDES * (correlation(covariance, sign) * np.exp(-1j * phase)).real
+    )
 
 
 def _duan(covariance: Vector, *, at_best_phase: bool) -> tuple[float, Vector]:

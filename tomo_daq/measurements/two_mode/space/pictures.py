@@ -6,9 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from tomo_daq.measurements.two_mode.space.moments import moments
+from tomo_daq.measurements.two_mode.space.moments import leading_sign, moments, predicted_variances
 from tomo_daq.measurements.two_mode.space.negativity import reduced_states
-from tomo_daq.measurements.two_mode.variances import leading_sign, predicted_variances
 from tomo_daq.models.plot_spec import (
     STANDARD_ERROR,
     Axis,
@@ -24,6 +23,7 @@ from tomo_daq.models.plot_spec import (
 from tomo_daq.models.spaces.pictures import CURVE_POINTS, UNDETERMINED, Shown, wigner_image
 from tomo_daq.models.spaces.squeezing import VACUUM_VARIANCE, decibels
 
+SIDE_NAMES = ("sum", "difference")
 PHASE_AXES = {
     1: Axis("sum of the phases", -0.1, np.pi + 0.1, "phase", typeset=r"$\theta_0 + \theta_1$ (rad)"),
     -1: Axis("difference of the phases", -0.1, np.pi + 0.1, "phase", typeset=r"$\theta_0 - \theta_1$ (rad)"),
@@ -62,12 +62,14 @@ def mode_wigner_images(shown: Shown) -> list[Image]:
 
 def measured_chart(overview: Overview) -> Chart:
     """The measured variances of the sum and the difference. The space adds the estimate's curves."""
-    variance, error = overview["variances"], overview["variance_errors"]
-    shown = variance > error  # A stuck detector has no level in dB.
-    phase = np.broadcast_to(overview["phases"], shown.shape)[shown]
-    level, low, high = (decibels((variance + side * error)[shown]) for side in (0, -1, 1))
-    points = Series("points", phase, level, "measured", -1, low, high, spread=STANDARD_ERROR)
-    return _chart(int(overview["sign"][0]), [points])
+    series = []
+    for side, name in enumerate(SIDE_NAMES):
+        variance, error = overview["variances"][side], overview["variance_errors"][side]
+        shown = variance > error  # A stuck detector has no level in dB.
+        level, low, high = (decibels((variance + each * error)[shown]) for each in (0, -1, 1))
+        phase = overview["phases"][shown]
+        series.append(Series("points", phase, level, name, side, low, high, spread=STANDARD_ERROR))
+    return _chart(int(overview["sign"][0]), series)
 
 
 def variance_chart(shown: Shown, data: Sequence[Panel]) -> Chart:
@@ -82,13 +84,12 @@ def variance_chart(shown: Shown, data: Sequence[Panel]) -> Chart:
     kept = np.repeat(np.broadcast_to(shown.efficiencies, 2), 2)
     detected = np.sqrt(np.outer(kept, kept)) * covariance + np.diag(1 - kept) * VACUUM_VARIANCE
     phase = np.linspace(0, np.pi, CURVE_POINTS)
-    of_sum, of_difference = decibels(predicted_variances(detected, sign, phase))
-    series = [
-        Series("line", phase[[0, -1]], np.zeros(2), colour=-1),
-        Series("line", phase, of_sum, "sum", 0),
-        Series("line", phase, of_difference, "difference", 1),
-        *(measured.series if measured else ()),
+    curves = [
+        Series("line", phase, level, "" if measured else SIDE_NAMES[side], side)
+        for side, level in enumerate(decibels(predicted_variances(detected, sign, phase)))
     ]
+    vacuum = Series("line", phase[[0, -1]], np.zeros(2), colour=-1)
+    series = [vacuum, *curves, *(measured.series if measured else ())]
     return replace(
         _chart(sign, series),
         note="the curves include the loss" if kept.min() < 1 else "",
