@@ -4,7 +4,8 @@ With x and p the true values, which for the vacuum are independent and have a va
 
     raw x = offset[0] + gain[0] x,    raw p = offset[1] + gain[1] (p cos(skew) - x sin(skew)).
 
-So the x arm defines the phase, and the p arm is at 90 degrees plus the skew.
+So the x arm defines the phase, and the p arm is at 90 degrees plus the skew. The vacuum shows only a skew
+that arises after the noise is added, as in a mixer. It does not show one between two local oscillators.
 """
 
 import math
@@ -21,7 +22,7 @@ from tomo_daq.measurements.heterodyne.description import checked_columns
 MIN_SHOTS = 100
 """With fewer shots the gains are uncertain by over 7%."""
 SIGMAS = 4.0
-"""A fault must be this many standard errors large. Chance gives that less than once in 10,000 records."""
+"""A fault must be this many standard errors large. Chance gives each one about once in 10,000 records."""
 MIN_FAULT = 0.01
 """A smaller offset, relative difference of the gains, or skew in radians is not worth a notice."""
 MAX_CORRELATION = 0.95

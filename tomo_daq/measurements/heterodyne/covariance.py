@@ -20,14 +20,14 @@ MIN_SHOTS = 100
 """With fewer shots the standard errors are themselves too uncertain for a test."""
 SIGMAS = 4.5
 """A shortfall must be this many standard errors. The direction and the weight are chosen to make it largest,
-and even so chance gives that less than once in 10,000 runs."""
+and so chance gives that about once in 10,000 runs."""
 MIN_SHORTFALL = 0.01
 """A smaller relative error of a variance is within that of any calibration."""
 WEIGHTS = np.linspace(0, 1, 41)
 """The values of w that are tried."""
 TINY_VARIANCE = 1e-30
 """Stands in for the variance of a constant column, which has no logarithm."""
-ADVICE = "Record the vacuum, and scale the columns with it (`calibrate_arms` in Python, --vacuum for files)"
+ADVICE = "Record the vacuum, and scale the columns with it (`calibrate_arms` in Python, `vacuum` for files)"
 
 
 def check_covariance(statistics: HeterodyneStatistics, error_factor: float = 1.0) -> Notice | None:

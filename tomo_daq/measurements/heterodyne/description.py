@@ -15,7 +15,7 @@ from tomo_daq.models.frozen import memory_limit
 from tomo_daq.models.spaces.mode import Mode
 
 MAX_CUTOFF = 100
-"""The histogram then has about 400,000 cells."""
+"""The histogram then has about 330,000 cells."""
 
 
 class HeterodyneDescription(Model):

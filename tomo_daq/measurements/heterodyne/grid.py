@@ -59,7 +59,7 @@ class PolarGrid:
     @property
     def areas(self) -> Vector:
         """The area of one cell of each ring."""
-        return self.radii * RING_WIDTH * self.sector_width
+        return np.multiply(self.radii, RING_WIDTH * self.sector_width, dtype=np.float64)
 
     def centres(self, sector: NDArray[np.intp], ring: NDArray[np.intp]) -> Vector:
         """The middles of these cells, as the rows x and p."""

@@ -102,7 +102,7 @@ class HeterodyneStatistics:
 
         `husimi_edges` are the edges of its cells, along either axis.
         """
-        occupied = self._pixels.any(axis=0) | self._pixels.any(axis=1)
+        occupied = (self._pixels + self._pixels.T).sum(axis=0) > 0
         first = int(np.argmax(occupied | occupied[::-1]))
         last = len(occupied) - first
         return {
