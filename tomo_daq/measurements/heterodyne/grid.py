@@ -49,7 +49,7 @@ class PolarGrid:
     @property
     def angles(self) -> Vector:
         """The middle of each sector, in radians."""
-        return np.arange(self.sectors) * self.sector_width
+        return np.arange(self.sectors, dtype=np.float64) * self.sector_width
 
     @property
     def radii(self) -> Vector:
@@ -59,7 +59,7 @@ class PolarGrid:
     @property
     def areas(self) -> Vector:
         """The area of one cell of each ring."""
-        return np.multiply(self.radii, RING_WIDTH * self.sector_width, dtype=np.float64)
+        return self.radii * RING_WIDTH * self.sector_width
 
     def centres(self, sector: NDArray[np.intp], ring: NDArray[np.intp]) -> Vector:
         """The middles of these cells, as the rows x and p."""
