@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 CAT, CUTOFF, EFFICIENCY = "cat:1.8:odd", 14, 0.85
 SQUEEZED = "squeezed:0.6"
-ENTANGLED, JOINT_CUTOFF, EFFICIENCIES = "tmsv:0.5", 5, (0.85, 0.8)
+ENTANGLED, JOINT_CUTOFF, EFFICIENCIES = "tmsv:0.4", 5, (0.85, 0.8)
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,10 @@ class Rig:
     calibrate: Callable[[], None] = lambda: None
 
 
-def _calibrate(scope: "HomodyneDigitizer", vacuum_shots: int) -> None:
+def _calibrate(scope: "HomodyneDigitizer", vacuum_shots: int, mode: str | list[str] = "auto") -> None:
     with progress("Calibrating") as update:
         update("temporal mode and dark noise")
-        scope.calibrate()
+        scope.calibrate(mode)
         # The error of the shot-noise scale limits the fidelity, so that record is the longest.
         update("shot noise")
         scope.calibration_shots(vacuum_shots)
@@ -125,11 +125,18 @@ def _two_modes(seed: int) -> Iterator[Rig]:
         )
         with closing(scope):
             scope.cutoff(JOINT_CUTOFF)
-            for detector, efficiency in zip(scope.detectors, EFFICIENCIES, strict=True):
+            for detector, simulated, efficiency in zip(
+                scope.detectors, bench.detectors, EFFICIENCIES, strict=True
+            ):
                 detector.optical_efficiency(efficiency)
+                detector.delay(simulated.delay())
+            # The light is so weak that finding its temporal modes well would take a long record.
+            modes = [
+                f"double-exponential:{each.mode_centre()}:{each.mode_decay()}" for each in bench.detectors
+            ]
             losses = " and ".join(f"{1 - each:.0%}" for each in EFFICIENCIES)
             description = f"two-mode squeezed light ({ENTANGLED}) behind {losses} loss, on two detectors"
-            calibrate = partial(_calibrate, scope, vacuum_shots=200_000)
+            calibrate = partial(_calibrate, scope, vacuum_shots=200_000, mode=modes)
             model = TwoModeHomodyne(JOINT_CUTOFF)
             yield Rig("Simulated entangled beams", description, ENTANGLED, scope, model, calibrate)
 

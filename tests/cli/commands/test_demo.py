@@ -62,8 +62,9 @@ def test_the_squeezer_is_found_with_no_phase_monitor(tmp_path):
 
 def test_two_detectors_find_the_entanglement_of_two_mode_squeezing(tmp_path):
     result, log = demo(tmp_path, "two-mode", "--seconds", "0.001")
-    assert result["metrics"]["fidelity"] > 0.85
-    assert result["metrics"]["duan_sum"] == pytest.approx(np.exp(-1), abs=0.15)
+    assert result["metrics"]["fidelity"] > 0.9
+    # The true sum is exp(-0.8), and separable states have at least 1. So few shots overestimate it.
+    assert 0.4 < result["metrics"]["duan_sum"] < 0.7
     assert result["warnings"] == []
     assert "Calibrated detector1: clearance 16." in log
 
