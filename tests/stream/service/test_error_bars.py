@@ -77,6 +77,16 @@ def test_the_budget_and_its_warning_stay_while_newer_estimates_come(endpoint, cl
         assert [notice.code for notice in estimate.warnings].count("calibration_limited") == 1
 
 
+def test_slow_intervals_are_renewed_early_once_the_shots_have_grown_tenfold(endpoint, client, monkeypatch):
+    monkeypatch.setattr("tomo_daq.stream.service.error_bars.REST", 1e6)
+    monkeypatch.setattr("tomo_daq.stream.service.error_bars.LEAST_REST_SECONDS", 0)
+    with Sender(endpoint, Pauli(1), intervals=True) as run:
+        run.send(counts=COUNTS)
+        until(lambda: client.snapshot(run.id).intervals)
+        run.send(counts=9 * np.array(COUNTS))
+        assert until(lambda: (shots := client.snapshot(run.id).interval_shots) > 3000 and shots) == 30_000
+
+
 def test_a_fit_that_ran_out_of_time_does_not_stretch_the_live_intervals():
     online = OnlineEstimator(Homodyne(cutoff=8), target=f"coherent:{ALPHA}", max_iterations=1)
     online.add(**quadratures(states.coherent(ALPHA), 20_000))

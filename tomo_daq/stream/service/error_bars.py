@@ -17,6 +17,9 @@ log = logging.getLogger(__name__)
 
 REST = 4.0
 """After computing live intervals, pause for this many times as long as it took, and at least a second."""
+LEAST_REST_SECONDS = 1.0
+OUTGROWN = 10
+"""Intervals for this many times fewer shots are three times too wide, so only the least rest follows them."""
 
 
 def has_every_kind(result: FitResult) -> bool:
@@ -49,12 +52,12 @@ class ErrorBars:
         self._stopping = False
         self._job: tuple[FitResult, float, bool] | None = None
         self._busy = False
-        self._rested = 0.0
+        self._ended = self._rested = 0.0
 
     def refresh(self, result: FitResult, confidence: float, *, last: bool) -> None:
         """Start on live intervals for `result`, if it is time for new ones or no newer result will come."""
         if (
-            (last or time.monotonic() >= self._rested)
+            (last or self._has_rested(result))
             and not self._busy
             and not self._is_on(result, confidence, last)
         ):
@@ -78,6 +81,11 @@ class ErrorBars:
 
     def stop(self) -> None:
         self._stopping = True
+
+    def _has_rested(self, result: FitResult) -> bool:
+        outgrown = self.latest is not None and result.estimate.shots >= OUTGROWN * self.latest.estimate.shots
+        ready = self._ended + LEAST_REST_SECONDS if outgrown and not self.failure else self._rested
+        return time.monotonic() >= ready
 
     def _check_stop(self, fraction: float) -> None:
         if self._stopping:
@@ -107,7 +115,7 @@ class ErrorBars:
         except Exception as error:
             self.failure = f"the intervals cannot be computed: {error or type(error).__name__}"
             log.error("%s", self.failure, exc_info=not isinstance(error, TomoError))
-        now = time.monotonic()
-        self._rested = now + max(REST * (now - began), 1.0)
+        self._ended = now = time.monotonic()
+        self._rested = now + max(REST * (now - began), LEAST_REST_SECONDS)
         self._busy = False
         self._notify()
