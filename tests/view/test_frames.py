@@ -6,6 +6,7 @@ from tomo_daq import Window
 from tomo_daq.errors import Notice
 from tomo_daq.stream import RunInfo
 from tomo_daq.view.frames import contents, rate_tile, refit_status, status
+from tomo_daq.view.tiles import Tile, with_budget
 
 
 def tiles(snapshot):
@@ -108,3 +109,8 @@ def test_a_tile_names_its_largest_calibration_error_and_the_note_an_unknown_one(
     assert tiles(shown)["fidelity"].detail.endswith("\n70% from readout")
     assert tiles(shown)["fidelity"].hover == "variance: shots 10%, readout 70%, offset 20%"
     assert "Error of the scale unknown, not included." in contents(shown)["note"]
+
+
+def test_a_calibration_with_a_long_name_takes_two_lines():
+    tile = with_budget(Tile("purity", "Purity", "0.9"), {"shots": 0.3, "vacuum scale of mode 1": 0.7})
+    assert tile.detail.splitlines()[1:] == ["70% from vacuum scale", "of mode 1"]

@@ -1,5 +1,6 @@
 """The figures that stand above the pictures, as text."""
 
+import textwrap
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -26,6 +27,9 @@ _FIRST = (
     "squeezing_angle",
     "purity",
 )
+
+MAX_LINE_LETTERS, WRAPPED_LETTERS = 26, 21
+"""A longer line under a value is broken in two, since the page would shrink it until it was illegible."""
 
 Intervals = Mapping[str, tuple[float, float]]
 
@@ -94,7 +98,10 @@ def with_budget(tile: Tile, shares: Shares) -> Tile:
     if not (calibrations := calibration_shares(shares)):
         return tile
     name, share = next(iter(calibrations.items()))
-    return replace(tile, detail=f"{tile.detail}\n{share:.0%} from {name}", hover=budget_text(shares))
+    line = f"{share:.0%} from {name}"
+    if len(f"99% from {name}") > MAX_LINE_LETTERS:
+        line = textwrap.fill(line, WRAPPED_LETTERS)
+    return replace(tile, detail=f"{tile.detail}\n{line}", hover=budget_text(shares))
 
 
 def _remark(estimate: EstimateData, name: str, unit: str) -> str:

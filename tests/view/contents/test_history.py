@@ -17,6 +17,14 @@ def test_an_undetermined_figure_has_no_history():
     assert chart_of(snapshot({"undetermined": ["fidelity", "purity"]})).series == ()
 
 
+def test_a_figure_that_the_data_fix_takes_the_place_of_main_ones_that_they_do_not():
+    shown = snapshot({"undetermined": ["fidelity", "purity"]}, history=dict(HISTORY))
+    other = next(name for name in shown.estimate.metric_figures if name not in ("fidelity", "purity"))
+    shown.history[other] = HISTORY["purity"] / 2
+    assert list(chart_of(shown).series[0].y) == list(HISTORY["purity"] / 2)
+    assert chart_of(shown, "purity").series == ()
+
+
 def test_the_history_leaves_out_points_without_a_value_and_in_alignment_old_ones():
     fidelity = chart_of(snapshot()).series[0]
     assert (list(fidelity.x), list(fidelity.y)) == ([100, 1000], [0.8, 0.9])

@@ -30,6 +30,9 @@ def history_chart(snapshot: Snapshot, estimate: Estimate, track: str = "", again
     """The figure `track`, or else those that suit the state, with the first one's interval as a band."""
     history = snapshot.history
     names = [track] if track in trackable(snapshot, estimate) else _usual_figures(history, estimate)
+    if names != [track] and set(names) <= set(estimate.undetermined):
+        fixed = [name for name in trackable(snapshot, estimate) if name not in estimate.undetermined]
+        names = fixed[:1] or names
     # A fit that was cut off far from the maximum says more about its starting point than about the state.
     shown = history["gap"] <= FAR_NATS
     shots = history["shots"]

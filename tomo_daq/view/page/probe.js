@@ -64,7 +64,8 @@ function imageProbe(panel, boxes) {
     if (!boxes[layer] || row < 0 || row >= rows || column < 0 || column >= columns) return undefined;
     const [x, y] = placing(panel, boxes[layer]);
     const [across, up] = [centre(extent.x, column, columns), centre(extent.y, row, rows)];
-    const place = [named(panel.x, across, "column", panel.basis), named(panel.y, up, "row", panel.basis)];
+    const basis = rows === panel.basis?.length ? panel.basis : []; // A block of elements has no one name.
+    const place = [named(panel.x, across, "column", basis), named(panel.y, up, "row", basis)];
     const values = panel.layers.map(([name, each]) => `${name || "value"}: ${number(each[row * columns + column])}`);
     const lines = [(panel.y.label ? place : place.reverse()).join(", "), ...values];
     return { layer, row, column, x: x(across), y: y(up), lines };
