@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 CAT, CUTOFF, EFFICIENCY = "cat:1.8:odd", 14, 0.85
 SQUEEZED = "squeezed:0.6"
-ENTANGLED, JOINT_CUTOFF, EFFICIENCIES = "tmsv:0.4", 5, (0.85, 0.8)
+ENTANGLED, JOINT_CUTOFF, EFFICIENCIES = "tmsv:0.4", 6, (0.85, 0.8)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,10 @@
 """Faults in the data of two modes, and the warnings and error bars that allow for them."""
 
+import re
+
 import numpy as np
 import pytest
+import qutip
 
 from tests.support import two_mode_light as light
 from tomo_daq import TwoModeHomodyne, acquire_until, reconstruct, target_state
@@ -32,6 +35,17 @@ def test_a_cutoff_that_is_too_low_names_the_mode():
     assert "In mode 0" not in message
 
 
+def test_negativity_above_the_cutoff_is_reported_although_the_data_fit():
+    r, model = 0.5, TwoModeHomodyne(4)
+    scenario = light.two_modes(light.cut(light.squeezed_pair(r), 10), model, 50_000, light.locked(5))
+    (warning,) = scenario.estimate(0).warnings
+    needed, missing = re.search(r"`cutoff=(\d+)`.* about ([.\d]+) or more", warning.message).groups()
+    cut_off = 2 * r / np.log(2) - qutip.negativity(light.as_qobj(scenario.rho), 0, logarithmic=True)
+    assert float(missing) == pytest.approx(cut_off, rel=0.3)
+    larger = reconstruct(model.replace(cutoff=int(needed)), **scenario.draw(np.random.default_rng(0)))
+    assert "cutoff" not in {each.code for each in larger.warnings}
+
+
 def test_the_wrong_sign_of_one_phase_is_a_misfit():
     batch = shots_of("single-photon")
     batch["phase"][:, 0] *= -1
@@ -42,6 +56,15 @@ def test_an_offset_names_its_detector():
     batch = shots_of("tmsv:0.3")
     batch["quadrature"][:, 0] += 0.1
     assert warnings_of(batch)["offset"].startswith("In mode 0")
+
+
+@pytest.mark.parametrize("known", ["known", "sum"])
+def test_noise_that_both_detectors_share_is_found(known):
+    model, batch = MODEL.replace(phase_mode=known), shots_of("tmsv:0.3")
+    assert "crosstalk" not in warnings_of(batch, model)
+    batch["quadrature"] += np.random.default_rng(1).normal(0, 0.05**0.5, (SHOTS, 1))
+    found = re.search(r"covariance of ([-+.\d]+)%", warnings_of(batch, model)["crosstalk"])
+    assert float(found[1]) == pytest.approx(10, abs=2.5)
 
 
 def test_each_calibration_error_widens_the_figure_of_its_own_mode():

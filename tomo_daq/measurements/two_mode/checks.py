@@ -15,9 +15,11 @@ from tomo_daq.estimation.likelihood import Batch, Vector
 from tomo_daq.estimation.result import Fit
 from tomo_daq.measurements.homodyne.checks.harmonics import harmonic_bases
 from tomo_daq.measurements.homodyne.statistics import Correction
+from tomo_daq.measurements.two_mode.crosstalk import check_crosstalk
 from tomo_daq.measurements.two_mode.description import MAX_CUTOFF, MODES
 from tomo_daq.measurements.two_mode.space.negativity import reduced_states
 from tomo_daq.measurements.two_mode.statistics import TwoModeStatistics, by_mode
+from tomo_daq.measurements.two_mode.truncation import check_negativity_cutoff
 from tomo_daq.models.evidence import Check, Evidence
 
 OF_EACH_MODE = ("phase_unit", "phase_dependent", "correlated", "offset", "scale")
@@ -43,17 +45,25 @@ def two_mode_checks(evidence: Evidence, standard: Mapping[str, Check]) -> dict[s
         found = [checks[code]() if code in checks else None for checks in alone]
         return by_mode([[each] if isinstance(each, Notice) else each or [] for each in found])
 
+    def sample() -> Batch:
+        whole = evidence.sample()
+        in_reach = (np.abs(whole["quadrature"]) < statistics.histogram.grid.reach).all(axis=1)
+        return {name: column[in_reach] for name, column in whole.items()}
+
+    def crosstalk() -> Notice | None:
+        # The test needs the right phases, and independent shots for its standard error.
+        return None if in_each_mode("phase_unit") or in_each_mode("correlated") else check_crosstalk(sample())
+
     def cutoff() -> list[Notice]:
         limit = f"Two modes allow a cutoff of at most {MAX_CUTOFF}."
-        return [Notice(each.code, f"{each.message} {limit}") for each in in_each_mode("cutoff")]
+        found: list[Notice | None] = [*in_each_mode("cutoff")]
+        found = found or [check_negativity_cutoff(evidence.fit.rho, statistics.shots)]
+        return [Notice(each.code, f"{each.message} {limit}") for each in found if each is not None]
 
     def drift() -> Notice | list[Notice] | None:
         if in_each_mode("phase_unit"):  # Misread phases would look like drift.
             return None
-        sample = evidence.sample()
-        in_reach = (np.abs(sample["quadrature"]) < statistics.histogram.grid.reach).all(axis=1)
-        sample = {name: column[in_reach] for name, column in sample.items()}
-        return in_each_mode("drift") or check_drift(sample, _comparisons, model.advice("drift"))
+        return in_each_mode("drift") or check_drift(sample(), _comparisons, model.advice("drift"))
 
     def misfit() -> Notice | list[Notice] | None:
         if in_each_mode("correlated"):  # Correlated shots scatter more than the test allows.
@@ -71,6 +81,7 @@ def two_mode_checks(evidence: Evidence, standard: Mapping[str, Check]) -> dict[s
         "not_converged": standard["not_converged"],
         "outlier": standard["outlier"],
         **{code: partial(in_each_mode, code) for code in OF_EACH_MODE},
+        "crosstalk": crosstalk,
         "cutoff": cutoff,
         "drift": drift,
         "misfit": misfit,

@@ -48,7 +48,7 @@ def diagonals(levels: int, efficiencies: tuple[float, ...], known: KnownPhases) 
     inside = (n + first_order < levels) & (m + abs(second_order) < levels)
     place = 2 * np.where(inside, row * size + column, size * (size - 1))
     first, second = (
-        expansion(levels, efficiency).coefficients[abs(order)][:, None]
+        expansion(levels, efficiency).coefficients[np.abs(order), None]
         for efficiency, order in zip(efficiencies, orders.T, strict=True)
     )
     return Diagonals(orders, np.stack([place, place + 1], axis=1), first, second)

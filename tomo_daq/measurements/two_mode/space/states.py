@@ -11,7 +11,8 @@ from tomo_daq.models.spaces.named_states import LIGHT_STATES, NamedState, angle_
 
 def _product(name: str, dimension: int, first: str, second: str) -> Matrix:
     build, levels = LIGHT_STATES[name].build, math.isqrt(dimension)
-    return np.asarray(np.kron(build(levels, first), build(levels, second)), np.complex128)
+    left, right = (np.asarray(build(levels, word), np.complex128) for word in (first, second))
+    return (left[:, None] * right).reshape(-1)
 
 
 def _squeezed(dimension: int, squeezing: str, phase: str = "0") -> Matrix:
