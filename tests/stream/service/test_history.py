@@ -108,6 +108,7 @@ def test_a_refit_after_a_restart_draws_no_climb(tmp_path, monkeypatch):
             run.estimate()
     # As for a long run of a large model: it is read in parts, with too little time to fit each.
     monkeypatch.setattr(follower, "BUDGET_SECONDS", 0)
+    monkeypatch.setattr(follower, "PATIENT_SECONDS", 0)
     monkeypatch.setattr(follower, "READING_SECONDS", 0)
     with service_in_thread(tmp_path) as endpoint, Client(endpoint, timeout=90) as client:
         until(lambda: client.snapshot(run.id).final)

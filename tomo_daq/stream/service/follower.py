@@ -26,6 +26,9 @@ log = logging.getLogger(__name__)
 
 BUDGET_SECONDS = 0.02
 """The time for one fit while shots are arriving. It grows if fewer than `FEW_ITERATIONS` fit into it."""
+PATIENT_SECONDS = 0.1
+"""The least time for a fit if the last one needed more than `BUDGET_SECONDS`. Two modes at locked phases
+then converge at most updates, and still give more than five estimates a second."""
 FEW_ITERATIONS = 8
 LONGEST_BUDGET_SECONDS = 8.0
 PERIOD_SECONDS = 0.015
@@ -195,12 +198,13 @@ class Follower:
             self._wanted = None
         self.latest = result
         self._notify()
+        took = time.monotonic() - began
         if not settled and (estimate.iterations < FEW_ITERATIONS or self._stored <= covered):
             # Allow more time: a large model can use up the whole budget on its set-up and its checks.
-            return min(2 * max(budget, time.monotonic() - began), LONGEST_BUDGET_SECONDS)
-        if settled or estimate.iterations > 2 * FEW_ITERATIONS:
-            return max(budget / 2, BUDGET_SECONDS)
-        return budget
+            budget = min(2 * max(budget, took), LONGEST_BUDGET_SECONDS)
+        elif settled or estimate.iterations > 2 * FEW_ITERATIONS:
+            budget /= 2
+        return max(budget, BUDGET_SECONDS if settled and took < BUDGET_SECONDS else PATIENT_SECONDS)
 
     def _check_stop(self, *progress: object) -> None:
         if self._stopping.is_set():
