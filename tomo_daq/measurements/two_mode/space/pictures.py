@@ -41,7 +41,7 @@ def joint_photon_image(shown: Shown) -> Image:
     top = round_up(float(probabilities.max()))
     return Image(
         key="joint_photons",
-        title="Joint photon numbers",
+        title="Photon numbers",
         caution=shown.caution,
         x=x,
         y=y,
@@ -53,9 +53,7 @@ def joint_photon_image(shown: Shown) -> Image:
 def mode_wigner_images(shown: Shown) -> list[Image]:
     """The Wigner function of each mode alone."""
     return [
-        replace(
-            wigner_image(replace(shown, rho=rho)), key=f"wigner_{mode}", title=f"Wigner function, mode {mode}"
-        )
+        replace(wigner_image(replace(shown, rho=rho)), key=f"wigner_{mode}", title=f"Wigner, mode {mode}")
         for mode, rho in enumerate(reduced_states(shown.rho))
     ]
 

@@ -119,8 +119,8 @@ class TwoModes(Space):
     def pictures(self, shown: Shown, data: Sequence[Panel]) -> list[Panel]:
         """A chart among `data` gives the measured points of the variances' chart."""
         return [
-            matrix_image(shown, self.basis_axis()),
             variance_chart(shown, data),
+            matrix_image(shown, self.basis_axis()),
             joint_photon_image(shown),
             *mode_wigner_images(shown),
         ]
