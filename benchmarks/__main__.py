@@ -9,11 +9,11 @@ import subprocess
 import sys
 
 NAMES = (
-    "start_up", "homodyne", "online", "qubits", "ions", "dilution",
+    "start_up", "homodyne", "online", "qubits", "ions", "dilution", "two_modes", "heterodyne",
     "traces", "card", "card_recovery", "continuous", "counters", "files", "qubit_files", "phase_recovery",
     "stream_throughput", "stream_latency", "view", "kills", "soak",
     "interval_cost", "coverage", "watching", "claims", "readout_errors", "vacuum_errors",
-    "false_alarms", "detection",
+    "false_alarms", "detection", "entanglement",
 )  # fmt: skip
 
 
