@@ -30,7 +30,9 @@ def test_displaced_and_squeezed_states_raise_no_warning(state, model, shots):
     assert warnings_of(model, draw(state, shots, efficiency=model.efficiency)) == {}
 
 
-@pytest.mark.parametrize(("state", "gain"), [("squeezed:0.3", 0.5**0.5), (KET, 1e-3), (KET, 0), ("coherent:1j", 0.97)])
+@pytest.mark.parametrize(
+    ("state", "gain"), [("squeezed:0.3", 0.5**0.5), (KET, 1e-3), (KET, 0), ("coherent:1j", 0.97)]
+)
 def test_too_little_noise_is_a_wrong_scale(state, gain):
     found = warnings_of(Heterodyne(8), draw(state, SHOTS, gain=(gain, gain)))
     assert "must have 1 in each" in found["scale"]
