@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -17,6 +18,8 @@ settings.load_profile("quick")
 def pytest_configure():
     # Test processes run side by side. With several BLAS threads in each, they mostly wait for one another.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A shell starts background jobs with Ctrl-C ignored, and the programs under test would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # A test or an example that opens the live page gets this "browser", which does nothing.
     os.environ["BROWSER"] = f'"{sys.executable}" -c pass %s'
 

@@ -6,7 +6,7 @@ import os
 import pickle
 import subprocess
 import sys
-import tarfile
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -163,13 +163,13 @@ sys.stdout.buffer.write(pickle.dumps((estimates, values)))
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
     """Runs a program with the released package, which is taken from git's history."""
-    command = ["git", "archive", RELEASE, "tomo_daq"]
+    command = ["git", "archive", "--format=zip", RELEASE, "tomo_daq"]
     archive = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, check=False)
     if archive.returncode:
         pytest.skip(f"this copy has no git history with the commit {RELEASE}")
     folder = tmp_path_factory.mktemp("released")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
+    with zipfile.ZipFile(io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder)
 
     def run(program, *arguments):
         environment = os.environ | {"PYTHONPATH": str(folder)}
