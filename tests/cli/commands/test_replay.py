@@ -52,7 +52,8 @@ def test_ions_with_repeats_and_intervals(tmp_path, endpoint, runs):
     found = result_of("replay", "ions", tmp_path / "ion.csv", *options, "--to", endpoint, "--rate", 4000)
     assert found["shots"] == 400
     assert found["intervals"]["fidelity"] == pytest.approx([0.706, 0.791], abs=0.01)
-    assert "only for homodyne" in refusal("reconstruct", "run", only_run(runs), "--cutoff", 3)
+    message = refusal("reconstruct", "run", only_run(runs), "--cutoff", 3)
+    assert "only for heterodyne, homodyne and two-mode runs" in message
 
 
 def test_a_bad_last_line_sends_nothing(light, endpoint, runs):

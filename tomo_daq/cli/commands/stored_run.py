@@ -59,7 +59,9 @@ def run(
     changes = {name: value for name, value in given.items() if value is not None}
     for name in changes:
         if name not in type(stored.model).model_fields:
-            raise InputError(f"{file}: `{name}` is only for {' and '.join(kinds_with(name))} runs")
+            *others, last = kinds_with(name)
+            kinds = f"{', '.join(others)} and {last}" if others else last
+            raise InputError(f"{file}: `{name}` is only for {kinds} runs")
     changes.pop("cutoff", None)
     source = Source(
         stored.model.for_refit(**changes),

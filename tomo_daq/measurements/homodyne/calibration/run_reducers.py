@@ -66,7 +66,7 @@ class TwoDetectors:
         max_clipped: float,
         memories: Sequence[PhaseMemory],
     ) -> None:
-        self._warn, self._memories = warn, memories
+        self._send, self._memories = warn, memories
         self._messages: dict[str, dict[int, str]] = {}
         self.warners: list[Warn] = [partial(self._warn_of, number) for number in range(2)]
         """For each detector, a function that warns of it by name."""
@@ -136,18 +136,18 @@ class TwoDetectors:
         self._delay_check.finish()
         for number, memory in enumerate(self._memories):
             if memory.watch.may_run_both_ways and "scan_reverses" not in self._messages:
-                self._send(number, "scan_unconfirmed", _UNSEEN)
+                self._warn("scan_unconfirmed", _UNSEEN, number)
         return iter(())
 
     def _warn_of(self, number: int, code: str, message: str) -> None:
         if code in _TWO_WAY_CODES:
             code, message = "scan_reverses", _TWO_WAY
-        self._send(number, code, message)
+        self._warn(code, message, number)
 
-    def _send(self, number: int, code: str, message: str) -> None:
+    def _warn(self, code: str, message: str, number: int) -> None:
         """A later message replaces an earlier one with its code, so both detectors' are sent as one."""
         self._messages.setdefault(code, {})[number] = message
-        self._warn(code, _joined(self._messages[code]))
+        self._send(code, _joined(self._messages[code]))
 
 
 def _joined(messages: dict[int, str]) -> str:
