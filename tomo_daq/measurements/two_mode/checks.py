@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import cast
 
 import numpy as np
@@ -41,10 +41,12 @@ def two_mode_checks(evidence: Evidence, standard: Mapping[str, Check]) -> dict[s
     statistics = cast(TwoModeStatistics, evidence.statistics)
     model, alone = statistics.model, [_checks_of_mode(evidence, standard, mode) for mode in MODES]
 
+    @cache
     def in_each_mode(code: str) -> list[Notice]:
         found = [checks[code]() if code in checks else None for checks in alone]
         return by_mode([[each] if isinstance(each, Notice) else each or [] for each in found])
 
+    @cache
     def sample() -> Batch:
         whole = evidence.sample()
         in_reach = (np.abs(whole["quadrature"]) < statistics.histogram.grid.reach).all(axis=1)
