@@ -32,11 +32,17 @@ def rrr(
 
 
 def unbinned_rrr(model: Homodyne, batch: Batch, gap: float = 0.1) -> Reached:
-    """Two complex matrix products over all samples in each iteration, into arrays made once."""
-    d, shots = model.dimension, len(batch["phase"])
+    """`dense_rrr` on the samples of one mode."""
+    d = model.dimension
     kets = np.exp(1j * np.outer(batch["phase"], np.arange(d))) * wave_functions(d, batch["quadrature"]).T
-    bras, work = kets.conj(), np.empty_like(kets)
     loss = Loss(survival_amplitudes(d, model.efficiency)) if model.efficiency < 1 else None
+    return dense_rrr(kets, loss, gap)
+
+
+def dense_rrr(kets: Matrix, loss: Loss | None = None, gap: float = 0.1) -> Reached:
+    """Two complex matrix products over all shots' `kets` in each iteration, into arrays made once."""
+    shots, d = kets.shape
+    bras, work = kets.conj(), np.empty_like(kets)
 
     def operator(rho: Matrix) -> Matrix:
         np.matmul(kets, (loss.apply(rho) if loss else rho).T, out=work)

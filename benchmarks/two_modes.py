@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.baselines import Reached, mapped_rrr, rrr
+from benchmarks.baselines import dense_rrr, mapped_rrr
 from benchmarks.harness import Row, timed
 from benchmarks.stream_load import paced
 from tests.support import two_mode_light as light
 from tomo_daq import Client, Estimate, Sender, TwoModeHomodyne, private_service, reconstruct
-from tomo_daq.estimation.likelihood import Batch, Matrix
+from tomo_daq.estimation.likelihood import Batch
 from tomo_daq.measurements.homodyne.maps import bin_means, expansion
 from tomo_daq.measurements.two_mode.maps import diagonals
 from tomo_daq.measurements.two_mode.space.two_modes import TwoModes
@@ -33,20 +33,6 @@ def cold_fit(model: TwoModeHomodyne, batch: Batch) -> Estimate:
     for table in (expansion, bin_means, diagonals):
         table.cache_clear()
     return reconstruct(model, **batch)
-
-
-def unbinned_rrr(levels: int, batch: Batch) -> Reached:
-    """Two complex matrix products over all shots in each iteration, into arrays made once."""
-    kets = light.projectors(levels, batch)
-    bras, work = kets.conj(), np.empty_like(kets)
-
-    def operator(rho: Matrix) -> Matrix:
-        np.matmul(kets, rho.T, out=work)
-        weights = 1 / (len(kets) * np.einsum("jn,jn->j", kets.view(np.float64), work.view(np.float64)))
-        np.multiply(bras.view(np.float64), weights[:, None], out=work.view(np.float64))
-        return kets.T @ work
-
-    return rrr(operator, levels**2, len(kets), 100_000, 0.1)
 
 
 def cold_fits() -> Iterator[Row]:
@@ -73,7 +59,7 @@ def cold_fits() -> Iterator[Row]:
 def against_unbinned() -> Iterator[Row]:
     for name, phases in PHASES.items():
         batch = draw(100_000, phases)
-        slow, baseline = timed(partial(unbinned_rrr, 6, batch))
+        slow, baseline = timed(lambda batch=batch: dense_rrr(light.projectors(6, batch)))
         fast, estimate = timed(partial(cold_fit, SIX_LEVELS, batch), 7)
         binned, _ = timed(partial(mapped_rrr, estimate.statistics.likelihood()))
         cost = light.log_likelihood(baseline.rho, batch) - light.log_likelihood(estimate.rho, batch)

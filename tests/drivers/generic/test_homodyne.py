@@ -1,6 +1,5 @@
 """From a function of traces to the right state, in each way that a lab may be set up."""
 
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +7,7 @@ import pytest
 from qcodes.parameters import MultiParameter
 from qcodes.station import Station
 
+from tests.support.simulator_faults import with_fault
 from tomo_daq import InputError, InstrumentError, reconstruct
 from tomo_daq.testing import DriverConformance
 from tomo_daq_drivers import GenericHomodyne, Recording
@@ -47,13 +47,7 @@ class TestConformance(DriverConformance):
 
     @pytest.fixture
     def fault(self, bench):
-        @contextmanager
-        def without_triggers():
-            bench.faults.no_triggers = True
-            yield
-            bench.faults.no_triggers = False
-
-        return without_triggers()
+        return with_fault(bench.faults, "no_triggers")
 
 
 def test_it_finds_the_mode_and_the_dark_noise_with_plain_functions_as_controls(simulated_digitizer):

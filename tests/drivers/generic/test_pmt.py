@@ -1,5 +1,4 @@
 import threading
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +6,7 @@ import pytest
 from qcodes.station import Station
 
 from tests.support.ion_lab import PAULI
+from tests.support.simulator_faults import with_fault
 from tomo_daq import InputError, InstrumentError, load_experiment, reconstruct
 from tomo_daq.testing import DriverConformance
 from tomo_daq_drivers import GenericPMT, Recording
@@ -34,13 +34,7 @@ class TestGenericPMT(DriverConformance):
 
     @pytest.fixture
     def fault(self, trap):
-        @contextmanager
-        def disconnected():
-            trap.faults.disconnected = True
-            yield
-            trap.faults.disconnected = False
-
-        return disconnected()
+        return with_fault(trap.faults, "disconnected")
 
 
 def coherence(model, shots):

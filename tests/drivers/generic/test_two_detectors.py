@@ -2,7 +2,7 @@
 
 import json
 import re
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ import pytest
 import scipy.signal
 from qcodes.instrument import Instrument
 
+from tests.support.simulator_faults import with_fault
 from tomo_daq import InputError, InstrumentError, load_run, reconstruct
 from tomo_daq.testing import DriverConformance
 from tomo_daq_drivers import GenericHomodyne, LiveEstimator
@@ -78,13 +79,7 @@ class TestConformance(DriverConformance):
 
     @pytest.fixture
     def fault(self, bench):
-        @contextmanager
-        def without_triggers():
-            bench.faults.no_triggers = True
-            yield
-            bench.faults.no_triggers = False
-
-        return without_triggers()
+        return with_fault(bench.faults, "no_triggers")
 
 
 def test_it_finds_each_pulse_and_the_state_is_neither_swapped_nor_conjugated(bench):

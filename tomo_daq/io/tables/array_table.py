@@ -43,24 +43,14 @@ def _squeezed(array: Array) -> Array:
 
 
 def _slices(array: Array, axis: int) -> list[Array]:
-    """The columns (axis 1) or the rows (axis 0) of a matrix."""
+    """The entries along an axis, such as the rows (axis 0) or the columns (axis 1) of a matrix."""
+    shape = array.shape[:axis] + array.shape[axis + 1 :]
 
     def read(position: int, index: tuple[slice, ...]) -> NDArray[Any]:
-        along = index[0] if index else slice(None)
-        return array.read((along, position) if axis else (position, along))
-
-    shape = (array.shape[1 - axis],)
-    return [Array(shape, partial(read, position), array.unit) for position in range(array.shape[axis])]
-
-
-def _half(array: Array, axis: int, position: int) -> Array:
-    """One of the two entries along an axis of length two."""
-
-    def read(index: tuple[slice, ...]) -> NDArray[Any]:
-        others = [*index, *[slice(None)] * (len(array.shape) - 1 - len(index))]
+        others = [*index, *[slice(None)] * (len(shape) - len(index))]
         return array.read((*others[:axis], position, *others[axis:]))
 
-    return Array(array.shape[:axis] + array.shape[axis + 1 :], read, array.unit)
+    return [Array(shape, partial(read, position), array.unit) for position in range(array.shape[axis])]
 
 
 def _part(array: Array, name: str) -> Array:
@@ -147,7 +137,7 @@ class ArrayTable:
                 f"{self.path}: {quote(self.names[column])} has the shape {array.shape}, but two values are "
                 "needed for each shot; save it with the shape (shots, 2)"
             )
-        return self._cut(column, [_half(array, axes[0], position) for position in (0, 1)])
+        return self._cut(column, _slices(array, axes[0]))
 
     def real_and_imaginary(self, column: int) -> list[int]:
         """Cut a complex array into its two parts, and return their columns."""

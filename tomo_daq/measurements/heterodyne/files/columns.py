@@ -6,7 +6,13 @@ from tomo_daq.errors import InputError
 from tomo_daq.io.tables.array_table import ArrayTable
 from tomo_daq.io.tables.base import Table, listing
 from tomo_daq.io.tables.column_names import Roles
-from tomo_daq.measurements.homodyne.files.two_channels import Channels, channels_in, column_title, half_titles
+from tomo_daq.measurements.homodyne.files.two_channels import (
+    Channels,
+    channels_in,
+    column_summary,
+    column_title,
+    half_titles,
+)
 
 _WORDS = {
     "x": "x",
@@ -49,7 +55,7 @@ def find_arms(table: Table, columns: str | None) -> Channels:
         raise InputError(f'{table.place}: choose two of {listing(names)} with `columns="x=NAME,p=NAME"`')
     if isinstance(table, ArrayTable) and (parts := _parts_of_one_array(table, found, bool(columns))):
         return parts
-    has = listing(table.names) if any(table.names) else f"{len(table.names)} column(s) and no header"
+    has = column_summary(table)
     or_complex = ', or name one complex array with `columns="complex=NAME"`' * isinstance(table, ArrayTable)
     raise InputError(
         f"{table.place}: no pair of columns such as x and p, I and Q, or re and im; the table has {has}. Say "

@@ -36,6 +36,11 @@ def column_title(table: Table, column: int) -> str:
     return quote(table.names[column]) if table.names[column] else f"column {column + 1}"
 
 
+def column_summary(table: Table) -> str:
+    """What the table has, for a message."""
+    return listing(table.names) if any(table.names) else f"{len(table.names)} column(s) and no header"
+
+
 def half_titles(table: Table, column: int) -> list[str]:
     """What to call the halves of an array that has two values for each shot."""
     return [f"{column_title(table, column)} ({which} of each pair)" for which in ("first", "second")]
@@ -129,7 +134,7 @@ class ChannelReader:
             return channels_in(table, np.argsort(np.argsort(signal.columns)).tolist())
         if not any(table.names) and list(table.names) == list(signal.table.names):
             return channels_in(table, signal.columns)
-        has = listing(table.names) if any(table.names) else f"{len(table.names)} column(s) and no header"
+        has = column_summary(table)
         raise InputError(
             f"{table.place}: the vacuum record needs a column for each channel, but it has {has}. "
             f"Save it like {signal.table.path}, or with only those two columns"

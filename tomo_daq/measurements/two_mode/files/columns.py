@@ -10,7 +10,12 @@ from tomo_daq.io.tables.array_table import ArrayTable
 from tomo_daq.io.tables.base import Table, listing
 from tomo_daq.io.tables.column_names import Roles, name_and_unit
 from tomo_daq.measurements.homodyne.files.signal_column import ROLES as ONE_MODE
-from tomo_daq.measurements.homodyne.files.two_channels import Channels, channels_in, half_titles
+from tomo_daq.measurements.homodyne.files.two_channels import (
+    Channels,
+    channels_in,
+    column_summary,
+    half_titles,
+)
 
 IN_ORDER = "phase0,phase1,quadrature0,quadrature1"
 NEED_PHASES = 'If each file was taken at locked phases, give them as in `phases="0:0,90:90"`'
@@ -104,7 +109,8 @@ def find_columns(table: Table, columns: str | None) -> ModeColumns:
         return ModeColumns(quadratures, channels_in(table, [found[f"phase {each}"][0] for each in labels]))
     if not (single := found.get("phase") or [found[f"phase {each}"][0] for each in labels]):
         raise InputError(
-            f"{table.place}: no column for the phases; {_has(table)}. {_how_to_name(table)}. {NEED_PHASES}"
+            f"{table.place}: no column for the phases; the table has {column_summary(table)}. "
+            f"{_how_to_name(table)}. {NEED_PHASES}"
         )
     if isinstance(table, ArrayTable) and _has_pairs(
         table.shape(single[0]), table.shape(quadratures.columns[0])
@@ -125,7 +131,8 @@ def _quadratures(table: Table, found: dict[str, list[int]]) -> Channels:
     if "quadrature" in found and isinstance(table, ArrayTable):
         return _halves(table, found["quadrature"][0])
     raise InputError(
-        f"{table.place}: two modes need two columns of quadratures; {_has(table)}. {_how_to_name(table)}"
+        f"{table.place}: two modes need two columns of quadratures; the table has {column_summary(table)}. "
+        f"{_how_to_name(table)}"
     )
 
 
@@ -153,11 +160,6 @@ def _labels(table: Table, found: dict[str, list[int]], quantity: str) -> Sequenc
         f"{table.place}: it is not clear which of {listing(names)} is the {quantity} of mode 0, and which "
         f"of mode 1. {_how_to_name(table)}"
     )
-
-
-def _has(table: Table) -> str:
-    named = any(table.names)
-    return f"the table has {listing(table.names) if named else f'{len(table.names)} column(s) and no header'}"
 
 
 def _how_to_name(table: Table) -> str:
